@@ -1,0 +1,118 @@
+"""A cell's outline, tabs, cooling and local variation, after validation. Points are (y, z) in metres."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pouchfem.case.cell import Array, Law
+
+type Point = tuple[float, float]
+type Edge = Literal["top", "bottom", "left", "right"]
+
+
+@dataclass(frozen=True)
+class Surface:
+    """Newton cooling: a heat transfer coefficient and a coolant temperature, each a law of (y, z)."""
+
+    h: Law
+    ambient: Law
+
+
+@dataclass(frozen=True)
+class Rectangle:
+    """A patch between two values of y and two of z."""
+
+    y: tuple[float, float]
+    z: tuple[float, float]
+
+    def contains(self, y: Array, z: Array) -> NDArray[np.bool_]:
+        """Which of the points lie in the patch."""
+        return (self.y[0] <= y) & (y <= self.y[1]) & (self.z[0] <= z) & (z <= self.z[1])
+
+
+@dataclass(frozen=True)
+class Disc:
+    """A round patch."""
+
+    centre: Point
+    radius: float
+
+    def contains(self, y: Array, z: Array) -> NDArray[np.bool_]:
+        """Which of the points lie in the patch."""
+        return np.hypot(y - self.centre[0], z - self.centre[1]) <= self.radius
+
+
+type Patch = Rectangle | Disc
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tab:
+    """Where current leaves the foils of one polarity."""
+
+    edge: Edge
+    ends: tuple[Point, Point] | None
+    """Two points on one straight part of the outline. None in a slice, and where a Gmsh file names the tab."""
+    length: float
+    cooling: Surface
+
+
+@dataclass(frozen=True, kw_only=True)
+class Geometry:
+    """The outline of the positive electrode: a polygon, or a Gmsh file."""
+
+    dimension: Literal[2, 3]
+    width: float
+    height: float
+    """With `width`, the extent of the polygon. Neither is used with a file."""
+    polygon: tuple[Point, ...]
+    """Anticlockwise. A plain cell is the four corners of [0, width] x [0, height]."""
+    holes: tuple[tuple[Point, ...] | Disc, ...]
+    corner_radius: float
+    """Rounds every corner of `polygon`."""
+    file: Path | None
+    unit: float
+    """Metres per length unit of `file`."""
+    overhang: float
+    negative_tabs: tuple[Tab, ...]
+    positive_tabs: tuple[Tab, ...]
+    """With a file or in a slice there is exactly one of each polarity."""
+    equipotential: bool
+    """The condition on the positive tabs; otherwise each carries a uniform current density."""
+    pairs: int
+    resolve: bool
+
+
+@dataclass(frozen=True)
+class CooledPatch:
+    """Cooling that replaces a face's own over a patch."""
+
+    face: Literal["negative_face", "positive_face"]
+    patch: Patch
+    surface: Surface
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cooling:
+    """Cooling of everything but the tabs. The negative face is at the lowest x, the positive at the highest."""
+
+    negative_face: Surface
+    positive_face: Surface
+    edges: dict[Edge, Surface]
+    """All four, each for the parts of the outline whose outward normal points most nearly that way."""
+    patches: tuple[CooledPatch, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variation:
+    """Values, as laws of (y, z), that replace a layer's own over a patch (everywhere if that is None)."""
+
+    layer: Literal["negative_electrode", "separator", "positive_electrode"]
+    patch: Patch | None
+    pairs: tuple[int, ...] | None
+    """The pairs of a resolved stack that it applies to, from 0; None for all."""
+    porosity: Law | None
+    transport_efficiency: Law | None
+    active_fraction: Law | None

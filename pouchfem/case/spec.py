@@ -1,0 +1,79 @@
+"""A whole case after validation: all that the rest of pouchfem reads."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pouchfem.case.cell import Cell
+from pouchfem.case.shape import Cooling, Geometry, Variation
+from pouchfem.case.steps import Protocol
+
+type ModelName = Literal["full", "potential-pair", "dfncc", "dfncc-thermal", "dfn"]
+
+MODELS: tuple[ModelName, ...] = ("full", "potential-pair", "dfncc-thermal", "dfncc", "dfn")
+"""From the dearest to the cheapest."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeshSettings:
+    """A preset, and the knobs that override it (None leaves a knob to the preset)."""
+
+    resolution: Literal["coarse", "normal", "fine"]
+    electrode_cells: int | None
+    separator_cells: int | None
+    collector_cells: int | None
+    radial_nodes: int | None
+    size: float | None
+    """The largest element in the plane."""
+    corner_size: float | None
+    """The element at a tab's corners."""
+    growth: float | None
+    """How much larger an element is per unit of distance from a tab's corner."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverSettings:
+    """How the equations are solved."""
+
+    tolerance: float | None
+    """Of each time step; None leaves it to the mesh preset."""
+    newton: Literal["auto", "gmres", "exact"]
+    """Sheets and columns, with GMRES when needed; the same with GMRES always; the exact Jacobian with MUMPS."""
+    sheets: Literal["direct", "gamg"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputSettings:
+    """What is written, and how often."""
+
+    interval: float
+    fields: bool
+    field_interval: float | None
+    """Seconds of cell time between ParaView frames; None gives about 50 frames."""
+    checkpoint_interval: float
+    """Seconds of wall time."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    """A validated case."""
+
+    source: str
+    """What messages call the case: its file's name, or "case" for one built in code."""
+    model: ModelName
+    isothermal: bool
+    cell: Cell
+    geometry: Geometry
+    cooling: Cooling
+    variations: tuple[Variation, ...]
+    initial_temperature: float
+    protocol: Protocol
+    mesh: MeshSettings
+    solver: SolverSettings
+    output: OutputSettings
+    resolved: dict[str, Any]
+    """Every key of the case with its value in SI, fit for JSON. Tables and callables appear with a digest of their
+    values, so two cases describe the same cell exactly when these agree outside `protocol`, `solver` and `output`."""
+    defaults: tuple[str, ...]
+    """One line for each value that neither the case nor its parameter file gave."""
+    notices: tuple[str, ...]
+    """What the user should know of how the case was read."""

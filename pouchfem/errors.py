@@ -1,0 +1,24 @@
+"""The failures that pouchfem reports as messages rather than tracebacks."""
+
+
+class InputError(ValueError):
+    """Something that the user gave is wrong. Each problem names its file, its key and the cause."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class SolverError(RuntimeError):
+    """The run could not go on. The message says when and why; the results so far are kept."""
+
+
+class Interrupted(Exception):
+    """A signal stopped the run, after a checkpoint was written."""
+
+    def __init__(self, signal: int, message: str) -> None:
+        super().__init__(message)
+        self.signal = signal
