@@ -1,0 +1,102 @@
+"""The public `Case`."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pouchfem.case import limits
+from pouchfem.case.formats.text import read_text
+from pouchfem.case.overrides import anchor, apply_overrides
+from pouchfem.case.report import Refusal, Tree, printable, show
+from pouchfem.case.resolve.whole import resolve
+from pouchfem.case.spec import Spec
+from pouchfem.errors import InputError
+
+
+class Case:
+    """A cell, what is done to it and how it is solved. It is validated when made, and never changes.
+
+    The keyword arguments mirror the case file, and a law may also be a callable:
+
+        Case(parameters="timms2021", protocol={"steps": ["Discharge at 1C"]}, negative_electrode={"ocp": my_ocp})
+
+    Raises `InputError` with every problem listed. Relative paths are read from the working directory.
+    """
+
+    def __init__(self, /, **tables: Any) -> None:
+        try:
+            self._load(anchor(tables, Path.cwd()), "case")
+        except Refusal as refusal:
+            raise InputError(f"case: {refusal}") from None
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> "Case":
+        """Read a TOML case, with `overrides` as in `replace`. Paths in the file are relative to the file."""
+        file = Path(path)
+        source = printable(file.name)
+        try:
+            text = read_text(file, limits.CASE_BYTES)
+        except Refusal as refusal:
+            raise InputError(str(refusal)) from None
+        try:
+            tables = anchor(_parse(text), file.absolute().parent)
+        except Refusal as refusal:
+            raise InputError(f"{source}: {refusal}") from None
+        return _make(apply_overrides(tables, overrides or {}, source), source)
+
+    def replace(self, overrides: Mapping[str, Any]) -> "Case":
+        """A new case with dotted keys changed, as in `{"geometry.width": "80 mm"}`. None removes a key."""
+        return _make(apply_overrides(self._tables, overrides, self._spec.source), self._spec.source)
+
+    def _load(self, tables: Tree, source: str) -> None:
+        self._tables = tables
+        self._spec = resolve(tables, source)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _make, (self._tables, self._spec.source)
+
+    def __repr__(self) -> str:
+        spec = self._spec
+        return f"<Case {spec.source!r}: {spec.model}, {spec.geometry.dimension}D, {len(spec.protocol.steps)} step(s)>"
+
+
+def spec_of(case: Case) -> Spec:
+    """What the rest of pouchfem reads of a case."""
+    return case._spec
+
+
+def _make(tables: Tree, source: str) -> Case:
+    case = Case.__new__(Case)
+    case._load(tables, source)
+    return case
+
+
+def _parse(text: str) -> Tree:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise Refusal(f"it nests more than {limits.NESTING} deep") from None
+    except ValueError as error:
+        raise Refusal(f"not valid TOML: {error}{_hint(text, str(error))}") from None
+
+
+def _hint(text: str, error: str) -> str:
+    """The line that TOML stopped at, and the usual reason."""
+    found = re.search(r"at line ([0-9]+)", error)
+    if found is None:
+        return ""
+    line = text.split("\n")[int(found[1]) - 1].strip()
+    reasons = {
+        r"[\u201c\u201d\u2018\u2019]": "use straight quotes",
+        r"\\": "write paths with forward slashes",
+        r"=\s*-?[0-9]+,[0-9]": "write a decimal point",
+        r"=\s*-?\.[0-9]": "write a 0 before the decimal point",
+        r"=\s*(True|False|TRUE|FALSE)": "true and false are in lower case",
+        r"=\s*[-0-9.]+\s*[^-0-9.eE#\s]": 'a value with a unit needs quotes, as in "25 um"',
+        r"=\s*(?!true|false)[A-Za-z]": "a word needs quotes",
+    }
+    reason = next((f"; {reason}" for pattern, reason in reasons.items() if re.search(pattern, line[:500])), "")
+    return f": {show(line)}{reason}"

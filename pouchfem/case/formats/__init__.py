@@ -1,0 +1,1 @@
+"""Readers of what users write: text, units, expressions, tables, sentences and BPX."""

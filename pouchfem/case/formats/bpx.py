@@ -1,0 +1,232 @@
+"""Reads a BPX file, version 0.x or 1.x, in JSON or YAML, into the keys of a case."""
+
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pouchfem.case import limits
+from pouchfem.case.formats.documents import parse_document
+from pouchfem.case.formats.text import digest, read_text
+from pouchfem.case.formats.units import split_quantity
+from pouchfem.case.keys import ELECTRODES, HEAT_TRANSFER, POROUS, TEMPERATURE, VOLTAGE, kind_of
+from pouchfem.case.kinds import Kind, Number
+from pouchfem.case.laws import LawKind
+from pouchfem.case.report import Refusal, Report, Tree, printable, show, suggest
+
+# From each section's names to ours. A name that ends in "?" may be left out. "lumped" holds the values of the whole
+# cell, which no key of a case takes as they are.
+_POROUS = {"Thickness [m]": "thickness", "Porosity": "porosity", "Transport efficiency": "transport_efficiency"}
+_ELECTRODE = _POROUS | {
+    "Conductivity [S.m-1]": "conductivity",
+    "Particle radius [m]": "particle_radius",
+    "Surface area per unit volume [m-1]": "surface_area",
+    "Minimum stoichiometry": "minimum_stoichiometry",
+    "Maximum stoichiometry": "maximum_stoichiometry",
+    "Maximum concentration [mol.m-3]": "maximum_concentration",
+    "OCP [V]": "ocp",
+    "Entropic change coefficient [V.K-1]": "entropic_coefficient?",
+    "Diffusivity [m2.s-1]": "diffusivity",
+    "Diffusivity activation energy [J.mol-1]": "diffusivity_activation_energy?",
+    "Reaction rate constant [mol.m-2.s-1]": "rate_constant",
+    "Reaction rate constant activation energy [J.mol-1]": "rate_activation_energy?",
+}
+_PARAMETERISATION = {
+    "Cell": {
+        "Electrode area [m2]": "lumped.area",
+        "Number of electrode pairs connected in parallel to make a cell": "stack.pairs",
+        "Nominal cell capacity [A.h]": "lumped.capacity",
+        "Lower voltage cut-off [V]": "lumped.lower",
+        "Upper voltage cut-off [V]": "lumped.upper",
+        "External surface area [m2]": "lumped.surface?",
+        "Volume [m3]": "lumped.volume?",
+        "Density [kg.m-3]": "lumped.density?",
+        "Specific heat capacity [J.K-1.kg-1]": "lumped.specific_heat?",
+        "Thermal conductivity [W.m-1.K-1]": "lumped.thermal_conductivity?",
+        "Reference temperature [K]": "cell.reference_temperature?",
+        "Ambient temperature [K]": "cooling.ambient?",
+        "Initial temperature [K]": "initial.temperature?",
+    },
+    "Electrolyte": {
+        "Initial concentration [mol.m-3]": "electrolyte.initial_concentration?",
+        "Cation transference number": "electrolyte.transference_number",
+        "Conductivity [S.m-1]": "electrolyte.conductivity",
+        "Conductivity activation energy [J.mol-1]": "electrolyte.conductivity_activation_energy?",
+        "Diffusivity [m2.s-1]": "electrolyte.diffusivity",
+        "Diffusivity activation energy [J.mol-1]": "electrolyte.diffusivity_activation_energy?",
+    },
+    "Negative electrode": {name: f"negative_electrode.{key}" for name, key in _ELECTRODE.items()},
+    "Separator": {name: f"separator.{key}" for name, key in _POROUS.items()},
+    "Positive electrode": {name: f"positive_electrode.{key}" for name, key in _ELECTRODE.items()},
+}
+_STATE = {
+    "Initial conditions": {
+        "Initial state-of-charge": "initial.soc?",
+        "Initial temperature [K]": "initial.temperature?",
+        "Initial electrolyte concentration [mol.m-3]": "electrolyte.initial_concentration?",
+    },
+    "Thermal environment": {
+        "Ambient temperature [K]": "cooling.ambient?",
+        "Heat transfer coefficient [W.m-2.K-1]": "cooling.h?",
+    },
+}
+_USER_DEFINED = {
+    "Thermal conductivity [W.m-1.K-1]": "lumped.thermal_conductivity?",
+    "Total heat transfer coefficient [W.m-2.K-1]": "cooling.h?",
+    "Heat transfer coefficient [W.m-2.K-1]": "cooling.h?",
+}
+_KINDS: dict[str, Kind] = {
+    "lumped.area": Number("m2", above=0, most=100),
+    "lumped.capacity": Number("A.h", above=0),
+    "lumped.lower": VOLTAGE,
+    "lumped.upper": VOLTAGE,
+    "lumped.surface": Number("m2", least=0),
+    "lumped.volume": Number("m3", above=0, most=1),
+    "lumped.density": kind_of("separator.density"),
+    "lumped.specific_heat": kind_of("separator.specific_heat"),
+    "lumped.thermal_conductivity": kind_of("separator.thermal_conductivity"),
+    "cooling.ambient": TEMPERATURE,
+    "cooling.h": HEAT_TRANSFER,
+    **{f"{layer}.surface_area": Number("1/m", above=0) for layer in ELECTRODES},
+}
+_HYSTERESIS = re.compile("hysteresis|lithiation", re.IGNORECASE)
+
+
+def read_bpx(path: Path, report: Report) -> Tree:
+    """The file's values. If it has problems, they go to `report` and nothing is returned."""
+    text = read_text(path, limits.PARAMETER_BYTES)
+    name = printable(path.name)
+    document = parse_document(text, path)
+    if not isinstance(document, dict) or not all(
+        isinstance(document.get(part), dict) for part in ("Header", "Parameterisation")
+    ):
+        raise Refusal(f"{name} is not a BPX file: it needs the sections Header and Parameterisation")
+    _check_version(document["Header"].get("BPX"), name)
+    if unsupported := _unsupported(document):
+        raise Refusal(f"{name} uses what pouchfem does not model: {'; '.join(unsupported)}")
+    inner = Report(name, notices=report.notices, defaults=report.defaults)
+    values: Tree = {"initial": {}, "cooling": {}, "cell": {}}
+    for part in document:
+        if part not in (parts := ("Header", "Parameterisation", "State", "Validation")):
+            inner.problem(printable(part), f"unknown section; {suggest(part, parts)}")
+    sections = dict(document["Parameterisation"])
+    extra = sections.pop("User-defined", None) or {}
+    state = document.get("State") or {}
+    if not isinstance(extra, dict) or not isinstance(state, dict):
+        raise Refusal(f"in {name}, State and User-defined must be sections")
+    _read_sections(sections, _PARAMETERISATION, values, inner)
+    _read_sections({part: entry for part, entry in state.items() if part != "Degradation"}, _STATE, values, inner)
+    used = {key: value for key, value in extra.items() if key in _USER_DEFINED}
+    _read_sections({"User-defined": used}, {"User-defined": _USER_DEFINED}, values, inner)
+    if ignored := [show(key) for key in extra if key not in used and key != "description"]:
+        report.notice("parameters", f"these User-defined values are not used: {', '.join(ignored[:20])}")
+    if not inner.problems:
+        _derive(values, inner)
+    if inner.problems:
+        report.problems.extend(inner.problems)
+        return {}
+    return values | {"parameters": {"name": path.name, "digest": digest(text)}}
+
+
+def _check_version(version: Any, name: str) -> None:
+    match = re.match(r"\s*v?([0-9]{1,6})(\.|\s*$)", str(version)) if isinstance(version, str | int | float) else None
+    if match is None:
+        raise Refusal(f"{name}: Header > BPX must give the version, not {show(version)}")
+    if int(match[1]) > 1:
+        raise Refusal(f"{name} is BPX {show(version)}, and only versions 0.x and 1.x are read")
+
+
+def _section(tree: Any, name: str) -> Tree:
+    found = tree.get(name) if isinstance(tree, dict) else None
+    return {key: value for key, value in found.items() if value is not None} if isinstance(found, dict) else {}
+
+
+def _is_zero(value: Any) -> bool:
+    return value == 0 or (isinstance(value, str) and split_quantity(value) == (0, ""))
+
+
+def _unsupported(document: Tree) -> list[str]:
+    """Each feature of the file that changes the physics and that we lack."""
+    found = []
+    model = str(document["Header"].get("Model")).upper()
+    sections, state = document["Parameterisation"], document.get("State")
+    if model == "SPM" and not (_section(sections, "Electrolyte") and _section(sections, "Separator")):
+        found.append("a single-particle (SPM) parameterisation, which has no electrolyte or separator")
+    for name in ("Negative electrode", "Positive electrode"):
+        if "Particle" in _section(sections, name):
+            found.append(f"a blended electrode ({name} > Particle)")
+    places = {name: _section(sections, name) for name in ("Negative electrode", "Positive electrode", "User-defined")}
+    places["State > Initial conditions"] = _section(state, "Initial conditions")
+    for place, section in places.items():
+        for key, value in section.items():
+            inside = [key, *(value if isinstance(value, dict) else ())]
+            if any(map(_HYSTERESIS.search, inside)) and not (place.startswith("State") and _is_zero(value)):
+                found.append(f"hysteresis ({place} > {printable(key)})")
+    if not all(map(_is_zero, _section(state, "Degradation").values())):
+        found.append("a degradation state (State > Degradation)")
+    return found
+
+
+def _read_sections(sections: Tree, layout: dict[str, dict[str, str]], values: Tree, report: Report) -> None:
+    for title in sections:
+        if title not in layout:
+            report.problem(printable(title), f"unknown section; {suggest(title, layout)}")
+    for title, names in layout.items():
+        if not isinstance(sections.get(title), dict):
+            if sections.get(title) is not None or not all(key.endswith("?") for key in names.values()):
+                report.problem(title, "this section is missing, or is not a section")
+            continue
+        section = _section(sections, title)
+        for name, value in section.items():
+            label = f"{title} > {printable(name)}"
+            if name in names:
+                with report.at(label):
+                    _store(names[name].removesuffix("?"), value, label, values, report)
+            elif not _HYSTERESIS.search(name):  # only a hysteresis state of 0 gets this far
+                report.problem(label, f"unknown name; {suggest(name, names)}")
+        for name, key in names.items():
+            if name not in section and not key.endswith("?"):
+                report.problem(f"{title} > {name}", "is missing")
+
+
+def _store(key: str, value: Any, label: str, values: Tree, report: Report) -> None:
+    kind = _KINDS.get(key) or kind_of(key)
+    if isinstance(kind, LawKind):
+        kind = replace(kind, variables=("x",))
+    read = kind.read(value, label, report)
+    table, name = key.split(".")
+    earlier = values.setdefault(table, {}).setdefault(name, read)
+    if earlier != read:
+        raise Refusal(f"is {read:g} here, but {earlier:g} elsewhere in the file")
+
+
+def _derive(values: Tree, report: Report) -> None:
+    """Turn BPX's conventions into ours."""
+    lumped, electrolyte = values["lumped"], values["electrolyte"]
+    if lumped["lower"] >= lumped["upper"]:
+        report.problem("Cell > Lower voltage cut-off [V]", f"must be below the upper one, {lumped['upper']:g} V")
+    values["protocol"] = {"voltage_limits": [lumped["lower"], lumped["upper"]]}
+    values["cell"]["areal_capacity"] = lumped["capacity"] / (lumped["area"] * values["stack"]["pairs"])
+    for name, number in values["cooling"].items():
+        values["cooling"][name] = kind_of(f"cooling.{name}").read(number, f"cooling.{name}", report)
+    if "initial_concentration" not in electrolyte:
+        electrolyte["initial_concentration"] = 1000.0
+        report.default("electrolyte.reference_concentration", 1000.0, "the file gives no initial concentration")
+    electrolyte["reference_concentration"] = electrolyte["initial_concentration"]
+    for layer in POROUS:
+        table = values[layer]
+        porosity = table["porosity"]
+        table["bruggeman"] = math.log(table["transport_efficiency"]) / math.log(porosity) if porosity < 1 else 1.5
+    for layer in ELECTRODES:
+        table, title = values[layer], layer.replace("_", " ").capitalize()
+        table["solid_bruggeman"] = 0.0
+        table["active_fraction"] = table.pop("surface_area") * table["particle_radius"] / 3
+        if not 1e-3 < table["active_fraction"] < 1:
+            report.problem(
+                f"{title} > Surface area per unit volume [m-1]",
+                f"with the particle radius it gives an active fraction a R / 3 of {table['active_fraction']:.4g}, "
+                "which must be between 0.001 and 1",
+            )
+        if table["minimum_stoichiometry"] >= table["maximum_stoichiometry"]:
+            report.problem(f"{title} > Minimum stoichiometry", "must be below the maximum")

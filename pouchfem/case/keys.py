@@ -1,0 +1,322 @@
+"""Every key of a case. Validation, the JSON Schema and the case reference all come from this table."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pouchfem.case import limits
+from pouchfem.case.kinds import Choice, Either, Flag, Integer, Kind, ListOf, Number, Table, Text
+from pouchfem.case.laws import LawKind
+from pouchfem.case.report import Report, Tree
+from pouchfem.case.spec import MODELS
+
+FORMAT = 1
+EDGES = ("top", "bottom", "left", "right")
+ELECTRODES = ("negative_electrode", "positive_electrode")
+POROUS = ("negative_electrode", "separator", "positive_electrode")
+LAYERS = ("negative_collector", *POROUS, "positive_collector")
+
+TEMPERATURE = Number("K", least=150, most=1000, usual=(200, 500))
+VOLTAGE = Number("V", least=0, most=10, usual=(0, 10))
+HEAT_TRANSFER = Number("W/m2/K", least=0)
+_FRACTION = Number(above=0, most=1, usual=(0, 1))
+_SHARE = Number(least=0, most=1, usual=(0, 1))
+_OPEN_FRACTION = Number(above=0, below=1, usual=(0, 1))
+_LENGTH = Number("m", above=0, usual=(0, 5))
+_COORDINATE = Number("m", usual=(0, 5))
+_POINT = ListOf(_COORDINATE, 2, 2)
+_POLYGON = ListOf(_POINT, 3, limits.VERTICES)
+_SECONDS = Number("s", above=0)
+_CONDUCTIVITY = Number("S/m", above=0)
+_CONCENTRATION = Number("mol/m3", above=0, usual=(20, 1e6))
+_ACTIVATION = Number("J/mol", least=0, most=5e5, usual=(500, 5e5))
+_DIFFUSIVITY = Number("m2/s", above=0, most=1e-3)
+
+
+def _of_stoichiometry(value: Number, doc: str) -> LawKind:
+    return LawKind(value, "", ("x", "T"), doc=doc)
+
+
+def _of_concentration(value: Number, doc: str) -> LawKind:
+    return LawKind(value, "mol/m3", ("x", "T"), doc=doc)
+
+
+_MATERIAL: dict[str, Kind] = {
+    "thickness": Number("m", above=0, usual=(0, 5e-3), doc="Of one coating, one separator or one whole foil."),
+    "density": Number("kg/m3", above=0, usual=(25, 1e9), doc="Of the layer with its electrolyte."),
+    "specific_heat": Number("J/kg/K", above=0, usual=(10, 1e9), doc="Of the layer with its electrolyte."),
+    "thermal_conductivity": Number("W/m/K", above=0, doc="The same in every direction."),
+}
+_PORES: dict[str, Kind] = {
+    "porosity": _FRACTION.means("Volume fraction of electrolyte."),
+    "bruggeman": Number(least=0, most=10, doc="Electrolyte transport is porosity to this power times the bulk's."),
+    "transport_efficiency": _FRACTION.means("Effective over bulk electrolyte transport, in place of `bruggeman`."),
+}
+_COLLECTOR = Table(
+    _MATERIAL | {"conductivity": _CONDUCTIVITY.means("Electrical.")},
+    doc="A metal foil. Each key replaces the parameter set's value.",
+)
+_ELECTRODE = Table(
+    _MATERIAL
+    | _PORES
+    | {
+        "porosity": _OPEN_FRACTION.means("Volume fraction of electrolyte."),
+        "conductivity": _CONDUCTIVITY.means("Of the solid; multiplied by (1 - porosity) to `solid_bruggeman`."),
+        "solid_bruggeman": Number(least=0, most=10, doc="0 if `conductivity` is already effective, as in BPX."),
+        "particle_radius": Number("m", above=0, usual=(0, 4e-4), doc="Of the spherical particles."),
+        "active_fraction": _OPEN_FRACTION.means("Surface area per volume is 3 times this over the particle radius."),
+        "maximum_concentration": _CONCENTRATION.means("Of lithium in the particles."),
+        "minimum_stoichiometry": _SHARE.means("At a state of charge of 0 (negative) or 1 (positive)."),
+        "maximum_stoichiometry": _SHARE.means("At a state of charge of 1 (negative) or 0 (positive)."),
+        "initial_stoichiometry": _OPEN_FRACTION.means("Replaces the value that follows from `initial.soc`."),
+        "ocp": _of_stoichiometry(
+            Number("V", least=-1, most=10), "Open-circuit potential at the reference temperature."
+        ),
+        "entropic_coefficient": _of_stoichiometry(Number("V/K", least=-0.02, most=0.02), "dU/dT."),
+        "diffusivity": _of_stoichiometry(_DIFFUSIVITY, "In the particles, before its Arrhenius factor."),
+        "diffusivity_activation_energy": _ACTIVATION.means("Of `diffusivity`."),
+        "rate_constant": Number("mol/m2/s", above=0, doc="K in j0 = F K sqrt((c_e / c_ref) s (1 - s))."),
+        "rate_activation_energy": _ACTIVATION.means("Of `rate_constant`."),
+    },
+    doc="A porous electrode. Each key replaces the parameter set's value. In its laws, x is stoichiometry.",
+)
+_ELECTROLYTE = Table(
+    {
+        "initial_concentration": _CONCENTRATION.means("Of salt, everywhere."),
+        "reference_concentration": _CONCENTRATION.means("c_ref, at which the rate constants are stated."),
+        "transference_number": Number(above=-1, below=1, doc="Of the cation."),
+        "thermodynamic_factor": Number(above=0, most=100, doc="1 + d ln f / d ln c."),
+        "conductivity": _of_concentration(_CONDUCTIVITY, "Of the bulk, before its Arrhenius factor."),
+        "conductivity_activation_energy": _ACTIVATION.means("Of `conductivity`."),
+        "diffusivity": _of_concentration(_DIFFUSIVITY, "Of the bulk, before its Arrhenius factor."),
+        "diffusivity_activation_energy": _ACTIVATION.means("Of `diffusivity`."),
+    },
+    doc="Each key replaces the parameter set's value. In its laws, x is concentration in mol/m3.",
+)
+_CELL = Table(
+    {
+        "nominal_capacity": Number("A.h", above=0, doc="Of the whole cell, all pairs together. It defines 1C."),
+        "areal_capacity": Number("A.h/m2", above=0, doc="The same per area of one pair. Give one of the two."),
+        "reference_temperature": TEMPERATURE.means("Where Arrhenius factors are 1 and potentials are stated."),
+    },
+    doc="Values of the cell as a whole. Left alone, 1C scales with the outline's area and the number of pairs.",
+)
+
+_DISC: dict[str, Kind] = {"centre": _POINT.means("[y, z] of a disc."), "radius": _LENGTH.means("Of that disc.")}
+_GEOMETRY = Table(
+    {
+        "dimension": Integer(2, 3, doc="2 is the x-z slice of a rectangle.", default=3),
+        "width": _LENGTH.means("Of a rectangle, along y from 0. Default: the parameter set's."),
+        "height": _LENGTH.means("Of a rectangle, along z from 0. Default: the parameter set's."),
+        "polygon": _POLYGON.means("Corners [y, z] in order, in place of `width` and `height`."),
+        "corner_radius": Number("m", least=0, usual=(0, 0.4), doc="Rounds every corner of the outline.", default=0.0),
+        "holes": ListOf(Either((Table(_DISC, ("centre", "radius")), _POLYGON)), doc="Discs and polygons to cut out."),
+        "file": Text("file name", doc="A planar Gmsh .geo or .msh, in place of all of the above, with named tabs."),
+        "unit": Either((Choice(("m", "cm", "mm", "um", "in")), _LENGTH), doc="The length unit of `file`; required."),
+        "overhang": Number(
+            "m",
+            least=0,
+            usual=(0, 0.05),
+            doc="How far the negative electrode, its foil and the separator reach past the outline.",
+            default=0.0,
+        ),
+    },
+    doc="The outline of the positive electrode, in the plane of y (across) and z (up).",
+)
+_STACK = Table(
+    {
+        "pairs": Integer(1, limits.PAIRS, doc="Electrode pairs in parallel. Default: the parameter set's."),
+        "resolve": Flag(doc="Mesh every layer; otherwise one pair stands for all.", default=False),
+    },
+    doc="How many times the five layers repeat.",
+)
+
+_NEWTON: dict[str, Kind] = {
+    "h": LawKind(HEAT_TRANSFER, doc="Heat transfer coefficient."),
+    "ambient": LawKind(TEMPERATURE, doc="Coolant temperature."),
+}
+
+
+@dataclass(frozen=True)
+class _Surface(Either):
+    """A heat transfer coefficient, alone or with its coolant's temperature."""
+
+    options: tuple[Kind, ...] = (Table(_NEWTON), _NEWTON["h"])
+
+    def read(self, value: Any, key: str, report: Report) -> Tree:
+        read = super().read(value, key, report)
+        return read if isinstance(read, dict) else {"h": read}
+
+    def summary(self) -> str:
+        return "h, or `{h, ambient}`"
+
+
+_TAB: dict[str, Kind] = {
+    "edge": Choice(EDGES, doc="Which way the tab faces. Default: `top`."),
+    "centre": _COORDINATE.means("Its y on the top or bottom, its z on the left or right."),
+    "width": Either((Choice(("full",)), _LENGTH), doc="`full` is the whole straight part of its edge."),
+    "length": Number("m", least=0, usual=(0, 0.9), doc="How far it protrudes. Default: 0."),
+    "cooling": _Surface(doc="Of this tab alone."),
+}
+_CONDITION = Choice(("uniform-current", "equipotential"), doc="For all positive tabs. Default: `uniform-current`.")
+_TAB_DOC = (
+    "One table, or several as `[[{}]]`. A centre or width that is left out keeps the proportions of the parameter "
+    "set's tab; several tabs without centres are spread evenly. On a polygon the tab lies on the outermost straight "
+    "side that faces that way and holds it. With `geometry.file`, the file places the tabs."
+)
+_PATCH: dict[str, Kind] = {
+    "y": _POINT.means("From and to, across a rectangular patch. Default: the whole width."),
+    "z": _POINT.means("From and to, up a rectangular patch. Default: the whole height."),
+} | _DISC
+_COOLING = Table(
+    {
+        "h": _NEWTON["h"].means("On every surface that is not named below. Default: the parameter set's, or 10."),
+        "ambient": _NEWTON["ambient"].means("Likewise. Default: the parameter set's, or 298.15."),
+        "negative_face": _Surface(doc="The large face at the lowest x."),
+        "positive_face": _Surface(doc="The large face at the highest x."),
+        "edges": _Surface(doc="All four edges."),
+        **{f"{edge}_edge": _Surface(doc=f"Overrides `edges` where the outline faces {edge}.") for edge in EDGES},
+        "tabs": _Surface(doc="All tabs."),
+        "negative_tab": _Surface(doc="Overrides `tabs`."),
+        "positive_tab": _Surface(doc="Overrides `tabs`."),
+        "patch": ListOf(
+            Table(
+                {"face": Choice(("negative_face", "positive_face"), doc="Where it lies; required.")} | _PATCH | _NEWTON,
+                ("face",),
+            ),
+            lone=True,
+            doc="Cooling that replaces a face's own over a rectangle or a disc.",
+        ),
+    },
+    doc="Newton cooling. What a surface leaves out, it takes from the more general key.",
+)
+_VARIATION = Table(
+    {"layer": Choice(POROUS, doc="Required.")}
+    | _PATCH
+    | {
+        "pairs": ListOf(
+            Integer(1, limits.PAIRS), 1, limits.PAIRS, lone=True, doc="Of a resolved stack, from 1. Default: all."
+        ),
+        "porosity": LawKind(_FRACTION, doc="Replaces the layer's."),
+        "transport_efficiency": LawKind(_FRACTION, doc="Replaces the layer's."),
+        "active_fraction": LawKind(_OPEN_FRACTION, doc="Replaces the electrode's."),
+    },
+    ("layer",),
+)
+
+
+@dataclass(frozen=True)
+class _Entry(Text):
+    """A sentence, or a block that repeats."""
+
+    what: str = "sentence"
+
+    def read(self, value: Any, key: str, report: Report) -> Any:
+        return (BLOCK if isinstance(value, dict) else super()).read(value, key, report)
+
+    def schema(self) -> Tree:
+        return {"anyOf": [super().schema(), {"$ref": "#/$defs/block"}]}
+
+    def summary(self) -> str:
+        return "sentence, or `{repeat, steps}`"
+
+
+BLOCK = Table(
+    {
+        "steps": ListOf(_Entry(), 1, limits.STEPS, lone=True, doc="What is done, in order; required."),
+        "repeat": Integer(1, limits.STEPS, doc="How many times the steps are run.", default=1),
+    },
+    ("steps",),
+)
+_PROTOCOL = Table(
+    BLOCK.keys
+    | {
+        "voltage_limits": ListOf(VOLTAGE, 2, 2, doc="Passing either ends the run. Default: the parameter set's."),
+        "temperature_limit": TEMPERATURE.means("The run ends when the hottest point reaches it."),
+        "discharge_sign": Choice(("positive", "negative"), doc="In files that are followed.", default="positive"),
+    },
+    ("steps",),
+    doc="What is done to the cell: see [protocols](protocols.md).",
+)
+_MESH = Table(
+    {
+        "resolution": Choice(("coarse", "normal", "fine"), doc="A preset for the keys below.", default="normal"),
+        "electrode_cells": Integer(1, 500, doc="Elements through each electrode."),
+        "separator_cells": Integer(1, 500, doc="Elements through the separator."),
+        "collector_cells": Integer(1, 100, doc="Elements through each foil."),
+        "radial_nodes": Integer(2, 100, doc="Nodes in each particle."),
+        "size": _LENGTH.means("The largest element in the plane."),
+        "corner_size": Number("m", above=0, usual=(0, 0.4), doc="The element at a tab's corners."),
+        "growth": Number(above=0, most=100, doc="Gain in element size per unit of distance from a tab's corner."),
+    },
+    doc="How finely the cell is divided.",
+)
+_SOLVER = Table(
+    {
+        "tolerance": Number(least=1e-12, most=0.1, doc="Of each time step. Default: the mesh preset's."),
+        "newton": Choice(
+            ("auto", "gmres", "exact"),
+            doc="Sheets and columns, with GMRES when needed or always; or the exact Jacobian with MUMPS.",
+            default="auto",
+        ),
+        "sheets": Choice(("direct", "gamg"), doc="The solver of the planar system.", default="direct"),
+    },
+    doc="How the equations are solved.",
+)
+_OUTPUT = Table(
+    {
+        "interval": _SECONDS.means("Between rows of the time series and planar samples.", 10.0),
+        "fields": Flag(doc="Write fields for ParaView.", default=True),
+        "field_interval": _SECONDS.means("Between ParaView frames. Default: about 50 frames in all."),
+        "checkpoint_interval": _SECONDS.means("Wall time between checkpoints.", 300.0),
+    },
+    doc="What is written, and how often.",
+)
+_INITIAL = Table(
+    {
+        "soc": _SHARE.means("State of charge. Default: the parameter set's state, or 1."),
+        "temperature": TEMPERATURE.means("Default: `cooling.ambient` if the case gives it, else the parameter set's."),
+    },
+    doc="The uniform state of rest that a run starts from.",
+)
+
+CASE = Table(
+    {
+        "format": Integer(1, FORMAT, doc="The version of this file format.", default=FORMAT),
+        "model": Choice(MODELS, doc="The full model or one of its reductions.", default="full"),
+        "thermal": Choice(("coupled", "isothermal"), doc="Whether temperature is solved for.", default="coupled"),
+        "parameters": Text("name or file name", doc="A [built-in set or a BPX file](parameters.md); required."),
+        "geometry": _GEOMETRY,
+        "stack": _STACK,
+        "negative_tab": ListOf(Table(_TAB), 1, lone=True, doc=_TAB_DOC.format("negative_tab")),
+        "positive_tab": ListOf(
+            Table(_TAB | {"condition": _CONDITION}), 1, lone=True, doc="As `negative_tab`, with one more key."
+        ),
+        "cell": _CELL,
+        "negative_collector": _COLLECTOR,
+        "negative_electrode": _ELECTRODE,
+        "separator": Table(_MATERIAL | _PORES, doc="Each key replaces the parameter set's value."),
+        "positive_electrode": _ELECTRODE,
+        "positive_collector": _COLLECTOR,
+        "electrolyte": _ELECTROLYTE,
+        "variation": ListOf(
+            _VARIATION,
+            lone=True,
+            doc="Values that replace a layer's own over a rectangle or a disc, or everywhere if none is given.",
+        ),
+        "cooling": _COOLING,
+        "initial": _INITIAL,
+        "protocol": _PROTOCOL,
+        "mesh": _MESH,
+        "solver": _SOLVER,
+        "output": _OUTPUT,
+    },
+    ("parameters", "protocol"),
+)
+
+
+def kind_of(key: str) -> Any:
+    """The kind of a dotted key."""
+    kind: Any = CASE
+    for name in key.split("."):
+        kind = kind.keys[name]
+    return kind

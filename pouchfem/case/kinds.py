@@ -1,0 +1,285 @@
+"""The kinds of value that a key can hold. Each reads a value, and describes itself for the schema and the manual."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Self
+
+from pouchfem.case import limits
+from pouchfem.case.formats import units
+from pouchfem.case.report import Refusal, Report, Tree, nearest, printable, show, suggest
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kind(ABC):
+    """What a key holds, what it means, and the value that it takes if nothing gives it one."""
+
+    doc: str = ""
+    default: Any = None
+
+    def means(self, doc: str, default: Any = None) -> Self:
+        """This kind, as one key uses it."""
+        return replace(self, doc=doc, default=default)
+
+    @abstractmethod
+    def read(self, value: Any, key: str, report: Report) -> Any:
+        """The value in SI. Raises `Refusal` if it is unusable; the problems of its parts go to `report`."""
+
+    @abstractmethod
+    def schema(self) -> Tree:
+        """Its JSON Schema."""
+
+    @abstractmethod
+    def summary(self) -> str:
+        """A few words on what it accepts."""
+
+    def fits(self, value: Any) -> bool:
+        """Whether `value` has this kind's shape, and so is meant for it rather than for an alternative."""
+        return not isinstance(value, dict | list)
+
+
+@dataclass(frozen=True)
+class Number(Kind):
+    """A number, or a string with a unit. A bare number outside `usual` is taken for a mistake of units."""
+
+    unit: str = ""
+    _: KW_ONLY
+    above: float | None = None
+    least: float | None = None
+    below: float | None = None
+    most: float | None = None
+    usual: tuple[float, float] = (0, math.inf)
+
+    def read(self, value: Any, key: str, report: Report) -> float:
+        if isinstance(value, str):
+            number, stated = units.quantity(value, self.unit)
+        elif isinstance(value, int | float) and not isinstance(value, bool):
+            number, stated = float(value) if abs(value) < 1e300 else math.inf, False
+        else:
+            raise Refusal(f"expected a number{f' in {self.unit}' if self.unit else ''}, not {show(value)}")
+        if not math.isfinite(number):
+            raise Refusal(f"must be finite, not {show(value)}")
+        if not stated and not (self.allows(number) and self._is_usual(number)):
+            self._refuse_wrong_unit(number)
+        if not self.allows(number):
+            raise Refusal(f"must be {self.bounds()}, not {show(value)}")
+        return number + 0.0
+
+    def allows(self, number: Any) -> Any:
+        """Whether a number, or each in an array, is within bounds."""
+        inside = abs(number) < math.inf
+        inside &= self.above is None or number > self.above
+        inside &= self.least is None or number >= self.least
+        inside &= self.below is None or number < self.below
+        return inside & (self.most is None or number <= self.most)
+
+    def bounds(self) -> str:
+        """The bounds in words."""
+        ends = {"above": self.above, "at least": self.least, "below": self.below, "at most": self.most}
+        words = " and ".join(f"{word} {end:g}" for word, end in ends.items() if end is not None)
+        return f"{words} {self.unit}".strip() if words else "finite"
+
+    def _is_usual(self, number: float) -> bool:
+        return number == 0 or self.usual[0] <= abs(number) <= self.usual[1]
+
+    def _refuse_wrong_unit(self, number: float) -> None:
+        if self.usual == (0, math.inf):
+            return
+        meant = {unit: units.convert(number, unit, self.unit) for unit in units.UNITS[self.unit]}
+        likely = [f'"{number:g} {unit}"' for unit, si in meant.items() if self.allows(si) and self._is_usual(si)]
+        if not self.unit:
+            if likely:
+                raise Refusal(f"must be {self.bounds()}, not {number:g}; did you mean {likely[0]}?")
+        elif likely or self.allows(number):
+            advice = f"did you mean {' or '.join(likely[:2])}?" if likely else "state its unit if you mean it"
+            raise Refusal(f"a bare number is in {self.unit}, and {number:g} {self.unit} is not plausible; {advice}")
+
+    def schema(self) -> Tree:
+        ends = {"exclusiveMinimum": self.above, "minimum": self.least}
+        ends |= {"exclusiveMaximum": self.below, "maximum": self.most}
+        return {"type": ["number", "string"]} | {name: end for name, end in ends.items() if end is not None}
+
+    def summary(self) -> str:
+        return (self.unit or "number") if self.bounds() == "finite" else self.bounds()
+
+
+@dataclass(frozen=True)
+class Integer(Kind):
+    """A whole number."""
+
+    least: int
+    most: int
+
+    def read(self, value: Any, key: str, report: Report) -> int:
+        number = value
+        if isinstance(value, str) and (parts := units.split_quantity(value)) and not parts[1]:
+            number = parts[0]
+        numeric = isinstance(number, int | float) and not isinstance(number, bool)
+        if not numeric or not self.least <= number <= self.most or number != int(number):
+            raise Refusal(f"must be a {self.summary()}, not {show(value)}")
+        return int(number)
+
+    def schema(self) -> Tree:
+        return {"type": "integer", "minimum": self.least, "maximum": self.most}
+
+    def summary(self) -> str:
+        return f"whole number from {self.least} to {self.most}"
+
+
+@dataclass(frozen=True)
+class Flag(Kind):
+    """True or false."""
+
+    def read(self, value: Any, key: str, report: Report) -> bool:
+        if isinstance(value, bool | str) and str(value).lower() in ("true", "false"):
+            return str(value).lower() == "true"
+        raise Refusal(f"must be true or false, not {show(value)}")
+
+    def schema(self) -> Tree:
+        return {"type": "boolean"}
+
+    def summary(self) -> str:
+        return "`true` or `false`"
+
+
+@dataclass(frozen=True)
+class Choice(Kind):
+    """One of some words, in any letter case."""
+
+    words: tuple[str, ...]
+
+    def read(self, value: Any, key: str, report: Report) -> str:
+        for word in self.words:
+            if isinstance(value, str) and value.strip().lower().replace("_", "-") == word.replace("_", "-"):
+                return word
+        close = nearest(value, self.words) if isinstance(value, str) else None
+        advice = f"; did you mean '{close}'?" if close else ""
+        raise Refusal(f"must be one of {', '.join(self.words)}, not {show(value)}{advice}")
+
+    def fits(self, value: Any) -> bool:
+        return isinstance(value, str) and nearest(value, self.words) is not None
+
+    def schema(self) -> Tree:
+        return {"enum": list(self.words)}
+
+    def summary(self) -> str:
+        return ", ".join(f"`{word}`" for word in self.words)
+
+
+@dataclass(frozen=True)
+class Text(Kind):
+    """A string, which is read later."""
+
+    what: str
+
+    def read(self, value: Any, key: str, report: Report) -> str:
+        if not isinstance(value, str) or not value.strip():
+            raise Refusal(f"expected a {self.what}, not {show(value)}")
+        return value
+
+    def schema(self) -> Tree:
+        return {"type": "string"}
+
+    def summary(self) -> str:
+        return self.what
+
+
+@dataclass(frozen=True)
+class ListOf(Kind):
+    """A list, whose entries are counted from 1 in messages. With `lone`, one entry may stand without brackets."""
+
+    item: Kind
+    least: int = 0
+    most: int = limits.ENTRIES
+    lone: bool = False
+
+    def read(self, value: Any, key: str, report: Report) -> list[Any]:
+        if self.lone and not isinstance(value, list):
+            return [self.item.read(value, key, report)]
+        if not isinstance(value, list) or not self.least <= len(value) <= self.most:
+            count = self.least if self.least == self.most else f"{self.least} to {self.most}"
+            raise Refusal(f"expected a list of {count} entries, not {show(value)}")
+        entries = []
+        for number, entry in enumerate(value, 1):
+            with report.at(f"{key}[{number}]"):
+                entries.append(self.item.read(entry, f"{key}[{number}]", report))
+        return entries
+
+    def fits(self, value: Any) -> bool:
+        return isinstance(value, list)
+
+    def schema(self) -> Tree:
+        array = {"type": "array", "items": self.item.schema(), "minItems": self.least, "maxItems": self.most}
+        return {"anyOf": [self.item.schema(), array]} if self.lone else array
+
+    def summary(self) -> str:
+        return f"list of {'two ' * (self.least == self.most == 2)}({self.item.summary()})"
+
+
+@dataclass(frozen=True)
+class Either(Kind):
+    """The first of some kinds that the value fits, or else the last."""
+
+    options: tuple[Kind, ...]
+
+    def read(self, value: Any, key: str, report: Report) -> Any:
+        return next((kind for kind in self.options if kind.fits(value)), self.options[-1]).read(value, key, report)
+
+    def schema(self) -> Tree:
+        return {"anyOf": [kind.schema() for kind in self.options]}
+
+    def summary(self) -> str:
+        return ", or ".join(kind.summary() for kind in self.options)
+
+
+@dataclass(frozen=True)
+class Table(Kind):
+    """Named keys. One that is unknown or unusable is reported and left out."""
+
+    keys: dict[str, Kind]
+    required: tuple[str, ...] = ()
+
+    def read(self, value: Any, key: str, report: Report) -> Tree:
+        if not isinstance(value, dict):
+            raise Refusal(f"expected a table with keys such as {', '.join(list(self.keys)[:3])}, not {show(value)}")
+        prefix = f"{key}." if key else ""
+        table = {}
+        for name, entry in value.items():
+            if name not in self.keys:
+                report.problems.append(f"{report.source}: {prefix}{printable(name)}: unknown key; {self._advice(name)}")
+                continue
+            with report.at(prefix + name):
+                table[name] = self.keys[name].read(entry, prefix + name, report)
+        for name in self.required:
+            if name not in value:
+                report.problem(prefix + name, "is missing")
+        return table
+
+    def _advice(self, name: str) -> str:
+        homes = [f"[{key}]" for key, kind in self.keys.items() if isinstance(kind, Table) and name in kind.keys]
+        if homes:
+            return f"it belongs under {' or '.join(homes)}"
+        if name in ("format", "model", "thermal", "parameters"):
+            return "it belongs at the top of the file, before any [table]"
+        return suggest(name, self.keys)
+
+    def defaults(self) -> Tree:
+        """The keys that have defaults, at every depth."""
+        found = {name: kind.defaults() if isinstance(kind, Table) else kind.default for name, kind in self.keys.items()}
+        return {name: value for name, value in found.items() if value is not None}
+
+    def fits(self, value: Any) -> bool:
+        return isinstance(value, dict)
+
+    def schema(self) -> Tree:
+        properties = {
+            name: ({"description": kind.doc} if kind.doc else {})
+            | kind.schema()
+            | ({} if kind.default is None else {"default": kind.default})
+            for name, kind in self.keys.items()
+        }
+        required = {"required": list(self.required)} if self.required else {}
+        return {"type": "object", "properties": properties, "additionalProperties": False} | required
+
+    def summary(self) -> str:
+        return "`{" + ", ".join(self.keys) + "}`"

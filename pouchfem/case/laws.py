@@ -1,0 +1,170 @@
+"""Keys that hold a law: a number, an expression, a table or a Python callable."""
+
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pouchfem.case import limits
+from pouchfem.case.cell import Array, Law
+from pouchfem.case.formats import units
+from pouchfem.case.formats.expression import compile_expression
+from pouchfem.case.formats.tables import read_curve
+from pouchfem.case.formats.text import Located, digest
+from pouchfem.case.kinds import Kind, Number
+from pouchfem.case.report import Refusal, Report, Tree, show
+
+_TABLE_FILE = re.compile(r"\.(csv|tsv|txt|dat)\s*$", re.IGNORECASE)
+
+
+@dataclass
+class Formula:
+    """A law as it was given, before it is checked over the range that it will be used in."""
+
+    law: Law
+    record: Any
+    """What stands for it in the resolved case. A callable has None until it is checked."""
+    kind: "LawKind"
+    unguarded: Law | None = None
+    """The same, but NaN where it is undefined."""
+    span: tuple[float, float] | None = None
+    """The first and last x of a table."""
+    origin: tuple[str, str] = ("", "")
+    """The file and the key that gave it."""
+
+    def sample(self, a: Array, b: Array) -> Array:
+        """Its values at the points (a, b)."""
+        try:
+            with np.errstate(all="ignore"):
+                values = np.broadcast_to(np.asarray((self.unguarded or self.law).function(a, b), float), a.shape)
+        except Exception as error:
+            raise Refusal(f"the function failed with {type(error).__name__}: {error}") from None
+        if self.record is None:
+            self.record = {"function": digest(" ".join(f"{value:.9e}" for value in values.flat))}
+        return values
+
+    def check(self, a: Array, b: Array, report: Report) -> Array | None:
+        """Its values at the points (a, b), or None, and a problem, if any of them is out of bounds."""
+        source, key = self.origin
+        with report.about(source).at(key):
+            values = self.sample(a, b)
+            bad = np.flatnonzero(~self.kind.value.allows(values))
+            if bad.size == 0:
+                return values
+            where = ", ".join(f"{n} = {v.flat[bad[0]]:.4g}" for n, v in zip(self.kind.variables, (a, b), strict=False))
+            raise Refusal(f"must be {self.kind.value.bounds()}, but is {values.flat[bad[0]]:.4g} at {where}")
+        return None
+
+
+@dataclass(frozen=True)
+class LawKind(Kind):
+    """A `value` that varies. `argument` is the unit of x in a material's law, and None for a law of place."""
+
+    value: Number
+    argument: str | None = None
+    variables: tuple[str, ...] = ("y", "z")
+
+    def read(self, value: Any, key: str, report: Report) -> Formula:
+        formula = self._formula(value, key, report)
+        formula.origin = (report.source, key)
+        return formula
+
+    def _formula(self, value: Any, key: str, report: Report) -> Formula:
+        if callable(value):
+            return Formula(Law(self._adapt(value)), None, self)
+        if self.argument is not None:
+            if isinstance(value, dict):
+                return self._table(*_inline_table(value))
+            if isinstance(value, Located) and _TABLE_FILE.search(value):
+                return self._table(*read_curve(value.path(), self.argument, self.value.unit, key, report))
+        if isinstance(value, str) and not self._is_quantity(value):
+            law = compile_expression(value, self.variables)
+            if law.constant is None:
+                unguarded = compile_expression(value, self.variables, guard=False)
+                return Formula(law, " ".join(value.split()), self, unguarded)
+            value = law.constant
+        if isinstance(value, dict | list):
+            raise Refusal(f"expected {self._forms()}, not {show(value)}")
+        number = self.value.read(value, key, report)
+        return Formula(Law.of(number), number, self)
+
+    def _is_quantity(self, text: str) -> bool:
+        parts = units.split_quantity(text)
+        return parts is not None and (parts[1] == "" or parts[1][0].isalpha() or parts[1][0] in "%°,")
+
+    def _table(self, x: Array, y: Array) -> Formula:
+        x, y = np.unique(np.column_stack([x, y]), axis=0).T.copy()
+        if x.size < 2:
+            raise Refusal("a table needs at least two points")
+        if (repeated := np.flatnonzero(np.diff(x) == 0)).size:
+            raise Refusal(f"the table gives two values at x = {x[repeated[0]]:g}")
+        if self.argument == "" and not -0.5 <= x[0] < x[-1] <= 1.5:
+            raise Refusal(f"x is stoichiometry, from 0 to 1, but the table's runs from {x[0]:g} to {x[-1]:g}")
+        if self.argument == "mol/m3" and x[-1] < 20:
+            raise Refusal(f"x is in mol/m3, but the table's ends at {x[-1]:g}; is it in mol/L?")
+        record = {"table": digest(x.tobytes(), y.tobytes()), "points": x.size}
+        return Formula(Law(lambda a, _b: np.interp(a, x, y)), record, self, span=(x[0], x[-1]))
+
+    def _adapt(self, function: Callable[..., Any]) -> Callable[[Array, Array], Array]:
+        """Call a user's function with the arguments that it takes, point by point if it cannot take arrays."""
+        count = 2 if self.argument is None else _argument_count(function)
+        low, high = {None: (-np.inf, np.inf), "": (1e-9, 1 - 1e-9)}.get(self.argument, (1e-6, np.inf))
+        pointwise = np.vectorize(function, otypes=[float])
+        takes_arrays = True
+
+        def adapted(a: Array, b: Array) -> Array:
+            nonlocal takes_arrays
+            a = np.minimum(np.maximum(a, low), high)
+            arguments = (a,) if count == 1 else [each.copy() for each in np.broadcast_arrays(a, b)]
+            if takes_arrays:
+                try:
+                    values = np.asarray(function(*arguments), float)
+                    if values.shape == arguments[0].shape:
+                        return values
+                except (TypeError, ValueError):
+                    pass
+                takes_arrays = False
+            return pointwise(*arguments)
+
+        return adapted
+
+    def _forms(self) -> str:
+        return "a number or an expression in y and z" if self.argument is None else "a number, an expression or a table"
+
+    def schema(self) -> Tree:
+        if self.argument is None:
+            return self.value.schema()
+        column = {"type": "array", "items": {"type": "number"}}
+        table = {"type": "object", "properties": {"x": column, "y": column}, "required": ["x", "y"]}
+        return {"anyOf": [self.value.schema(), table]}
+
+    def summary(self) -> str:
+        return f"law of {', '.join(self.variables)}: {self.value.summary()}"
+
+
+def _argument_count(function: Callable[..., Any]) -> int:
+    """Whether a material's law is f(x) or f(x, T)."""
+    if isinstance(function, np.ufunc):
+        return function.nin
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return 1
+    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    if len(positional) < 2:
+        return 1
+    second = positional[1]
+    return 2 if second.default is second.empty or second.name in ("T", "temperature") else 1
+
+
+def _inline_table(table: Tree) -> tuple[Array, Array]:
+    if set(table) != {"x", "y"} or not all(isinstance(column, list) for column in table.values()):
+        raise Refusal("a table has two lists, x and y, and nothing else")
+    if len(table["x"]) != len(table["y"]) or len(table["x"]) > limits.TABLE_ROWS:
+        raise Refusal(f"the table has {len(table['x'])} values of x and {len(table['y'])} of y")
+    number, report = Number(), Report("")
+    x, y = (np.array([number.read(entry, "", report) for entry in table[name]]) for name in "xy")
+    return x, y

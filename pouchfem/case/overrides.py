@@ -1,0 +1,103 @@
+"""Changes to a case by dotted keys, as `--set` and `Case.replace` give them."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pouchfem.case import limits
+from pouchfem.case.formats.text import Located, locate
+from pouchfem.case.report import Refusal, Report, Tree, printable, show
+from pouchfem.errors import InputError
+
+
+def parse_overrides(words: Iterable[str]) -> dict[str, Any]:
+    """Read each "key.path=VALUE". VALUE is TOML, and a bare word is a string."""
+    overrides, report = {}, Report("--set")
+    for word in words:
+        key, _, text = (part.strip() for part in word.partition("="))
+        if not key or not text:
+            report.problem("", f"expected key.path=VALUE, not {show(word)}")
+            continue
+        try:
+            [value] = tomllib.loads(f"value = {text}").values()
+        except (ValueError, RecursionError):
+            if text[0] in "[{\"'":
+                report.problem(printable(key), f"{show(text)} is not TOML; quote its strings, and it from the shell")
+                continue
+            value = text
+        overrides.pop(key, None)
+        overrides[key] = value
+    if report.problems:
+        raise InputError(*report.problems)
+    return overrides
+
+
+def anchor(tree: Any, folder: Path) -> Any:
+    """A copy in plain lists, dicts and numbers, with each string tied to `folder` and without keys that are None."""
+    count = 0
+
+    def copy(value: Any, depth: int) -> Any:
+        nonlocal count
+        count += 1
+        if depth > limits.NESTING or count > limits.VALUES:
+            raise Refusal(f"it nests more than {limits.NESTING} deep or has more than {limits.VALUES:,} values")
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if isinstance(value, Mapping):
+            return {str(key): copy(entry, depth + 1) for key, entry in value.items() if entry is not None}
+        if isinstance(value, list | tuple | range):
+            return [copy(entry, depth + 1) for entry in value]
+        if isinstance(value, str | os.PathLike) and not isinstance(value, Located):
+            return locate(os.fsdecode(value), folder)
+        return value
+
+    return copy(tree, 0)
+
+
+def apply_overrides(tables: Tree, overrides: Mapping[str, Any], source: str) -> Tree:
+    """A copy of anchored `tables` with each dotted key changed. Lists are counted from 1, as in `variation[2].z`."""
+    here, report = Path.cwd(), Report(source)
+    changed = anchor(tables, here)
+    for key, value in overrides.items():
+        with report.at(printable(key)):
+            names = re.sub(r"\[([0-9]+)\]", r".\1", str(key)).split(".")
+            if len(names) > limits.NESTING or not all(names):
+                raise Refusal("is not a dotted key such as geometry.width")
+            _set(changed, names, anchor(value, here))
+    if report.problems:
+        raise InputError(*report.problems)
+    return changed
+
+
+def _set(node: Any, names: list[str], value: Any) -> None:
+    name, rest = names[0], names[1:]
+    numbered = bool(re.fullmatch("[0-9]{1,9}", name))
+    place: Any = name
+    if isinstance(node, list):
+        if not numbered and len(node) == 1:
+            return _set(node, ["1", *names], value)
+        if not numbered or not 1 <= int(name) <= len(node):
+            raise Refusal(f"the list has {len(node)} entries; choose one by its number from 1, as in name[1].key")
+        place = int(name) - 1
+    elif not isinstance(node, dict):
+        raise Refusal(f"cannot set {show(name)} inside {show(node)}, which is not a table")
+    elif name == "1" and rest:
+        return _set(node, rest, value)
+    elif name not in node:
+        if value is None:
+            return None
+        node[name] = {}
+    if rest:
+        if rest in (["h"], ["ambient"]) and not isinstance(node[place], dict | list) and name not in ("h", "ambient"):
+            node[place] = {"h": node[place]}  # a surface that was given as a bare coefficient
+        _set(node[place], rest, value)
+    elif value is None:
+        del node[place]
+    else:
+        node[place] = value
+    return None

@@ -1,0 +1,113 @@
+"""Finds the parameter set that a case names, and fills in what the set lacks."""
+
+from pouchfem.case.formats.bpx import read_bpx
+from pouchfem.case.keys import CASE, LAYERS, POROUS, kind_of
+from pouchfem.case.kinds import Table
+from pouchfem.case.report import Refusal, Report, Tree, show, suggest
+from pouchfem.case.sets import BUILT_IN
+
+_PAPER = BUILT_IN["timms2021"]
+_SET = Table(CASE.keys | {"protocol": Table(kind_of("protocol").keys)})
+_LACKING = "not in the parameter file"
+_FALLBACKS = {
+    "cell.reference_temperature": 298.15,
+    "negative_collector.thickness": 10e-6,
+    "positive_collector.thickness": 15e-6,
+    **{f"{layer}.conductivity": _PAPER[layer]["conductivity"] for layer in LAYERS if layer not in POROUS},
+    **{
+        f"{layer}.{name}": _PAPER[layer][name] for layer in LAYERS for name in ("specific_heat", "thermal_conductivity")
+    },
+    **{
+        f"{layer}_electrode.{name}": 0.0
+        for layer in ("negative", "positive")
+        for name in ("entropic_coefficient", "diffusivity_activation_energy", "rate_activation_energy")
+    },
+    "electrolyte.conductivity_activation_energy": 0.0,
+    "electrolyte.diffusivity_activation_energy": 0.0,
+    "electrolyte.thermodynamic_factor": 1.0,
+    "cooling.h": 10.0,
+    "initial.soc": 1.0,
+}
+
+
+def load_parameters(given: Tree, report: Report) -> Tree:
+    """Every value that the case may leave out, in the case's own keys."""
+    name = given["parameters"]
+    known = name.strip().lower()
+    if known in BUILT_IN:
+        return _SET.read(BUILT_IN[known], "", report.about(known)) | {"parameters": known}
+    path = name.path()
+    if not path.suffix and "/" not in name and len(name) < 200 and not path.exists():
+        raise Refusal(f"{show(name)} is neither a built-in set nor a BPX file; {suggest(name, BUILT_IN)}")
+    values = read_bpx(path, report)
+    if values:
+        _complete(values, given, report)
+    return values
+
+
+def _complete(values: Tree, given: Tree, report: Report) -> None:
+    """Add what BPX has no place for, and list each such value that the case does not replace."""
+
+    def fill(key: str, value: float, why: str = _LACKING) -> None:
+        table, name = key.split(".")
+        if name not in values.setdefault(table, {}):
+            values[table][name] = kind_of(key).read(f"{value!r} {_unit(key)}", key, report)
+            if name not in given.get(table, {}):
+                report.default(key, float(value), why)
+
+    lumped = values["lumped"]
+    start, ambient = values["initial"].get("temperature"), values["cooling"].get("ambient")
+    fill("cooling.ambient", start or values["cell"].get("reference_temperature", 298.15))
+    if "ambient" not in given.get("cooling", {}):
+        fill("initial.temperature", (ambient or values["cooling"]["ambient"]).law.constant)
+    if "thermal_conductivity" in lumped:
+        for layer in POROUS:
+            fill(f"{layer}.thermal_conductivity", lumped["thermal_conductivity"], "the file's value for the whole cell")
+    for key, value in _FALLBACKS.items():
+        fill(key, value)
+    scale = _heat_capacity_scale(values, given, report)
+    for layer in LAYERS:
+        why = _LACKING if scale is None else "scaled so that the stack has the file's heat capacity"
+        fill(f"{layer}.density", _PAPER[layer]["density"] * (scale or 1), why)
+    _default_outline(values, given.get("geometry", {}), report)
+
+
+def _unit(key: str) -> str:
+    kind = kind_of(key)
+    return getattr(kind, "value", kind).unit
+
+
+def _heat_capacity_scale(values: Tree, given: Tree, report: Report) -> float | None:
+    """The factor on the layers' default densities that gives the file's N pairs and N + 1 foils its heat capacity."""
+    lumped, pairs = values["lumped"], values["stack"]["pairs"]
+    if not all(name in lumped for name in ("density", "specific_heat", "volume")):
+        if "density" in lumped or "specific_heat" in lumped:
+            report.notice("parameters", "its heat capacity is not used: that needs density, specific heat and volume")
+        return None
+    if any(name in given.get(layer, {}) for layer in LAYERS for name in ("density", "specific_heat")):
+        report.notice(
+            "parameters", "the case sets a density or specific heat, so total heat capacity is not the file's"
+        )
+    thickness = {layer: pairs * values[layer]["thickness"] for layer in POROUS}
+    for layer, count in (("negative_collector", pairs // 2 + 1), ("positive_collector", pairs - pairs // 2)):
+        thickness[layer] = count * (values[layer] | given.get(layer, {}))["thickness"]
+    modelled = sum(thickness[layer] * _PAPER[layer]["density"] * _PAPER[layer]["specific_heat"] for layer in LAYERS)
+    return lumped["density"] * lumped["specific_heat"] * lumped["volume"] / (modelled * lumped["area"])
+
+
+def _default_outline(values: Tree, given: Tree, report: Report) -> None:
+    area = values["lumped"]["area"]
+    aspect = _PAPER["geometry"]["width"] / _PAPER["geometry"]["height"]
+    width = given.get("width") or (area / given["height"] if "height" in given else (area * aspect) ** 0.5)
+    values["geometry"] = {"width": width, "height": area / width}
+    for name, value in values["geometry"].items():
+        if not {name, "polygon", "file"} & set(given):
+            report.default(f"geometry.{name}", value, "a rectangle with the file's electrode area")
+
+
+def tab_shares(name: str, parameters: Tree) -> tuple[float, float]:
+    """The centre and width of the set's tab, or else of the paper's, as parts of the cell's width."""
+    tab, width = _PAPER[name], _PAPER["geometry"]["width"]
+    if name in parameters:
+        tab, width = parameters[name][0], parameters["geometry"]["width"]
+    return tab["centre"] / width, tab["width"] / width

@@ -1,0 +1,170 @@
+"""What varies over the plane: cooling and local variation."""
+
+from typing import Any
+
+import numpy as np
+
+from pouchfem.case.cell import Array
+from pouchfem.case.keys import EDGES
+from pouchfem.case.laws import Formula
+from pouchfem.case.report import Refusal, Report, Tree
+from pouchfem.case.resolve.cell import MOST_VOLUME
+from pouchfem.case.resolve.outline import Outline
+from pouchfem.case.shape import CooledPatch, Cooling, Disc, Patch, Rectangle, Surface, Variation
+
+_FAR = 1e3
+"""Metres: the reach of a patch that is open along y or z, when the outline is not known."""
+_VARIED = ("porosity", "transport_efficiency", "active_fraction")
+
+
+class Plane:
+    """Checks laws of (y, z) by sampling them over the outline."""
+
+    def __init__(self, outline: Outline, overhang: float, report: Report) -> None:
+        self.outline = outline
+        self.overhang = overhang
+        self.report = report
+        self.low, self.high = outline.polygon.min(axis=0), outline.polygon.max(axis=0)
+
+    def points(self, patch: Patch | None = None) -> tuple[Array, Array]:
+        """Points that cover the cell, or the part of it in `patch`."""
+        low, high = self.low, self.high
+        if isinstance(patch, Disc):
+            low, high = np.subtract(patch.centre, patch.radius), np.add(patch.centre, patch.radius)
+        elif patch:
+            low, high = np.transpose([patch.y, patch.z])
+        if self.outline.file:
+            low, high = np.where(low <= -_FAR, self.low, low), np.where(high >= _FAR, self.high, high)
+        else:
+            low, high = np.maximum(low, self.low - self.overhang), np.minimum(high, self.high + self.overhang)
+        y, z = (grid.ravel() for grid in np.meshgrid(*np.linspace(low, high, 33).T))
+        if self.outline.is_slice:
+            y = np.full_like(z, self.high[0] / 2)
+        keep = np.full(y.shape, self.outline.is_slice or bool((low < high).all()))
+        if not self.outline.file:
+            # A patch on the overhang alone is sampled too.
+            near = (np.clip(y, self.low[0], self.high[0]), np.clip(z, self.low[1], self.high[1]))
+            keep &= self.outline.contains(*near) & bool(low[1] < high[1])
+        if patch:
+            keep &= patch.contains(y, z)
+        return y[keep], z[keep]
+
+    def check(self, formula: Formula, patch: Patch | None = None) -> Array | None:
+        """The law's values over `patch`, if they can be known and are within bounds."""
+        if formula.law.constant is not None:
+            return np.array([formula.law.constant])
+        y, z = self.points(patch)
+        if self.outline.file:
+            # The outline's extent is not known here, so the samples serve only to identify a callable.
+            with self.report.at(formula.origin[1]):
+                formula.sample(y, z)
+            return None
+        values = formula.check(y, z, self.report)
+        if self.outline.is_slice and values is not None:
+            with self.report.at(formula.origin[1]):
+                if any((formula.sample(share * y, z) != values).any() for share in (0.23, 1.61)):
+                    self.report.notice(formula.origin[1], "varies with y; a slice takes its value at y = width / 2")
+        return values
+
+    def patch(self, entry: Tree, key: str) -> Patch | None:
+        """The rectangle or disc that a table describes, if any."""
+        patch: Patch
+        if "centre" in entry or "radius" in entry:
+            if "y" in entry or "z" in entry or not ("centre" in entry and "radius" in entry):
+                raise Refusal("a patch is a rectangle (y, z or both) or a disc (both centre and radius)")
+            patch = Disc(tuple(entry["centre"]), entry["radius"])
+        elif "y" in entry or "z" in entry:
+            whole = np.array([self.low - self.overhang - 1e-9, self.high + self.overhang + 1e-9]).T.tolist()
+            y, z = (entry.get(name, (-_FAR, _FAR) if self.outline.file else whole[n]) for n, name in enumerate("yz"))
+            if y[0] >= y[1] or z[0] >= z[1]:
+                raise Refusal("y and z of a patch each run from a lower value to a higher one")
+            patch = Rectangle((y[0], y[1]), (z[0], z[1]))
+        else:
+            return None
+        if not self.outline.file and self.points(patch)[0].size == 0:
+            extent = f"y = {self.low[0]:g} to {self.high[0]:g} m and z = {self.low[1]:g} to {self.high[1]:g} m"
+            if self.outline.is_slice:
+                extent = f"y = {self.high[0] / 2:g} m (it is a slice) and z = 0 to {self.high[1]:g} m"
+            raise Refusal(f"the patch lies outside the cell, which is within {extent}")
+        if self.outline.is_slice and (isinstance(patch, Disc) or patch.y[0] > 0 or patch.y[1] < self.high[0]):
+            self.report.notice(key, "a slice takes the patch where it crosses y = width / 2, across the whole width")
+        return patch
+
+
+def surface(*tables: Tree | None) -> Surface:
+    """Cooling from the most general table to the most particular."""
+    merged = {name: formula for table in tables for name, formula in (table or {}).items()}
+    return Surface(merged["h"].law, merged["ambient"].law)
+
+
+def build_cooling(table: Tree, tabs: list[Tree], plane: Plane, report: Report) -> Cooling:
+    """The cooling of faces and edges. That of the `tabs` is checked too."""
+    surfaces = [table, *(entry for entry in table.values() if isinstance(entry, dict))]
+    for entry in surfaces + [tab["cooling"] for tab in tabs if "cooling" in tab]:
+        for name in ("h", "ambient"):
+            if name in entry:
+                plane.check(entry[name])
+    for name in ("left_edge", "right_edge"):
+        if plane.outline.is_slice and name in table:
+            report.notice(f"cooling.{name}", "is ignored: a slice loses no heat through its left and right edges")
+    patches = []
+    for number, entry in enumerate(table.get("patch", []), 1):
+        key = f"cooling.patch[{number}]"
+        with report.at(key):
+            patch = plane.patch(entry, key)
+            laws = [entry[name] for name in ("h", "ambient") if name in entry]
+            if patch is None or not laws:
+                raise Refusal("needs a place (y and z, or centre and radius), and h or ambient")
+            for formula in laws:
+                plane.check(formula, patch)
+            patches.append(CooledPatch(entry["face"], patch, surface(table, table.get(entry["face"]), entry)))
+    edges: Any = {edge: surface(table, table.get("edges"), table.get(f"{edge}_edge")) for edge in EDGES}
+    return Cooling(
+        negative_face=surface(table, table.get("negative_face")),
+        positive_face=surface(table, table.get("positive_face")),
+        edges=edges,
+        patches=tuple(patches),
+    )
+
+
+def build_variations(values: Tree, plane: Plane, report: Report) -> tuple[Variation, ...]:
+    """The local variations, in the order given."""
+    variations = []
+    for number, entry in enumerate(values.get("variation", []), 1):
+        key = f"variation[{number}]"
+        if not report.sound(key):
+            continue
+        with report.at(key):
+            patch = plane.patch(entry, key)
+            _check_variation(entry, values[entry["layer"]], patch, plane, key)
+            laws = {name: entry[name].law if name in entry else None for name in _VARIED}
+            pairs = _pairs(entry.get("pairs"), values["stack"]) if report.sound("stack") else None
+            variations.append(Variation(layer=entry["layer"], patch=patch, pairs=pairs, **laws))
+    return tuple(variations)
+
+
+def _check_variation(entry: Tree, layer: Tree, patch: Patch | None, plane: Plane, key: str) -> None:
+    sampled = {name: plane.check(entry[name], patch) for name in _VARIED if name in entry}
+    if not sampled:
+        raise Refusal(f"changes nothing; give one of {', '.join(_VARIED)}")
+    if "porosity" in entry and "transport_efficiency" in layer and "transport_efficiency" not in entry:
+        plane.report.notice(key, "the layer's transport efficiency is a given number, and does not follow porosity")
+    if entry["layer"] == "separator":
+        if "active_fraction" in entry:
+            raise Refusal("the separator has no active_fraction")
+        return
+    pores, solid = (sampled.get(name, layer[name]) for name in ("porosity", "active_fraction"))
+    if pores is not None and solid is not None and np.max(pores + solid) > MOST_VOLUME:
+        raise Refusal(f"porosity and active_fraction sum to {np.max(pores + solid):.4g}, which is more than 1")
+
+
+def _pairs(pairs: list[int] | None, stack: Tree) -> tuple[int, ...] | None:
+    if pairs is None:
+        return None
+    if max(pairs) > stack["pairs"]:
+        raise Refusal(f"pairs names pair {max(pairs)}, but stack.pairs is {stack['pairs']}")
+    if len(set(pairs)) == stack["pairs"]:
+        return None
+    if not stack["resolve"]:
+        raise Refusal("pairs needs stack.resolve = true: otherwise one pair stands for all")
+    return tuple(sorted({pair - 1 for pair in pairs}))

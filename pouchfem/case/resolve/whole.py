@@ -1,0 +1,171 @@
+"""Resolves a whole case. A check is skipped when what it rests on is already known to be wrong."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from pouchfem.case.keys import CASE, FORMAT
+from pouchfem.case.laws import Formula
+from pouchfem.case.report import Report, Tree, show
+from pouchfem.case.resolve.cell import build_cell
+from pouchfem.case.resolve.outline import Outline, as_points, build_outline
+from pouchfem.case.resolve.parameters import load_parameters, tab_shares
+from pouchfem.case.resolve.plane import Plane, build_cooling, build_variations, surface
+from pouchfem.case.resolve.protocol import build_protocol
+from pouchfem.case.resolve.tabs import place_tabs
+from pouchfem.case.shape import Geometry, Tab
+from pouchfem.case.spec import MeshSettings, OutputSettings, SolverSettings, Spec
+from pouchfem.errors import InputError
+
+_TABS = ("negative_tab", "positive_tab")
+_MOST_PROBLEMS = 100
+
+
+def resolve(tables: Tree, source: str) -> Spec:
+    """The case that `tables` describe. Raises `InputError` with every problem found."""
+    version = tables.get("format")
+    if isinstance(version, int | float) and version > FORMAT:
+        raise InputError(f"{source}: format: this is format {show(version)}, newer than {FORMAT}; upgrade pouchfem")
+    report = Report(source)
+    given = CASE.read({"protocol": {}} | tables, "", report)
+    parameters: Tree = {}
+    if "parameters" in given:
+        with report.at("parameters"):
+            parameters = load_parameters(given, report)
+    inherited = {key: value for key, value in parameters.items() if key in CASE.keys and key not in _TABS}
+    values = _merge(_merge(CASE.defaults(), inherited), given)
+    parts = _build_hardware(values, given, parameters, report) if parameters else {}
+    protocol = build_protocol(values, report)
+    mesh = values["mesh"]
+    if mesh.get("corner_size", 0) > mesh.get("size", np.inf):
+        report.problem("mesh.corner_size", f"must not exceed mesh.size, {mesh['size']:g} m")
+    if problems := list(dict.fromkeys(report.problems)):
+        if len(problems) > _MOST_PROBLEMS:
+            problems[_MOST_PROBLEMS:] = [f"{source}: and {len(problems) - _MOST_PROBLEMS} more problems"]
+        raise InputError(*problems)
+    assert protocol is not None
+    values["parameters"] = parameters["parameters"]
+    return Spec(
+        source=source,
+        model=values["model"],
+        isothermal=values["thermal"] == "isothermal",
+        initial_temperature=values["initial"]["temperature"],
+        protocol=protocol,
+        mesh=_settings(MeshSettings, mesh),
+        solver=_settings(SolverSettings, values["solver"]),
+        output=_settings(OutputSettings, values["output"]),
+        resolved={key: _plain(values[key]) for key in CASE.keys if key in values},
+        defaults=tuple(report.defaults),
+        notices=tuple(dict.fromkeys(report.notices)),
+        **parts,
+    )
+
+
+def _build_hardware(values: Tree, given: Tree, parameters: Tree, report: Report) -> Tree:
+    """The parts of a `Spec` that need the parameter set."""
+    parts: Tree = {}
+    outline = build_outline(values["geometry"], given.get("geometry", {}), report) if report.sound("geometry") else None
+    ambient = given.get("cooling", {}).get("ambient")
+    start = ambient and ambient.law.constant
+    if outline:
+        plane = Plane(outline, values["geometry"]["overhang"], report)
+        parts["geometry"] = _build_geometry(values, parameters, outline, report)
+        if report.sound("cooling"):
+            tabs = [tab for name in _TABS for tab in values[name]]
+            parts["cooling"] = build_cooling(values["cooling"], tabs, plane, report)
+        _check_area(outline, parameters, report)
+        if ambient and (sampled := plane.check(ambient)) is not None:
+            start = float(f"{sampled.mean():.12g}")
+    if ambient and "temperature" not in given.get("initial", {}):
+        if outline and outline.file and not start:
+            report.problem("initial.temperature", "is needed when cooling.ambient varies over a Gmsh outline")
+        values["initial"]["temperature"] = start or 298.15
+        report.default("initial.temperature", start, "the ambient temperature")
+    parts["cell"] = build_cell(values, given, outline.area if outline else None, report)
+    if outline and report.sound("variation"):
+        parts["variations"] = build_variations(values, plane, report)
+    return parts
+
+
+def _build_geometry(values: Tree, parameters: Tree, outline: Outline, report: Report) -> Geometry | None:
+    tabs = {}
+    for name in _TABS:
+        entries = values.setdefault(name, [{}])
+        if not report.sound(name):
+            continue
+        left_out = [[key for key in ("centre", "width") if key not in entry] for entry in entries]
+        ends = place_tabs(name, entries, tab_shares(name, parameters), outline, report)
+        if not report.sound(name):
+            continue
+        for number, (entry, keys) in enumerate(zip(entries, left_out, strict=True), 1):
+            for key in keys:
+                if key in entry and entry[key] != parameters.get(name, [{}])[0].get(key):
+                    label = name if len(entries) == 1 else f"{name}[{number}]"
+                    report.default(f"{label}.{key}", entry[key], f"in proportion to the {entry['edge']} edge")
+        cooling = values["cooling"]
+        general = (cooling, cooling.get("tabs"), cooling.get(name))
+        tabs[name] = tuple(
+            Tab(edge=entry["edge"], ends=pair, length=entry["length"], cooling=surface(*general, entry.get("cooling")))
+            for entry, pair in zip(entries, ends, strict=True)
+        )
+    conditions = {entry["condition"] for entry in values["positive_tab"] if "condition" in entry}
+    if len(conditions) > 1:
+        report.problem("positive_tab.condition", "must be the same for all the positive tabs")
+    condition = min(conditions, default="uniform-current")
+    for entry in values["positive_tab"]:
+        entry["condition"] = condition
+    if len(tabs) < 2:
+        return None
+    table = values["geometry"]
+    return Geometry(
+        dimension=table["dimension"],
+        width=table["width"],
+        height=table["height"],
+        polygon=as_points(outline.polygon),
+        holes=outline.holes,
+        corner_radius=outline.radius,
+        file=outline.file,
+        unit=table["unit"] if outline.file else 1.0,
+        overhang=table["overhang"],
+        negative_tabs=tabs["negative_tab"],
+        positive_tabs=tabs["positive_tab"],
+        equipotential=condition == "equipotential",
+        pairs=values["stack"]["pairs"],
+        resolve=values["stack"]["resolve"],
+    )
+
+
+def _check_area(outline: Outline, parameters: Tree, report: Report) -> None:
+    stated = parameters.get("lumped", {}).get("area")
+    if stated and outline.file:
+        report.notice("geometry.file", f"capacity scales with its area, which may not be the stated {stated:.6g} m2")
+    elif stated and outline.area and abs(outline.area / stated - 1) > 1e-3:
+        report.notice(
+            "geometry",
+            f"the outline's area, {outline.area:.6g} m2, is {outline.area / stated:.4g} times the parameter file's; "
+            "capacity and heat capacity scale with it",
+        )
+
+
+def _merge(under: Tree, over: Tree) -> Tree:
+    merged = {key: _merge(value, {}) if isinstance(value, dict) else value for key, value in under.items()}
+    for key, value in over.items():
+        below = merged.get(key)
+        merged[key] = _merge(below if isinstance(below, dict) else {}, value) if isinstance(value, dict) else value
+    return merged
+
+
+def _settings(kind: Any, table: Tree) -> Any:
+    return kind(**{field.name: table.get(field.name) for field in fields(kind)})
+
+
+def _plain(value: Any) -> Any:
+    """The value as JSON holds it."""
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, Formula):
+        return value.record
+    return str(value) if isinstance(value, str) else value
