@@ -42,8 +42,8 @@ def _of_concentration(value: Number, doc: str) -> LawKind:
 
 _MATERIAL: dict[str, Kind] = {
     "thickness": Number("m", above=0, usual=(0, 5e-3), doc="Of one coating, one separator or one whole foil."),
-    "density": Number("kg/m3", above=0, usual=(25, 1e9), doc="Of the layer with its electrolyte."),
-    "specific_heat": Number("J/kg/K", above=0, usual=(10, 1e9), doc="Of the layer with its electrolyte."),
+    "density": Number("kg/m3", above=0, usual=(25, 1e9), doc="Of the layer as a whole, with any electrolyte."),
+    "specific_heat": Number("J/kg/K", above=0, usual=(10, 1e9), doc="Of the layer as a whole, with any electrolyte."),
     "thermal_conductivity": Number("W/m/K", above=0, doc="The same in every direction."),
 }
 _PORES: dict[str, Kind] = {
@@ -211,7 +211,7 @@ class _Entry(Text):
     what: str = "sentence"
 
     def read(self, value: Any, key: str, report: Report) -> Any:
-        return (BLOCK if isinstance(value, dict) else super()).read(value, key, report)
+        return BLOCK.read(value, key, report) if isinstance(value, dict) else super().read(value, key, report)
 
     def schema(self) -> Tree:
         return {"anyOf": [super().schema(), {"$ref": "#/$defs/block"}]}

@@ -75,6 +75,8 @@ class Number(Kind):
 
     def bounds(self) -> str:
         """The bounds in words."""
+        if self.least is not None and self.most is not None:
+            return f"from {self.least:g} to {self.most:g} {self.unit}".strip()
         ends = {"above": self.above, "at least": self.least, "below": self.below, "at most": self.most}
         words = " and ".join(f"{word} {end:g}" for word, end in ends.items() if end is not None)
         return f"{words} {self.unit}".strip() if words else "finite"
@@ -116,14 +118,16 @@ class Integer(Kind):
             number = parts[0]
         numeric = isinstance(number, int | float) and not isinstance(number, bool)
         if not numeric or not self.least <= number <= self.most or number != int(number):
-            raise Refusal(f"must be a {self.summary()}, not {show(value)}")
+            raise Refusal(f"must be {self.summary()}, not {show(value)}")
         return int(number)
 
     def schema(self) -> Tree:
         return {"type": "integer", "minimum": self.least, "maximum": self.most}
 
     def summary(self) -> str:
-        return f"whole number from {self.least} to {self.most}"
+        if self.most - self.least < 2:
+            return " or ".join(map(str, range(self.least, self.most + 1)))
+        return f"a whole number from {self.least} to {self.most}"
 
 
 @dataclass(frozen=True)
@@ -213,7 +217,9 @@ class ListOf(Kind):
         return {"anyOf": [self.item.schema(), array]} if self.lone else array
 
     def summary(self) -> str:
-        return f"list of {'two ' * (self.least == self.most == 2)}({self.item.summary()})"
+        if self.least == self.most == 2:
+            return f"two values ({self.item.summary()})"
+        return "list of `[y, z]` (m)" if isinstance(self.item, ListOf) else f"list, each: {self.item.summary()}"
 
 
 @dataclass(frozen=True)

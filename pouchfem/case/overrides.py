@@ -17,7 +17,8 @@ from pouchfem.errors import InputError
 
 def parse_overrides(words: Iterable[str]) -> dict[str, Any]:
     """Read each "key.path=VALUE". VALUE is TOML, and a bare word is a string."""
-    overrides, report = {}, Report("--set")
+    overrides: Tree = {}
+    report = Report("--set")
     for word in words:
         key, _, text = (part.strip() for part in word.partition("="))
         if not key or not text:

@@ -1,10 +1,143 @@
-"""Reads a drive cycle."""
+"""Drive cycles: a current, a power or a C-rate against time."""
 
-from typing import Any
+import re
+from pathlib import Path
 
-from pouchfem.case.report import Refusal
+import numpy as np
+
+from pouchfem.case.cell import Array
+from pouchfem.case.formats import units
+from pouchfem.case.formats.cells import BadCell, is_clock, to_numbers, to_seconds
+from pouchfem.case.formats.tables import Sheet, split_header
+from pouchfem.case.report import Refusal, Report, show
+from pouchfem.case.steps import Control
+
+_BASES = {"time": "s", "current": "A", "power": "W"}
+_CONTROLS: tuple[Control, ...] = ("current", "power", "c_rate")
+# For each quantity, the names of its column, from the surest to the least sure.
+_NAMES = {
+    "time": (
+        r"(test|total|elapsed|run|prog|program) ?time",
+        r"time|t|zeit|temps|tiempo",
+        r"(date ?)?time ?stamp|date ?time|absolute time",
+        r".*\btime\b.*",
+    ),
+    "current": (r"current|i|strom|courant|corriente", r"(cell|battery|applied|measured|load) current|current measured"),
+    "power": (r"power|p|leistung|puissance|potencia", r"(cell|battery|applied|measured|load) power"),
+    "c_rate": (r"c ?rate",),
+}
 
 
-def read_cycle(*_: Any) -> Any:
-    """Not yet read."""
-    raise Refusal("tables are not read yet")
+def _candidates(header: list[str], quantity: str) -> list[tuple[int, str]]:
+    """The columns that are likeliest to hold `quantity`, with their units as written."""
+    ranked: dict[int, list[tuple[int, str]]] = {}
+    names = _NAMES[quantity]
+    for index, cell in enumerate(header[:1000]):
+        name, unit = split_header(cell, tuple(_BASES.values()))
+        known = units.find_unit(unit, _BASES[quantity]) if quantity in _BASES and unit else None
+        rank = next((n for n, pattern in enumerate(names) if re.fullmatch(pattern, name)), None)
+        if unit.lower() in ("c", "c-rate") and re.fullmatch(_NAMES["current"][0] + "|rate", name):
+            rank = 0 if quantity == "c_rate" else None
+        elif name in ("t", "p") and unit and not known and ":" not in unit:
+            rank = None  # a temperature or a pressure
+        elif rank is None and known:
+            rank = len(names)
+        if rank is not None:
+            ranked.setdefault(rank, []).append((index, unit))
+    return ranked[min(ranked)] if ranked else []
+
+
+def _is_header(cells: list[str]) -> bool:
+    return bool(_candidates(cells, "time")) and any(_candidates(cells, control) for control in _CONTROLS)
+
+
+def _column(sheet: Sheet, quantity: str, what: str) -> tuple[int, str]:
+    header = sheet.header or []
+    found = _candidates(header, quantity)
+    if len(found) > 1:
+        names = " and ".join(show(header[index]) for index, _ in found[:3])
+        raise Refusal(f"{sheet.name}: {names} could each be the {what}; remove or rename all but one")
+    if not found:
+        raise Refusal(
+            f"{sheet.name} has no column for the {what} among {', '.join(map(show, header[:12]))}; "
+            "name the columns 'Time [s]' and 'Current [A]', 'Power [W]' or 'C-rate'"
+        )
+    return found[0]
+
+
+def _choose_columns(
+    sheet: Sheet, wanted: Control | None, key: str, report: Report
+) -> tuple[Control, tuple[int, str], tuple[int, str]]:
+    if sheet.header is None:
+        if len(sheet.filled) != 2:
+            raise Refusal(
+                f"{sheet.name} has {len(sheet.filled)} columns and no header, so which to follow is not known; "
+                "add a header such as 'Time [s],Current [A]'"
+            )
+        control = wanted or "current"
+        unit = _BASES.get(control, "C")
+        report.notice(key, f"{sheet.name} has no header: its columns are read as time in s and {control} in {unit}")
+        return control, (sheet.filled[0], "s"), (sheet.filled[1], unit)
+    time = _column(sheet, "time", "time")
+    present = [control for control in _CONTROLS if _candidates(sheet.header, control)]
+    control = wanted or (present[0] if present else "current")
+    if wanted is None and {"current", "power"} <= set(present):
+        report.notice(key, f"the current in {sheet.name} is followed; add 'as power' to follow its power")
+    return control, time, _column(sheet, control, control.replace("c_", "C-"))
+
+
+def _scale(sheet: Sheet, quantity: str, word: str, key: str, report: Report) -> float:
+    if quantity not in _BASES:
+        return 1.0
+    base = _BASES[quantity]
+    if not word:
+        report.notice(key, f"{sheet.name} gives no unit for the {quantity}, which is read in {base}")
+        return 1.0
+    unit = units.find_unit(word, base)
+    if unit is None:
+        raise Refusal(f"{sheet.name}: {show(word)} is not a unit of {quantity}; use {', '.join(units.UNITS[base])}")
+    return units.conversion(unit, base)[0]
+
+
+def read_cycle(path: Path, wanted: Control | None, key: str, report: Report) -> tuple[Control, Array, Array]:
+    """What the file controls, its times from 0, and its values in SI with the file's own sign."""
+    sheet = Sheet(path, _is_header)
+    control, (time_index, time_unit), (value_index, value_unit) = _choose_columns(sheet, wanted, key, report)
+    modes = [
+        n for n, name in enumerate(sheet.header or []) if re.fullmatch("(?i)state|status|mode|md|step ?type", name)
+    ]
+    stamps, cells, *labels = sheet.cells([time_index, value_index, *modes], key, report)
+    with sheet.naming_lines():
+        if is_clock(stamps[0]):
+            times, [values] = to_seconds(stamps, time_unit), to_numbers([cells], sheet.delimiter)
+        else:
+            times, values = to_numbers([stamps, cells], sheet.delimiter)
+            times *= _scale(sheet, "time", time_unit, key, report)
+        values *= _scale(sheet, control, value_unit, key, report)
+        if (falls := np.flatnonzero(np.diff(times) < 0)).size:
+            row = int(falls[0]) + 1
+            raise BadCell(row, f"time goes back, from {show(stamps[row - 1])} to {show(stamps[row])}")
+    if times[0] != 0:
+        report.notice(key, f"{sheet.name} starts at {times[0]:.10g} s, which is taken as the start of the step")
+    # Digits past these are the round-off of changing units.
+    times = np.round(times - times[0], 9)
+    if times[-1] == 0:
+        raise Refusal(f"{sheet.name} spans no time")
+    for column in labels:
+        _check_signed(sheet, column, values)
+    # Of the rows that share a time, the first and the last make a jump; those between, and copies, last no time.
+    same = np.diff(times) == 0
+    keep = ~(np.r_[False, same] & np.r_[same, False])
+    times, values = times[keep], values[keep]
+    keep = np.r_[True, (np.diff(times) > 0) | (np.diff(values) != 0)]
+    return control, times[keep], values[keep]
+
+
+def _check_signed(sheet: Sheet, labels: list[str], values: Array) -> None:
+    """Some cyclers write the size of the current, and its direction in another column."""
+    if values.min() < 0 < values.max():
+        return
+    words = {label.lower() for label, value in zip(labels, values, strict=True) if value}
+    discharges = {word for word in words if re.search(r"^d$|dch|disch", word)}
+    if discharges and any(re.search(r"^c$|chg|cha", word) for word in words - discharges):
+        raise Refusal(f"{sheet.name} marks rows as charge and as discharge, but its values all have one sign")
