@@ -1,0 +1,28 @@
+"""The full 3D electrochemical-thermal model of a lithium-ion pouch cell, and its asymptotic reductions.
+
+The names in `__all__` are the public interface; every module below this one is internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pouchfem.api import run
+    from pouchfem.case import Case
+    from pouchfem.errors import InputError, Interrupted, SolverError
+    from pouchfem.results.result import Result, load
+
+__all__ = ["Case", "InputError", "Interrupted", "Result", "SolverError", "load", "run"]
+
+_HOMES = {"run": "api", "Case": "case", "Result": "results.result", "load": "results.result"}
+
+
+def __getattr__(name: str) -> Any:
+    """Load on first use, so that `--help` is immediate and the thread count is set before NumPy starts."""
+    if name not in __all__:
+        raise AttributeError(f"module 'pouchfem' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"pouchfem.{_HOMES.get(name, 'errors')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -20,5 +20,8 @@ class Interrupted(Exception):
     """A signal stopped the run, after a checkpoint was written."""
 
     def __init__(self, signal: int, message: str) -> None:
-        super().__init__(message)
+        super().__init__(signal, message)
         self.signal = signal
+
+    def __str__(self) -> str:
+        return str(self.args[1])

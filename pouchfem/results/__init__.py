@@ -1,0 +1,1 @@
+"""The results folder: writing it as a run goes, and reading it. Nothing here starts MPI."""

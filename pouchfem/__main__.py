@@ -1,0 +1,5 @@
+"""`python -m pouchfem` is the `pouchfem` command."""
+
+from pouchfem.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,40 @@
+"""Running a case from Python."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pouchfem.case import Case, spec_of
+from pouchfem.errors import InputError
+from pouchfem.results.result import Result
+
+
+def as_case(case: Case | str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
+    """A case from a file or an object, with dotted keys changed."""
+    if isinstance(case, Case):
+        return case.replace(overrides) if overrides else case
+    return Case.from_file(case, overrides)
+
+
+def run(
+    case: Case | str | PathLike[str],
+    output: str | PathLike[str],
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Result:
+    """Solve a case into the folder `output`, and open the results. Under MPI, every rank calls this.
+
+    `overrides` maps dotted keys to values, as `--set` does. Raises InputError for a wrong case, SolverError if the run
+    cannot go on, and Interrupted on a signal; after the last two, `load(output)` has the results so far.
+    """
+    if resume and overwrite:
+        raise InputError("resume and overwrite exclude each other; choose one")
+    spec = spec_of(as_case(case, overrides))
+    from pouchfem.simulation.run import simulate
+
+    simulate(spec, Path(output), resume, overwrite, progress)
+    return Result(output)

@@ -1,0 +1,72 @@
+"""The command line's grammar."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+MODELS = ("full", "potential-pair", "dfncc-thermal", "dfncc", "dfn")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"pouchfem {version('pouchfem')}")
+        parser.exit()
+
+
+def parser() -> argparse.ArgumentParser:
+    """Every subcommand and flag."""
+    top = argparse.ArgumentParser(
+        prog="pouchfem",
+        description="Solve the 3D electrochemical-thermal model of a lithium-ion pouch cell, or its reductions.",
+        epilog="Exit status: 0 finished, 1 solver failure, 2 bad input, 128 + N on signal N.",
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, case: bool = False, epilog: str | None = None) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=purpose, description=purpose, epilog=epilog, allow_abbrev=False)
+        if case:
+            sub.add_argument("case", type=Path, metavar="CASE", help="the case file (TOML)")
+            text = "change a key of the case, as in mesh.resolution=fine; VALUE is TOML, and a bare word a string"
+            sub.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help=text)
+        return sub
+
+    def output(sub: argparse.ArgumentParser, name: str, text: str) -> None:
+        sub.add_argument("-o", "--output", type=Path, required=True, metavar=name, help=text)
+
+    overwrite = {"action": "store_true", "help": "replace what is already there"}
+    petsc = "PETSc options follow a lone --, as in: -- -ts_monitor -log_view"
+
+    sub = command("init", "write a commented example case")
+    sub.add_argument("name", type=Path, metavar="NAME", help="the file to write; .toml is added if it is missing")
+
+    sub = command("check", "validate a case, and estimate which reduced model is enough, without time stepping", True)
+    sub.add_argument(
+        "--tolerance", type=float, default=0.01, help="the relative error that is acceptable (default 0.01)"
+    )
+    sub.add_argument("--json", action="store_true", help="print the report as JSON")
+
+    sub = command("run", "solve a case; the same under mpirun", True, petsc)
+    output(sub, "DIR", "the results folder")
+    sub.add_argument("--model", choices=MODELS, help="instead of the case's model")
+    group = sub.add_mutually_exclusive_group()
+    group.add_argument("--resume", action="store_true", help="go on from the folder's checkpoint, if it has one")
+    group.add_argument("--overwrite", **overwrite)  # type: ignore[arg-type]
+    sub.add_argument("-q", "--quiet", action="store_true", help="show no progress, notices or summary")
+
+    sub = command("compare", "run the full model and each reduction, and measure their differences", True, petsc)
+    output(sub, "DIR", "the folder for all the runs, comparison.json and the figures")
+    sub.add_argument("--overwrite", **overwrite)  # type: ignore[arg-type]
+
+    sub = command("mesh", "write the tagged, layered mesh", True)
+    output(sub, "FILE", "a .vtu file for ParaView, or a .msh file for Gmsh")
+    sub.add_argument("--overwrite", **overwrite)  # type: ignore[arg-type]
+
+    sub = command("plot", "draw a run or a comparison, and write an HTML report")
+    sub.add_argument("folder", type=Path, metavar="DIR", help="a results folder")
+
+    command("doctor", "check the compiler, the libraries, MPI and rendering")
+    return top

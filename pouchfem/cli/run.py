@@ -1,0 +1,42 @@
+"""pouchfem run"""
+
+import sys
+from argparse import Namespace
+
+from pouchfem.api import run
+from pouchfem.case import parse_overrides
+from pouchfem.cli.ranks import is_root
+from pouchfem.results.result import Result
+
+
+def main(options: Namespace) -> None:
+    """Solve, and print a short summary."""
+    overrides = parse_overrides(options.set) | ({"model": options.model} if options.model else {})
+    flags = {"resume": options.resume, "overwrite": options.overwrite, "progress": not options.quiet}
+    result = run(options.case, options.output, overrides=overrides, **flags)
+    if is_root() and not options.quiet:
+        for name in _unused(options.petsc):
+            print(f"Note: PETSc did not use the option {name}.", file=sys.stderr)
+        print(_summary(result), f"Results:     {options.output}", sep="\n")
+
+
+def _unused(words: list[str]) -> list[str]:
+    from pouchfem.runtime import PETSc
+
+    names = [
+        word for word in words if word[:1] == "-" and word[1:2].isalpha() and not word.startswith(("-log", "-options"))
+    ]
+    return [name for name in names if not PETSc.Options().used(name[1:])]
+
+
+def _summary(result: Result) -> str:
+    summary, last = result.summary, {name: values[-1] for name, values in result.timeseries.items()}
+    balance = ", ".join(f"{name} {value:.1e}" for name, value in summary["balance"].items())
+    return (
+        f"Finished:    {summary['termination']}, at {last['Time [s]']:.1f} s and {last['Voltage [V]']:.4f} V\n"
+        f"Discharged:  {last['Discharge capacity [A.h]']:.5g} A.h; "
+        f"hottest {result.timeseries['Maximum temperature [K]'].max():.2f} K\n"
+        f"Balances:    {balance}\n"
+        f"Solved:      {summary['model']}, {summary['unknowns']:,} unknowns, {summary['solver'].get('steps', 0)} time steps, "
+        f"{summary['timings']['total']:.1f} s on {summary['ranks']} rank{'s' * (summary['ranks'] > 1)}"
+    )

@@ -1,0 +1,38 @@
+"""Writes the layered mesh as a conforming, linear Gmsh mesh, with a physical group for each kind of layer and tab."""
+
+from pathlib import Path
+
+import gmsh
+import numpy as np
+
+from pouchfem.geometry.layers import FOILS, Kind
+from pouchfem.geometry.mesher import gmsh_model
+from pouchfem.geometry.points import Points
+
+_SHAPES = {3: (1, [0, 2]), 9: (3, [0, 2, 8, 6]), 27: (5, [0, 2, 8, 6, 18, 20, 26, 24])}
+"""By node count: Gmsh's linear element type, and its corners in tensor order."""
+
+
+def write_msh(points: Points, path: Path) -> None:
+    """`points` must hold the whole cell. Lengths are metres."""
+    stack, plane, cells = points.stack, points.plane, points.volume_cells()
+    dimension, kinds = plane.dimension + 1, stack.kind[points.level[cells[:, 0]]]
+    groups = [(dimension, int(kind), kind.name.lower(), cells[kinds == kind]) for kind in Kind]
+    for positive, name in enumerate(("negative_tab", "positive_tab")):
+        facets = np.concatenate([contact.facets for contact in plane.contacts if contact.positive == positive])
+        levels = stack.cells[stack.kind[stack.cells[:, 0]] == FOILS[positive]]
+        faces = points.at[facets[:, None, :, None], levels[None, :, None, :]].reshape(len(facets) * len(levels), -1)
+        groups.append((dimension - 1, 11 + positive, name, faces))
+
+    tags = points.column * len(stack.x) + stack.node[points.level] + 1
+    corners = cells[:, _SHAPES[cells.shape[1]][1]].ravel()
+    used, first = np.unique(tags[corners], return_index=True)
+    with gmsh_model(str(path)):
+        for size, tag, name, _ in groups:
+            gmsh.model.addPhysicalGroup(size, [gmsh.model.addDiscreteEntity(size, tag)], tag, name)
+        gmsh.model.mesh.addNodes(dimension, 1, used, points.coordinates()[corners[first]].ravel())
+        for _, tag, _, elements in groups:
+            shape, order = _SHAPES[elements.shape[1]]
+            gmsh.model.mesh.addElementsByType(tag, shape, [], tags[elements[:, order]].ravel())
+        gmsh.model.mesh.renumberNodes()
+        gmsh.write(str(path))

@@ -1,0 +1,77 @@
+"""The planar mesh of an x-z slice: a line along z."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from pouchfem.case.cell import Array
+from pouchfem.case.shape import Disc
+from pouchfem.case.spec import Spec
+from pouchfem.geometry.plane import Contact, Plane, Region
+from pouchfem.geometry.resolution import Resolution
+from pouchfem.geometry.sizing import Sizing, build_sizing, graded, patches, rim_offsets
+
+
+def mesh_line(spec: Spec, resolution: Resolution) -> Plane:
+    """The body, then the overhang and the tabs as chains of cells that hang from its ends."""
+    geometry = spec.geometry
+    y, height = geometry.width / 2, geometry.height
+    tabs = [(False, geometry.negative_tabs[0]), (True, geometry.positive_tabs[0])]
+    ends = [(positive, np.array([[y, height * (tab.edge == "top")]] * 2)) for positive, tab in tabs]
+    sizing = build_sizing(spec, resolution, np.array([[y, 0], [y, height]]), ends)
+    breaks = [0, height, *(z for z in _patch_ends(spec, y) if 0 < z < height)]
+    if geometry.overhang:
+        inner, outer = rim_offsets(spec, resolution)
+        inner = inner[inner < height / 3]
+        breaks += [*inner, *(height - inner)]
+    z = [0.0]
+    for low, high in pairwise(np.unique(np.round(breaks, 12))):
+        z += list(_fill(sizing, y, low, high))
+    cells = [(i, i + 1, Region.BODY) for i in range(len(z) - 1)]
+
+    def hang(node: int, edge: str, offsets: Array, region: Region) -> int:
+        root = z[node]
+        for offset in offsets:
+            z.append(root + (offset if edge == "top" else -offset))
+            cells.append((node, len(z) - 1, region))
+            node = len(z) - 1
+        return node
+
+    body = rim = {"bottom": 0, "top": len(z) - 1}
+    if geometry.overhang:
+        rim = {edge: hang(node, edge, outer, Region.OVERHANG) for edge, node in body.items()}
+    contacts = []
+    for positive, tab in tabs:
+        node = (body if positive else rim)[tab.edge]
+        if tab.length:
+            offsets = graded(tab.length / resolution.across, tab.length, 1, sizing.largest)
+            node = hang(node, tab.edge, offsets, Region.POSITIVE_TAB if positive else Region.NEGATIVE_TAB)
+        contacts.append(Contact(positive, 0, np.array([[node]])))
+
+    first, last, regions = np.array(cells).T
+    heights = np.concatenate([z, (np.take(z, first) + np.take(z, last)) / 2])
+    return Plane(
+        nodes=np.column_stack([np.full_like(heights, y), heights]),
+        cells=np.column_stack([first, len(z) + np.arange(len(cells)), last]),
+        regions=regions,
+        tabs=np.zeros_like(regions),
+        contacts=tuple(contacts),
+        depth=geometry.width,
+    )
+
+
+def _patch_ends(spec: Spec, y: float) -> list[float]:
+    ends: list[float] = []
+    for patch in patches(spec):
+        if not isinstance(patch, Disc):
+            ends += patch.z
+        elif (square := patch.radius**2 - (y - patch.centre[0]) ** 2) > 0:
+            ends += [patch.centre[1] - square**0.5, patch.centre[1] + square**0.5]
+    return ends
+
+
+def _fill(sizing: Sizing, y: float, low: float, high: float) -> Array:
+    """Nodes in (low, high] that split the integral of 1 / size evenly."""
+    z = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, 401))) / 2
+    count = np.concatenate([[0], np.cumsum([(b - a) / sizing(y, (a + b) / 2) for a, b in pairwise(z)])])
+    return np.interp(np.linspace(0, count[-1], 1 + max(1, int(np.ceil(count[-1] - 1e-6))))[1:], count, z)

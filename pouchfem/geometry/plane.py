@@ -1,0 +1,123 @@
+"""The planar mesh, with the quadratic nodes under which the columns stand."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pouchfem.case.cell import Array
+
+type Indices = NDArray[np.int64]
+
+SIMPSON = np.array([1, 4, 1]) / 6
+"""Gauss-Lobatto weights of a quadratic element's three nodes."""
+
+_SIDES = np.array([[0, 1, 2], [2, 5, 8], [8, 7, 6], [6, 3, 0]])
+
+
+class Region(IntEnum):
+    """What a planar cell belongs to. Cells of different regions may overlap: they lie in different layers."""
+
+    BODY = 0
+    OVERHANG = 1
+    NEGATIVE_TAB = 2
+    POSITIVE_TAB = 3
+
+
+@dataclass(frozen=True)
+class Contact:
+    """The facets through which one tab's current leaves, as rows of node numbers."""
+
+    positive: bool
+    tab: int
+    """Which of the case's tabs of that polarity."""
+    facets: Indices
+
+
+@dataclass(frozen=True)
+class Plane:
+    """Quadratic quadrilaterals in (y, z), or quadratic intervals along z in a slice."""
+
+    nodes: Array
+    cells: Indices
+    """Each cell's 9 or 3 nodes in tensor order; quadrilaterals turn anticlockwise."""
+    regions: Indices
+    tabs: Indices
+    """For a cell of a protruding tab, which of the case's tabs of that polarity."""
+    contacts: tuple[Contact, ...]
+    depth: float
+    """The width that a slice stands for; 1 otherwise."""
+
+    @property
+    def dimension(self) -> int:
+        """2, or 1 in a slice."""
+        return 1 if self.cells.shape[1] == 3 else 2
+
+    @cached_property
+    def centres(self) -> Array:
+        """The middle of each cell."""
+        return self.nodes[self.cells[:, self.cells.shape[1] // 2]]
+
+    @cached_property
+    def weights(self) -> Array:
+        """The area that each node of each cell stands for under collocated quadrature."""
+        points = self.nodes[self.cells]
+        if self.dimension == 1:
+            return np.abs(points[:, 2, 1] - points[:, 0, 1])[:, None] * SIMPSON * self.depth
+        grid = points.reshape(-1, 3, 3, 2)
+        along = (grid[:, :, 2] - grid[:, :, 0])[:, :, None]
+        across = (grid[:, 2] - grid[:, 0])[:, None]
+        return (cross(along, across) * np.outer(SIMPSON, SIMPSON)).reshape(-1, 9)
+
+    @cached_property
+    def area(self) -> float:
+        """The area of the positive electrode."""
+        return float(self.weights[self.regions == Region.BODY].sum())
+
+    @cached_property
+    def thinnest(self) -> float:
+        """The least width of any cell that holds electrolyte."""
+        wet = self.within((Region.BODY, Region.OVERHANG))
+        if self.dimension == 1:
+            return float(self.weights[wet].sum(axis=1).min() / self.depth)
+        sides = self.facet_weights(self.cells[wet][:, _SIDES].reshape(-1, 3)).sum(axis=1).reshape(-1, 4)
+        return float((self.weights[wet].sum(axis=1) / sides.max(axis=1)).min())
+
+    def within(self, regions: tuple[Region, ...]) -> Indices:
+        """The cells of some regions."""
+        return np.flatnonzero(np.isin(self.regions, regions))
+
+    def boundary(self, regions: tuple[Region, ...]) -> tuple[Indices, Indices, Array]:
+        """The facets around some regions: their nodes, their cells and their outward normals (not of unit length)."""
+        cells = self.within(regions)
+        sides = _SIDES if self.dimension == 2 else np.array([[0], [2]])
+        facets = self.cells[cells][:, sides].reshape(-1, sides.shape[1])
+        middles = facets[:, facets.shape[1] // 2]
+        outer = np.bincount(middles)[middles] == 1
+        facets, cells = facets[outer], cells.repeat(len(sides))[outer]
+        if self.dimension == 1:
+            return facets, cells, self.nodes[facets[:, 0]] - self.centres[cells]
+        return facets, cells, outward(self.nodes[facets[:, 2]] - self.nodes[facets[:, 0]])
+
+    def facet_weights(self, facets: Indices) -> Array:
+        """The length that each node of each facet stands for."""
+        if self.dimension == 1:
+            return np.full(facets.shape, self.depth)
+        return np.linalg.norm(self.nodes[facets[:, 2]] - self.nodes[facets[:, 0]], axis=1)[:, None] * SIMPSON
+
+    def contact_shares(self, contact: Contact) -> Array:
+        """Each node's share of a contact; they sum to 1."""
+        lengths = np.bincount(contact.facets.ravel(), self.facet_weights(contact.facets).ravel(), len(self.nodes))
+        return lengths / lengths.sum()
+
+
+def cross(a: Array, b: Array) -> Array:
+    """The cross product of planar vectors."""
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def outward(tangents: Array) -> Array:
+    """Tangents that have the cell on their left, turned to point out of it."""
+    return np.stack([tangents[..., 1], -tangents[..., 0]], axis=-1)

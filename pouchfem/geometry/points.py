@@ -1,0 +1,139 @@
+"""One rank's share of the layered mesh: whole columns, and the points in them."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from pouchfem.case.cell import Array
+from pouchfem.geometry.layers import REGIONS, Kind, Layer, Stack
+from pouchfem.geometry.plane import Indices, Plane, Region
+
+_ORDER = (
+    Kind.NEGATIVE_ELECTRODE,
+    Kind.POSITIVE_ELECTRODE,
+    Kind.SEPARATOR,
+    Kind.NEGATIVE_COLLECTOR,
+    Kind.POSITIVE_COLLECTOR,
+)
+
+
+def partition(plane: Plane, parts: int) -> Indices:
+    """The part of each planar cell, by recursive bisection. No part is empty if there are cells enough."""
+    work = np.where(plane.regions <= Region.OVERHANG, 1, 0.1)
+    result = np.zeros(len(work), dtype=np.int64)
+
+    def bisect(cells: Indices, first: int, count: int) -> None:
+        if count == 1:
+            result[cells] = first
+            return
+        centres, half = plane.centres[cells], count // 2
+        cells = cells[np.argsort(centres[:, centres.std(axis=0).argmax()], kind="stable")]
+        cut = int(np.searchsorted(np.cumsum(work[cells]), work[cells].sum() * half / count, side="right"))
+        cut = min(max(cut, half), len(cells) - (count - half))
+        bisect(cells[:cut], first, half)
+        bisect(cells[cut:], first + half, count - half)
+
+    bisect(np.arange(len(work)), 0, parts)
+    return result
+
+
+class Points:
+    """The (column, level) pairs that exist on one rank.
+
+    The rank's own columns come before its ghosts. Points are grouped by kind of layer, electrodes first and foils
+    last, and within a kind run column by column. With `merged`, one column stands for the whole plane.
+    """
+
+    def __init__(self, plane: Plane, stack: Stack, rank: int = 0, ranks: int = 1, merged: bool = False) -> None:
+        self.plane, self.stack = plane, stack
+        self.column_of_node = np.zeros(len(plane.nodes), dtype=np.int64) if merged else np.arange(len(plane.nodes))
+        part = partition(plane, ranks)
+        self.cells = np.flatnonzero(part == rank)
+        self.owner = _owners(self.column_of_node[plane.cells], part)
+        touched = np.unique(self.column_of_node[plane.cells[self.cells]])
+        self.columns = touched[np.argsort(self.owner[touched] != rank, kind="stable")]
+        self.owned_columns = int((self.owner == rank).sum())
+
+        self.areas = {kind: self.integrate(kind, np.ones(1)) for kind in Kind}
+        self.at = np.full((len(self.columns), len(stack.x)), -1, dtype=np.int32)
+        self.span: dict[Kind, slice] = {}
+        found, count = [], 0
+        for kind in _ORDER:
+            column, level = np.nonzero((self.areas[kind][self.columns] > 0)[:, None] & (stack.kind == kind))
+            self.at[column, level] = count + np.arange(len(column))
+            self.span[kind] = slice(count, count := count + len(column))
+            found.append((column, level))
+        self.column, self.level = np.concatenate(found, axis=1)
+        self.owned = self.column < self.owned_columns
+        self.wet = slice(0, self.span[Kind.SEPARATOR].stop)
+
+    def __len__(self) -> int:
+        return len(self.column)
+
+    @cached_property
+    def area(self) -> Array:
+        """The area that each point stands for in the whole cell; 0 for ghosts, so that sums over ranks are totals."""
+        return self.spread(lambda layer: self.areas[layer.kind]) * self.stack.copies * self.owned
+
+    @cached_property
+    def volume(self) -> Array:
+        """Likewise the volume."""
+        return self.area * self.stack.weight[self.level]
+
+    def own(self, kind: Kind) -> slice:
+        """The points of one kind in the rank's own columns."""
+        span = self.span[kind]
+        return slice(span.start, span.start + int(self.owned[span].sum()))
+
+    def collect(self, nodes: Indices, amounts: Array) -> Array:
+        """Sum amounts at planar nodes into all the cell's columns."""
+        return np.bincount(self.column_of_node[nodes].ravel(), amounts.ravel(), len(self.owner))
+
+    def integrate(self, kind: Kind, values: Array) -> Array:
+        """Each column's share of the integral, where a kind of layer is, of values at each node of each cell."""
+        cells = self.plane.within(REGIONS[kind])
+        return self.collect(self.plane.cells[cells], (self.plane.weights * values)[cells])
+
+    def spread(self, values: Callable[[Layer], Array | float]) -> Array:
+        """A value for each point, from each layer's values in all the cell's columns."""
+        table = np.array([np.broadcast_to(values(a), self.owner.shape)[self.columns] for a in self.stack.layers])
+        return table[self.stack.layer[self.level], self.column]
+
+    @cached_property
+    def _cell_columns(self) -> Indices:
+        local = np.full(len(self.owner), -1)
+        local[self.columns] = np.arange(len(self.columns))
+        return local[self.column_of_node[self.plane.cells[self.cells]]]
+
+    def _present(self, levels: Indices) -> tuple[Indices, ...]:
+        holds = np.array([[region in REGIONS[kind] for kind in Kind] for region in Region])
+        return np.nonzero(holds[self.plane.regions[self.cells]][:, self.stack.kind[levels] - 1])
+
+    def volume_cells(self) -> Indices:
+        """The points of each extruded cell, in tensor order with x running fastest."""
+        cell, element = self._present(self.stack.cells[:, 0])
+        cells = self.at[self._cell_columns[cell][:, :, None], self.stack.cells[element][:, None, :]]
+        return cells.reshape(len(cell), -1).astype(np.int64)
+
+    def column_cells(self) -> Indices:
+        """The points of each element of the rank's own columns."""
+        cells = self.at[: self.owned_columns][:, self.stack.cells].reshape(-1, 3)
+        return cells[cells[:, 0] >= 0].astype(np.int64)
+
+    def sheet_cells(self, levels: Indices) -> Indices:
+        """The points of each planar cell on some levels."""
+        cell, sheet = self._present(levels)
+        return self.at[self._cell_columns[cell], levels[sheet][:, None]].astype(np.int64)
+
+    def coordinates(self) -> Array:
+        """(x, y, z) of each point."""
+        return np.column_stack([self.stack.x[self.level], self.plane.nodes[self.columns[self.column]]])
+
+
+def _owners(cells: Indices, part: Indices) -> Indices:
+    """A column on the border of two parts goes to one or the other by the parity of its number, to keep the balance."""
+    lowest, highest = np.full(cells.max() + 1, part.max()), np.zeros(cells.max() + 1, dtype=np.int64)
+    np.minimum.at(lowest, cells, part[:, None])
+    np.maximum.at(highest, cells, part[:, None])
+    return np.where(np.arange(len(lowest)) % 2, lowest, highest)

@@ -1,0 +1,144 @@
+"""Linear quadrilateral meshes: splitting, adding an overhang and tabs along the boundary, and raising the order."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pouchfem.case.cell import Array
+from pouchfem.geometry.plane import Contact, Indices, Plane, Region, cross, outward
+
+
+@dataclass(frozen=True)
+class Quads:
+    """Anticlockwise quadrilaterals. A contact's facets are pairs of points with the mesh on their left."""
+
+    points: Array
+    cells: Indices
+    regions: Indices
+    tabs: Indices
+    contacts: tuple[Contact, ...] = ()
+
+    def boundary(self) -> Indices:
+        """The edges that only one cell has."""
+        edges = sides(self.cells).reshape(-1, 2)
+        _, first, count = np.unique(edge_keys(edges), return_index=True, return_counts=True)
+        return edges[first[count == 1]]
+
+    def folded(self) -> Indices:
+        """The cells that are not convex, or have no area."""
+        corners = self.points[self.cells]
+        edges = np.roll(corners, -1, axis=1) - corners
+        lengths = np.linalg.norm(edges, axis=2)
+        turns = cross(edges, np.roll(edges, -1, axis=1))
+        return np.flatnonzero(~(turns > 1e-6 * lengths * np.roll(lengths, -1, axis=1)).all(axis=1))
+
+    def extended(self, edges: Indices, targets: Array, region: Region, tab: int = 0) -> tuple["Quads", Indices]:
+        """Sweep boundary edges to where `targets` puts their points. Also returns each point's new number."""
+        moved = np.unique(edges)
+        image = np.arange(len(self.points))
+        image[moved] = len(self.points) + np.arange(len(moved))
+        strip = np.column_stack([edges[:, 1], edges[:, 0], image[edges]])
+        grown = replace(
+            self,
+            points=np.concatenate([self.points, targets]),
+            cells=np.concatenate([self.cells, strip]),
+            regions=np.concatenate([self.regions, np.full(len(strip), region)]),
+            tabs=np.concatenate([self.tabs, np.full(len(strip), tab)]),
+        )
+        return grown, image
+
+
+def sides(cells: Indices) -> Indices:
+    """Each cell's edges, in turn."""
+    return np.stack([cells, np.roll(cells, -1, axis=1)], axis=2)
+
+
+def edge_keys(edges: Indices) -> Indices:
+    """One number per edge, whichever way it points."""
+    return edges.min(axis=-1) * 2**31 + edges.max(axis=-1)
+
+
+class Midpoints:
+    """Numbers a new point in the middle of every edge of some cells, after the points that there are."""
+
+    def __init__(self, points: Array, *cells: Indices) -> None:
+        self.keys = np.unique(np.concatenate([edge_keys(sides(block)).ravel() for block in cells]))
+        self.first = len(points)
+        self.points = np.concatenate([points, (points[self.keys // 2**31] + points[self.keys % 2**31]) / 2])
+
+    def of(self, edges: Indices) -> Indices:
+        """The point in the middle of each edge."""
+        return self.first + np.searchsorted(self.keys, edge_keys(edges))
+
+    def centres(self, cells: Indices) -> Indices:
+        """Add a point in the middle of each cell."""
+        numbers = len(self.points) + np.arange(len(cells))
+        self.points = np.concatenate([self.points, self.points[cells].mean(axis=1)])
+        return numbers
+
+    def split(self, cells: Indices) -> Indices:
+        """One quadrilateral at each corner of each triangle or quadrilateral."""
+        middles = self.of(sides(cells))
+        centres = np.broadcast_to(self.centres(cells)[:, None], cells.shape)
+        return np.stack([cells, middles, centres, np.roll(middles, 1, axis=1)], axis=2).reshape(-1, 4)
+
+
+def with_overhang(mesh: Quads, inner: Array, outer: Array) -> Quads:
+    """Add thin rings of cells: inside the boundary, in room made by drawing it back, and outside it as overhang."""
+    edges = mesh.boundary()
+    rim = np.unique(edges)
+    normals = outward(mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]])
+    normals /= np.linalg.norm(normals, axis=1)[:, None]
+    after, before = normals[np.argsort(edges[:, 0])], normals[np.argsort(edges[:, 1])]
+    mitres = (after + before) / (1 + (after * before).sum(axis=1))[:, None]
+
+    every = sides(mesh.cells)
+    shortest = np.linalg.norm(mesh.points[every[..., 1]] - mesh.points[every[..., 0]], axis=2).min(axis=1)
+    room = np.full(len(mesh.points), np.inf)
+    np.minimum.at(room, mesh.cells, shortest[:, None])
+    squeeze = np.minimum(1, 0.4 * room[rim] / inner[-1])[:, None]
+    place = mesh.points[rim]
+    for _ in range(6):
+        points = mesh.points.copy()
+        points[rim] = place - squeeze * inner[-1] * mitres
+        if not len(replace(mesh, points=points).folded()):
+            break
+        squeeze = squeeze / 2
+    mesh = replace(mesh, points=points)
+
+    rings = [(-squeeze * depth, Region.BODY) for depth in [*inner[-2::-1], 0]]
+    for offset, region in rings + [(reach, Region.OVERHANG) for reach in outer]:
+        mesh, image = mesh.extended(edges, place + offset * mitres, region)
+        edges = image[edges]
+        contacts = [
+            c if c.positive and region == Region.OVERHANG else replace(c, facets=image[c.facets]) for c in mesh.contacts
+        ]
+        mesh = replace(mesh, contacts=tuple(contacts))
+    return mesh
+
+
+def with_tab(mesh: Quads, number: int, offsets: Array) -> Quads:
+    """Draw a contact out into a protruding tab, with a row of cells at each offset."""
+    contact = mesh.contacts[number]
+    edges = contact.facets
+    normal = outward((mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]]).sum(axis=0))
+    root = mesh.points[np.unique(edges)]
+    region = Region.POSITIVE_TAB if contact.positive else Region.NEGATIVE_TAB
+    for offset in offsets:
+        mesh, image = mesh.extended(edges, root + offset * normal / np.linalg.norm(normal), region, contact.tab)
+        edges = image[edges]
+    return replace(
+        mesh, contacts=(*mesh.contacts[:number], replace(contact, facets=edges), *mesh.contacts[number + 1 :])
+    )
+
+
+def quadratic(mesh: Quads) -> Plane:
+    """Add the nodes of degree 2."""
+    middle = Midpoints(mesh.points, mesh.cells)
+    a, b, c, d = mesh.cells.T
+    ab, bc, cd, da = middle.of(sides(mesh.cells)).T
+    cells = np.column_stack([a, ab, b, da, middle.centres(mesh.cells), bc, d, cd, c])
+    contacts = tuple(
+        replace(k, facets=np.column_stack([k.facets[:, 0], middle.of(k.facets), k.facets[:, 1]])) for k in mesh.contacts
+    )
+    return Plane(middle.points, cells, mesh.regions, mesh.tabs, contacts, depth=1.0)

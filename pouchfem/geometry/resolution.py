@@ -1,0 +1,99 @@
+"""The mesh presets, and the lengths of a cell that a mesh must resolve."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pouchfem.case.cell import Cell, Electrode, Law, Porous
+from pouchfem.case.spec import Spec
+from pouchfem.constants import FARADAY, GAS_CONSTANT
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """How finely a case is discretised."""
+
+    electrode_cells: int
+    separator_cells: int
+    collector_cells: int
+    radial_nodes: int
+    across: float
+    """Elements across the cell, away from everything that asks for more."""
+    along_tab: float
+    """A tab's width over the size of the elements at its corners."""
+    growth: float
+    tolerance: float
+    size: float | None = None
+    corner_size: float | None = None
+
+
+PRESETS = {
+    "coarse": Resolution(2, 1, 1, 6, across=2.5, along_tab=8, growth=0.9, tolerance=3e-5),
+    "normal": Resolution(4, 1, 1, 8, across=4, along_tab=20, growth=0.7, tolerance=1e-5),
+    "fine": Resolution(8, 2, 1, 14, across=8, along_tab=40, growth=0.4, tolerance=1e-6),
+}
+
+
+def resolution_of(spec: Spec) -> Resolution:
+    """The case's preset, with more radial nodes for particles that need them, and the case's own knobs on top."""
+    preset = PRESETS[spec.mesh.resolution]
+    steepness = max(_steepness(spec.cell, e) for e in (spec.cell.negative_electrode, spec.cell.positive_electrode))
+    knobs = {key: value for key, value in vars(spec.mesh).items() if key != "resolution" and value is not None}
+    return replace(
+        preset,
+        **{"radial_nodes": round(preset.radial_nodes * steepness)} | knobs,
+        tolerance=spec.solver.tolerance or preset.tolerance,
+    )
+
+
+def _steepness(cell: Cell, electrode: Electrode) -> float:
+    """From 1 to 2.5: slow diffusion keeps lithium in a thin shell, and a varying diffusivity makes fronts."""
+    values = np.asarray(
+        electrode.diffusivity.function(np.linspace(0.02, 0.98, 49), np.array(cell.reference_temperature))
+    )
+    hours = electrode.particle_radius**2 / values.min() / 3600
+    return float(np.clip(hours**0.25 * (values.max() / values.min()) ** 0.1, 1, 2.5))
+
+
+def transport_efficiency(layer: Porous) -> float:
+    """A layer's own effective over bulk electrolyte transport."""
+    return layer.transport_efficiency or layer.porosity**layer.bruggeman
+
+
+def through_cell_resistance(cell: Cell) -> float:
+    """Resistance times area at small currents and half charge, Ohm m2: kinetics, electrolyte and solid."""
+    temperature, kappa = cell.reference_temperature, _initial(cell, cell.electrolyte.conductivity)
+    resistance = cell.separator.thickness / (kappa * transport_efficiency(cell.separator))
+    for layer in (cell.negative_electrode, cell.positive_electrode):
+        surface = 3 * layer.active_fraction / layer.particle_radius * layer.thickness
+        sigma = layer.conductivity * (1 - layer.porosity) ** layer.solid_bruggeman
+        resistance += GAS_CONSTANT * temperature / (FARADAY**2 * layer.rate_constant / 2 * surface)
+        resistance += layer.thickness / 3 * (1 / (kappa * transport_efficiency(layer)) + 1 / sigma)
+    return resistance
+
+
+def crowding_length(cell: Cell) -> float:
+    """How far from the tabs the foils carry current before the cell takes it: sqrt(sigma L r)."""
+    foils = sum(1 / (c.conductivity * c.thickness) for c in (cell.negative_collector, cell.positive_collector))
+    return math.sqrt(through_cell_resistance(cell) / foils)
+
+
+def in_plane_transport(cell: Cell) -> tuple[float, float]:
+    """The square of the distance that ionic current spreads in the plane, m2, and the salt's diffusivity there, m2/s."""
+    layers = (cell.negative_electrode, cell.separator, cell.positive_electrode)
+    open_area = sum(transport_efficiency(layer) * layer.thickness for layer in layers)
+    pores = sum(layer.porosity * layer.thickness for layer in layers)
+    return (
+        _initial(cell, cell.electrolyte.conductivity) * open_area * through_cell_resistance(cell) / 4,
+        _initial(cell, cell.electrolyte.diffusivity) * open_area / pores,
+    )
+
+
+def _initial(cell: Cell, law: Law) -> float:
+    """An electrolyte's law at its initial concentration and the reference temperature."""
+    return float(
+        np.mean(
+            law.function(np.array([cell.electrolyte.initial_concentration]), np.array([cell.reference_temperature]))
+        )
+    )

@@ -1,0 +1,50 @@
+"""What each model can represent of a case, and how large its problem is."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pouchfem.case.spec import Spec
+from pouchfem.geometry.layers import ELECTRODES, FOILS, REGIONS, Kind, Stack
+from pouchfem.geometry.plane import Plane
+
+ONE_COLUMN = ("dfn", "dfncc", "dfncc-thermal")
+
+
+def as_modelled(spec: Spec) -> Spec:
+    """The case without what its model cannot represent, and with a notice for each such thing."""
+    geometry, cooling, said = spec.geometry, spec.cooling, []
+    if spec.model != "full" and geometry.overhang:
+        said.append("ignores geometry.overhang, which only `full` represents")
+        geometry = replace(geometry, overhang=0.0)
+    variations = spec.variations
+    if spec.model in ONE_COLUMN:
+        if geometry.resolve and geometry.pairs > 1:
+            said.append("ignores stack.resolve: one pair stands for all")
+            geometry = replace(geometry, resolve=False)
+            if any(v.pairs is not None for v in variations):
+                said.append("ignores each [[variation]] that applies to chosen pairs")
+                variations = tuple(v for v in variations if v.pairs is None)
+        if variations:
+            said.append("has one column, so it takes only the planar mean of each [[variation]]")
+    if spec.model in ("dfn", "dfncc") and not spec.isothermal:
+        surfaces = [cooling.negative_face, cooling.positive_face, *cooling.edges.values()]
+        surfaces += [tab.cooling for tab in (*geometry.negative_tabs, *geometry.positive_tabs)]
+        kinds = {(s.h.constant, s.ambient.constant) for s in surfaces}
+        if cooling.patches or len(kinds) > 1 or any(None in kind for kind in kinds):
+            said.append("has one temperature, so it sums the cooling of all surfaces, wherever they are")
+    if spec.model == "dfn" and any(tab.length for tab in (*geometry.negative_tabs, *geometry.positive_tabs)):
+        said.append("has ideal foils, so it ignores the resistance and Joule heat of the protruding tabs")
+    notices = (*spec.notices, *(f"The model `{spec.model}` {text}." for text in said))
+    return replace(spec, geometry=geometry, variations=variations, notices=notices)
+
+
+def estimated_unknowns(spec: Spec, plane: Plane, stack: Stack, radial_nodes: int) -> int:
+    """The number of unknowns, to a few per cent, without building them."""
+    fields = dict.fromkeys(FOILS, 1) | dict.fromkeys(ELECTRODES, 3 + radial_nodes) | {Kind.SEPARATOR: 2}
+    total = len(plane.nodes) if spec.model == "dfncc-thermal" else 0
+    for kind, count in fields.items():
+        columns = 1 if spec.model in ONE_COLUMN else len(np.unique(plane.cells[plane.within(REGIONS[kind])]))
+        levels, layers = int((stack.kind == kind).sum()), len(stack.of(kind))
+        total += columns * (levels * count + (levels - layers) * (spec.model == "full" and not spec.isothermal))
+    return total

@@ -1,0 +1,57 @@
+"""Describes a model to the solver: how large each unknown's errors may be, and how far Newton may move it."""
+
+import numpy as np
+
+from pouchfem.case.cell import Array
+from pouchfem.geometry.resolution import in_plane_transport
+from pouchfem.models.model import Model
+from pouchfem.models.unknowns import CAPACITY, COLUMN_VOLTAGE, TAB_CURRENT, VOLTAGE, Field
+from pouchfem.solver.system import System
+
+LARGEST_MOVE = 0.1
+"""Volts per Newton update: a longer step up an exponential overshoots."""
+
+_Q2_STIFFNESS = 24
+"""The largest eigenvalue of a collocated quadratic element's Laplacian, times its size squared."""
+
+
+def system_of(model: Model) -> System:
+    """Potentials count in volts, concentrations as fractions, temperatures in tens of kelvin and currents in 10C."""
+    layout, slots = model.layout, model.slots
+    keys = layout.keys[: layout.owned]
+
+    def own(*fields: Field) -> np.ndarray:
+        found = np.unique(slots[list(fields)])
+        return found[found < layout.owned]
+
+    potentials, salt, surfaces = own(Field.SOLID, Field.IONIC), own(Field.SALT), own(Field.SURFACE)
+    temperatures = np.union1d(own(Field.TEMPERATURE), model.thermal.own[model.thermal.own < layout.owned])
+    scale, algebraic = np.ones(layout.owned), (keys >= TAB_CURRENT) & (keys != CAPACITY)
+    scale[temperatures] = 10
+    scale[(keys >= TAB_CURRENT) & (keys != VOLTAGE) & (keys != COLUMN_VOLTAGE)] = 10 * model.one_c
+    algebraic[potentials] = True
+    bounded = np.concatenate([salt, surfaces])
+
+    def damping(y: Array, update: Array) -> float:
+        """Concentrations may go nine tenths of the way to the end of their range."""
+        values, change = y[bounded], update[bounded]
+        room = np.where(change > 0, values, 1 - values)
+        room[: len(salt)][change[: len(salt)] <= 0] = np.inf
+        worst = np.abs(change) / np.where(room > 0, 0.9 * room + 1e-9, np.inf)
+        return 1 / max(1.0, worst.max(initial=0), np.abs(update[potentials]).max(initial=0) / LARGEST_MOVE)
+
+    screening, diffusivity = in_plane_transport(model.spec.cell)
+    stiffness = _Q2_STIFFNESS / model.plane.thinnest**2 if model.spec.model == "full" else 0
+    shared = layout.vector()
+    return System(
+        comm=model.comm,
+        residual=model.residual,
+        linearised=model.linearised,
+        interior=model.unknowns.interior,
+        scalars=int((keys >= TAB_CURRENT).sum()),
+        share=shared.fill,
+        scale=scale,
+        algebraic=algebraic,
+        damping=damping,
+        neglected=lambda shift: stiffness * max(screening, diffusivity / shift),
+    )

@@ -1,0 +1,87 @@
+"""A results folder, opened."""
+
+import difflib
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pouchfem.case.cell import Array
+from pouchfem.errors import InputError
+from pouchfem.geometry.layers import REGIONS, Kind
+from pouchfem.geometry.plane import Plane, Region
+from pouchfem.results import folder as files
+from pouchfem.results.sampling import interpolation
+from pouchfem.results.series import read_plane, read_timeseries
+
+PLANAR_REGIONS: dict[str, tuple[Region, ...]] = {
+    "negative_collector_potential": REGIONS[Kind.NEGATIVE_COLLECTOR],
+    "positive_collector_potential": REGIONS[Kind.POSITIVE_COLLECTOR],
+    "through_cell_current_density": REGIONS[Kind.POSITIVE_ELECTRODE],
+    "temperature": tuple(Region),
+    "negative_surface_concentration": REGIONS[Kind.NEGATIVE_ELECTRODE],
+    "positive_surface_concentration": REGIONS[Kind.POSITIVE_ELECTRODE],
+    "anode_potential": REGIONS[Kind.NEGATIVE_ELECTRODE],
+}
+"""The planar names, and where each has a meaning."""
+
+
+class Result:
+    """What a run has written so far.
+
+    `timeseries` maps each column's name to an array, `summary` is summary.json, and `folder` is where they lie.
+    """
+
+    def __init__(self, folder: str | PathLike[str]) -> None:
+        self.folder = Path(folder).absolute()
+        self.summary: dict[str, Any] = files.read_json(Path(folder) / files.SUMMARY)
+        self.timeseries: dict[str, Array] = read_timeseries(self.folder)
+
+    def __repr__(self) -> str:
+        return f"<pouchfem.Result {str(self.folder)!r}: {self.summary['model']}, {self.summary['termination']}>"
+
+    @cached_property
+    def _plane(self) -> Plane:
+        return read_plane(self.folder)
+
+    def _nodal(self, name: str) -> Array:
+        """A planar quantity as (rows of the time series, nodes of the plane), mapped from the disk."""
+        widths: dict[str, int] = self.summary["planar"]
+        if name not in widths:
+            nearest = difflib.get_close_matches(str(name), widths, 1)
+            hint = f"did you mean {nearest[0]!r}?" if nearest else f"there are {', '.join(widths)}"
+            raise InputError(f"{name!r} is not a planar quantity; {hint}")
+        shape = (len(self.timeseries["Time [s]"]), sum(widths.values()))
+        try:
+            record = np.memmap(self.folder / files.PLANAR, "<f8", "r", shape=shape) if shape[0] else np.empty(shape)
+        except (OSError, ValueError) as error:
+            raise InputError(f"{self.folder / files.PLANAR}: it is missing or cut short ({error})") from None
+        start = sum(list(widths.values())[: list(widths).index(name)])
+        return np.broadcast_to(record[:, start : start + widths[name]], (shape[0], len(self._plane.nodes)))
+
+    def sample(self, name: str, y: ArrayLike | None = None, z: ArrayLike | None = None) -> Array:
+        """A planar quantity at the points (y[i], z[i]), in metres, as (rows of the time series, points).
+
+        `y` and `z` broadcast together, and `y` is optional in a slice. A point where the quantity has no meaning, such
+        as one outside the cell, gives NaN.
+        """
+        values, plane = self._nodal(name), self._plane
+        if z is None or (y is None and plane.dimension == 2):
+            raise InputError(f"sample({name!r}) needs {'y and z' if plane.dimension == 2 else 'z'}, in metres")
+        try:
+            ys, zs = np.broadcast_arrays(np.atleast_1d(0 if y is None else y).astype(float), np.asarray(z, dtype=float))
+        except ValueError as error:
+            raise InputError(f"sample({name!r}): y and z must be numbers that broadcast together ({error})") from None
+        nodes, weights = interpolation(
+            plane, plane.within(PLANAR_REGIONS[name]), np.column_stack([ys.ravel(), zs.ravel()])
+        )
+        samples = sum(values[:, nodes[:, corner]] * weights[:, corner] for corner in range(nodes.shape[1]))
+        return np.asarray(samples).reshape(len(values), *ys.shape)
+
+
+def load(folder: str | PathLike[str]) -> Result:
+    """Open a results folder, finished or not. This starts no MPI."""
+    return Result(folder)

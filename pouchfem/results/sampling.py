@@ -1,0 +1,46 @@
+"""Evaluates nodal values of the planar mesh at any points."""
+
+import numpy as np
+
+from pouchfem.case.cell import Array
+from pouchfem.geometry.plane import Indices, Plane, cross
+
+_SLACK = 1e-7
+
+
+def interpolation(plane: Plane, cells: Indices, points: Array) -> tuple[Indices, Array]:
+    """For each point, the nodes of the one of `cells` that holds it, and their weights; NaN if there is none."""
+    nodes = np.zeros((len(points), plane.cells.shape[1]), dtype=np.int64)
+    weights = np.full(nodes.shape, np.nan)
+    axes = slice(-plane.dimension, None)
+    corners = plane.nodes[plane.cells[cells]][..., axes]
+    low, high = corners.min(axis=1) - 1e-9, corners.max(axis=1) + 1e-9
+    for start in range(0, len(points), chunk := max(1, 4_000_000 // len(cells))):
+        some = points[start : start + chunk, None, axes]
+        point, cell = np.nonzero(((some >= low) & (some <= high)).all(axis=2))
+        reference = _reference(corners[cell], some[point, 0])
+        inside = (np.abs(reference - 0.5) <= 0.5 + _SLACK).all(axis=1)
+        point, cell, r = start + point[inside], cell[inside], reference[inside]
+        basis = np.stack([(1 - r) * (1 - 2 * r), 4 * r * (1 - r), r * (2 * r - 1)], axis=2)
+        nodes[point] = plane.cells[cells[cell]]
+        weights[point] = (
+            basis[:, 0] if plane.dimension == 1 else (basis[:, 1, :, None] * basis[:, 0, None]).reshape(-1, 9)
+        )
+    return nodes, weights
+
+
+def _reference(cells: Array, points: Array) -> Array:
+    """Invert each cell's linear or bilinear map at one point."""
+    origin = cells[:, 0]
+    along = cells[:, 2] - origin
+    if cells.shape[1] == 3:
+        return (points - origin) / along
+    across = cells[:, 6] - origin
+    twist = cells[:, 8] - origin - along - across
+    a, b = np.full((2, len(points), 1), 0.5)
+    with np.errstate(all="ignore"):
+        for _ in range(12):
+            miss = points - (origin + a * along + b * across + a * b * twist)
+            da, db = along + b * twist, across + a * twist
+            a, b = a + (cross(miss, db) / cross(da, db))[:, None], b + (cross(da, miss) / cross(da, db))[:, None]
+    return np.where(np.abs(miss).max(axis=1, keepdims=True, initial=0) < 1e-10, np.hstack([a, b]), np.nan)

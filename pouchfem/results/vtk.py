@@ -1,0 +1,98 @@
+"""VTK XML files of the layered mesh: one piece per rank, an index per frame, and a collection over time.
+
+They are written here rather than by DOLFINx, whose writer needs one distributed mesh, or by VTK, which takes longer to
+load than a small run takes.
+"""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+
+from pouchfem.geometry.points import Points
+from pouchfem.results import folder as files
+
+_HEXAHEDRON = [0, 2, 8, 6, 18, 20, 26, 24, 1, 5, 7, 3, 19, 23, 25, 21, 9, 11, 17, 15, 12, 14, 10, 16, 4, 22, 13]
+_CELLS = {27: (29, _HEXAHEDRON), 9: (28, [0, 2, 8, 6, 1, 5, 7, 3, 4])}
+"""By node count: VTK's quadratic cell type, and its node order in terms of tensor order."""
+_TYPES = {"float32": "Float32", "float64": "Float64", "int32": "Int32", "uint8": "UInt8"}
+_HEAD = '<?xml version="1.0"?>\n<VTKFile type="{}" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
+
+type Arrays = Mapping[str, np.ndarray]
+
+
+class Piece:
+    """A rank's cells. Each layer has its own points, so a field may jump or end at an interface."""
+
+    def __init__(self, points: Points) -> None:
+        cells, stack, coordinates = points.volume_cells(), points.stack, points.coordinates()
+        if cells.shape[1] == 9:  # turn every cell of a slice the same way
+            grid = cells.reshape(-1, 3, 3)
+            downward = coordinates[grid[:, 2, 0], 2] < coordinates[grid[:, 0, 0], 2]
+            cells = np.where(downward[:, None, None], grid[:, ::-1], grid).reshape(-1, 9)
+        kind, order = _CELLS[cells.shape[1]]
+        level = points.level[cells[:, 0]]
+        self._counts = f'NumberOfPoints="{len(points)}" NumberOfCells="{len(cells)}"'
+        self._sections: dict[str, Arrays] = {
+            "Points": {"Points": coordinates},
+            "CellData": {"Layer": stack.kind[level].astype(np.uint8), "Pair": stack.pair[level].astype(np.int32) + 1},
+            "Cells": {
+                "connectivity": cells[:, order].astype(np.int32).ravel(),
+                "offsets": np.arange(1, len(cells) + 1, dtype=np.int32) * cells.shape[1],
+                "types": np.full(len(cells), kind, dtype=np.uint8),
+            },
+        }
+
+    def write(self, path: Path, fields: Arrays) -> None:
+        """Write the cells with values at their points."""
+        lines, blocks, offset = [], [], 0
+        for section, arrays in ({"PointData": _single(fields)} | self._sections).items():
+            lines.append(f"<{section}>")
+            for name, array in arrays.items():
+                lines.append(f'<DataArray {_describe(name, array)} format="appended" offset="{offset}"/>')
+                blocks += [array.nbytes.to_bytes(8, "little"), np.ascontiguousarray(array).data]
+                offset += 8 + array.nbytes
+            lines.append(f"</{section}>")
+        head = f"{_HEAD.format('UnstructuredGrid')}<UnstructuredGrid>\n<Piece {self._counts}>\n" + "\n".join(lines)
+        head += '\n</Piece>\n</UnstructuredGrid>\n<AppendedData encoding="raw">\n_'
+        with path.open("wb") as file:
+            file.writelines([head.encode(), *blocks, b"\n</AppendedData>\n</VTKFile>\n"])
+
+    def write_index(self, path: Path, fields: Arrays, pieces: Sequence[str]) -> None:
+        """Write the file that joins the ranks' pieces."""
+        lines = ['<PUnstructuredGrid GhostLevel="0">']
+        for section, arrays in ({"PointData": _single({k: v[:0] for k, v in fields.items()})} | self._sections).items():
+            if section != "Cells":
+                lines += [
+                    f"<P{section}>",
+                    *(f"<PDataArray {_describe(*item)}/>" for item in arrays.items()),
+                    f"</P{section}>",
+                ]
+        lines += [*(f"<Piece Source={quoteattr(name)}/>" for name in pieces), "</PUnstructuredGrid>\n</VTKFile>\n"]
+        path.write_text(_HEAD.format("PUnstructuredGrid") + "\n".join(lines))
+
+
+def _single(fields: Arrays) -> Arrays:
+    return {name: values.astype(np.float32) for name, values in fields.items()}
+
+
+def _describe(name: str, array: np.ndarray) -> str:
+    components = array.shape[1] if array.ndim > 1 else 1
+    return f'type="{_TYPES[array.dtype.name]}" Name={quoteattr(name)} NumberOfComponents="{components}"'
+
+
+def frame_name(number: int, rank: int | None = None) -> str:
+    """The name of a frame's index, or of a rank's piece of it."""
+    return f"frame-{number:05d}" + (".pvtu" if rank is None else f"-{rank}.vtu")
+
+
+def write_collection(folder: Path, times: Sequence[float]) -> None:
+    """List the frames with their times."""
+    sets = "".join(
+        f'<DataSet timestep="{t:.12g}" file="{files.FRAMES}/{frame_name(n)}"/>\n' for n, t in enumerate(times)
+    )
+    files.replace(
+        folder / files.COLLECTION,
+        f"{_HEAD.format('Collection')}<Collection>\n{sets}</Collection>\n</VTKFile>\n".encode(),
+    )

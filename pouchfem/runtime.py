@@ -1,0 +1,47 @@
+"""Starts MPI and PETSc in the right order. Import this before DOLFINx, petsc4py or mpi4py."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+
+from pouchfem.errors import InputError, SolverError
+
+for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(_name, "1")
+with contextlib.suppress(ModuleNotFoundError):
+    import dolfinx_solver  # noqa: F401
+
+from mpi4py import MPI  # noqa: E402
+from petsc4py import PETSc  # noqa: E402
+
+__all__ = ["MPI", "PETSc", "everywhere", "on_root", "stage"]
+
+_REPORTED = (InputError, SolverError, OSError)
+
+
+def everywhere[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
+    """Act on every rank. If one meets bad input or a failing file, all raise its error, so none is left waiting."""
+    if comm.size == 1:
+        return action()
+    failure = None
+    try:
+        result = action()
+    except _REPORTED as error:
+        failure = error
+    first = comm.allreduce(comm.size if failure is None else comm.rank, op=MPI.MIN)
+    if first < comm.size:
+        raise comm.bcast(failure, root=first)
+    return result
+
+
+def on_root[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
+    """Act on rank 0, and give every rank the result or the error."""
+    result = everywhere(comm, lambda: action() if comm.rank == 0 else None)
+    return comm.bcast(result) if comm.size > 1 else result  # type: ignore[return-value]
+
+
+@contextlib.contextmanager
+def stage(name: str) -> Iterator[None]:
+    """A named stage of PETSc's -log_view."""
+    with PETSc.Log.Stage(name):
+        yield

@@ -1,0 +1,39 @@
+"""Readings between time steps, from the same polynomial through the last steps that the integrator uses."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from pouchfem.case.cell import Array
+
+_GAUSS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
+
+
+class History:
+    """The last few readings. Interpolating these, rather than the state, keeps sums such as the current exact."""
+
+    def __init__(self, time: float, reading: Array, order: int) -> None:
+        self.times = deque([time], maxlen=order + 1)
+        self.readings = deque([reading], maxlen=order + 1)
+
+    def add(self, time: float, reading: Array) -> None:
+        """Note an accepted step."""
+        self.times.append(time)
+        self.readings.append(reading)
+
+    def _weights(self, time: float) -> list[float]:
+        return [math.prod((time - b) / (a - b) for b in self.times if b != a) for a in self.times]
+
+    def at(self, times: list[float]) -> Array:
+        """One reading for each time."""
+        if len(times) == 1 and math.isclose(times[0], self.times[-1], rel_tol=1e-12):
+            return self.readings[-1][None].copy()
+        return np.array([self._weights(time) for time in times]) @ np.array(self.readings)
+
+    def integrals(self, end: float, *gauges: int) -> list[float]:
+        """The integrals of some gauges from the start of the last step to `end`."""
+        start = self.times[-2]
+        first, second = (self._weights(start + point * (end - start)) for point in _GAUSS)
+        weights = [(a + b) * (end - start) / 2 for a, b in zip(first, second, strict=True)]
+        return [float(sum(w * r[gauge] for w, r in zip(weights, self.readings, strict=True))) for gauge in gauges]

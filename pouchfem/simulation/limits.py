@@ -1,0 +1,65 @@
+"""Refuses, before any long work, a run that this machine could not hold or that was launched wrongly."""
+
+import os
+import shutil
+from pathlib import Path
+
+from pouchfem.case.spec import Spec
+from pouchfem.errors import InputError
+from pouchfem.geometry.layers import Stack
+from pouchfem.geometry.plane import Plane
+from pouchfem.geometry.resolution import Resolution
+from pouchfem.models.scope import estimated_unknowns
+from pouchfem.runtime import MPI
+from pouchfem.simulation.schedule import likely_durations
+
+MOST_ROWS = 10_000_000
+MOST_FRAMES = 20_000
+_LAUNCHERS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS", "MV2_COMM_WORLD_SIZE")
+
+
+def check_launcher() -> None:
+    """Another MPI's launcher starts separate copies, each of which believes that it is alone."""
+    for name in _LAUNCHERS:
+        if MPI.COMM_WORLD.size == 1 and os.environ.get(name, "").isdigit() and int(os.environ[name]) > 1:
+            library = MPI.Get_library_version().strip("\0").split("\n")[0]
+            raise InputError(
+                f"{name} says that {os.environ[name]} ranks were launched, but MPI sees one: the launcher belongs to "
+                f"another MPI than pouchfem's ({' '.join(library.split())}), and would start separate copies. Use the "
+                f"mpiexec beside pouchfem's Python, or `srun --mpi=pmi2`; unset {name} if separate copies are meant"
+            )
+
+
+def memory_needed(spec: Spec, unknowns: int, radial_nodes: int) -> float:
+    """Bytes over all ranks, from measured runs. Each particle's block is dense, and exact factors fill in."""
+    return unknowns * (500 + 45 * radial_nodes) * (15 if spec.solver.newton == "exact" and spec.model == "full" else 1)
+
+
+def _memory() -> float:
+    total = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    limit = Path("/sys/fs/cgroup/memory.max")
+    text = limit.read_text().strip() if os.access(limit, os.R_OK) else ""
+    return min(total, int(text)) if text.isdigit() else total
+
+
+def check_size(spec: Spec, plane: Plane, stack: Stack, resolution: Resolution, hosts: int, folder: Path) -> None:
+    """Weigh the problem against the hosts' memory, and its output against the stated limits and the disk."""
+    unknowns = estimated_unknowns(spec, plane, stack, resolution.radial_nodes)
+    if (needed := memory_needed(spec, unknowns, resolution.radial_nodes)) > hosts * _memory():
+        raise InputError(
+            f"{spec.source}: mesh: {unknowns:,} unknowns need about {needed / 1e9:.0f} GB, and there are "
+            f"{hosts * _memory() / 1e9:.0f} GB; coarsen the mesh, choose a reduced model, or use more machines"
+        )
+    duration = sum(likely_durations(spec.protocol, spec.cell.areal_capacity * plane.area * spec.geometry.pairs))
+    rows = duration / spec.output.interval
+    if rows > MOST_ROWS:
+        raise InputError(f"{spec.source}: output.interval: about {rows:.2g} rows is over the limit of {MOST_ROWS:,}")
+    planes = {"dfn": 0, "dfncc": 2, "dfncc-thermal": 3}.get(spec.model, 7)
+    if (size := 8 * rows * planes * len(plane.nodes)) > max(shutil.disk_usage(folder).free, 1e9):
+        raise InputError(
+            f"{spec.source}: output.interval: about {rows:.2g} rows need {size / 1e9:.0f} GB, more than {folder} has free"
+        )
+    if spec.output.fields and (frames := duration / (spec.output.field_interval or duration)) > MOST_FRAMES:
+        raise InputError(
+            f"{spec.source}: output.field_interval: about {frames:.2g} frames is over the limit of {MOST_FRAMES:,}"
+        )

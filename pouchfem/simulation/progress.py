@@ -1,0 +1,45 @@
+"""What a run tells its user while it goes: a bar on a terminal, and plain lines anywhere else."""
+
+import sys
+from itertools import accumulate
+
+from pouchfem.case.cell import Array
+from pouchfem.models.probe import Gauge
+
+
+class Progress:
+    """Progress is measured against the steps' likely durations."""
+
+    def __init__(self, durations: list[float], shown: bool) -> None:
+        self._durations, self._before, self._shown = durations, [0.0, *accumulate(durations)], shown
+        self._bar, self._percent = None, -10
+        if shown and sys.stderr.isatty():
+            from tqdm import tqdm
+
+            self._bar = tqdm(total=100, bar_format="{percentage:3.0f}%|{bar}| {elapsed} {desc}", leave=False)
+
+    def notice(self, text: str) -> None:
+        """Say something that the user should know."""
+        if self._shown:
+            (self._bar.write if self._bar else print)(f"Note: {text}", file=sys.stderr)
+
+    def update(self, step: int, elapsed: float, time: float, reading: Array) -> None:
+        """Show a reading, `elapsed` seconds into a step."""
+        percent = min(int(100 * (self._before[step] + min(elapsed, self._durations[step])) / self._before[-1]), 99)
+        if not self._shown or percent < self._percent + (1 if self._bar else 10):
+            return
+        self._percent = percent
+        text = (
+            f"step {step + 1}/{len(self._durations)}  {time:8.1f} s  {reading[Gauge.CURRENT]:.4g} A  "
+            f"{reading[Gauge.VOLTAGE]:.4f} V  {reading[Gauge.MAX_TEMPERATURE]:.2f} K"
+        )
+        if self._bar:
+            self._bar.n = percent
+            self._bar.set_description_str(text)
+        else:
+            print(f"{percent:3d}%  {text}", file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        """Take the bar down."""
+        if self._bar:
+            self._bar.close()

@@ -1,0 +1,68 @@
+"""Decides whether a folder may be written, and whether a case may go on from the checkpoint in it."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+from pouchfem.case.spec import Spec
+from pouchfem.errors import InputError
+from pouchfem.results import folder as files
+from pouchfem.results.checkpoint import Position, read_position
+
+_MAY_CHANGE = ("protocol", "solver", "output", "format")
+
+
+def identity_of(spec: Spec) -> dict[str, Any]:
+    """What a resumed case must share with the stored one."""
+    case = _flat({key: value for key, value in spec.resolved.items() if key not in _MAY_CHANGE})
+    steps = [hashlib.sha256(step.digest.encode()).hexdigest()[:12] for step in spec.protocol.steps]
+    return {"case": case, "steps": steps}
+
+
+def _flat(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
+
+
+def starting_position(folder: Path, spec: Spec, resume: bool, overwrite: bool) -> Position:
+    """Where the run begins. Resuming in a folder without results begins at the start, as a first job does."""
+    stored = read_position(folder) if resume else None
+    if stored is None:
+        unbegun = resume and not (folder / files.SUMMARY).exists() and not _has_rows(folder)
+        if files.written(folder) and not overwrite and not unbegun:
+            if resume:
+                raise InputError(
+                    f"{folder}: it holds results but no checkpoint to resume from; --overwrite starts again"
+                )
+            raise InputError(f"{folder}: it already holds results; give --overwrite, --resume or another folder")
+        return Position()
+    position, theirs = stored
+    ours = identity_of(spec)
+    # Keys that only one side has were added or dropped by a release, with defaults that change nothing.
+    problems = [
+        f"{spec.source}: {key}: it was {_brief(old)} and is now {_brief(ours['case'][key])}; a resumed run keeps its cell and mesh"
+        for key, old in theirs["case"].items()
+        if ours["case"].get(key, old) != old
+    ]
+    begun = position.step + (position.step_start is not None)
+    if ours["steps"][:begun] != theirs["steps"][:begun]:
+        problems.append(
+            f"{spec.source}: protocol.steps: the first {begun} have been run or begun in {folder}, so they must stay"
+        )
+    if problems:
+        raise InputError(*problems)
+    if ours["steps"] != theirs["steps"]:
+        position.ended = None
+    return position
+
+
+def _has_rows(folder: Path) -> bool:
+    path = folder / files.TIMESERIES
+    return path.exists() and path.read_bytes().count(b"\n") > 1
+
+
+def _brief(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) < 60 else text[:57] + "..."

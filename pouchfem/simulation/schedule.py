@@ -1,0 +1,78 @@
+"""A protocol's steps as stretches of continuous forcing, and how long they are likely to take."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from pouchfem.case.cell import Array
+from pouchfem.case.steps import Control, Profile, Protocol, Step
+
+DAY = 86400.0
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Part of a step over which the forcing has no jump. Times count from the start of the step."""
+
+    start: float
+    end: float
+    control: Control
+    value: Callable[[float], float]
+    kinks: Array | None
+    """Where a followed file changes slope, and its end; None for constant forcing."""
+
+
+def stretches(step: Step, one_c: float, voltage: float) -> Iterator[Stretch]:
+    """Split a step at its jumps. A C-rate becomes a current."""
+    control, scale = ("current", one_c) if step.control == "c_rate" else (step.control, 1.0)
+    end = step.duration or max(DAY, 5 * likely_duration(step, one_c, voltage))
+    if not isinstance(step.value, Profile):
+        yield Stretch(0, end, control, partial(_constant, scale * step.value), None)  # type: ignore[arg-type]
+        return
+    jumps = np.flatnonzero(np.diff(step.value.times) == 0) + 1
+    for times, values in zip(
+        np.split(step.value.times, jumps), np.split(scale * step.value.values, jumps), strict=True
+    ):
+        if len(times) > 1 and times[0] < end:
+            bends = times[1:-1][np.abs(np.diff(np.diff(values) / np.diff(times))) > 1e-13 * np.abs(values).max()]
+            stop = min(float(times[-1]), end)
+            value = partial(_between, np.ascontiguousarray(times), np.ascontiguousarray(values))
+            yield Stretch(float(times[0]), stop, control, value, np.append(bends[bends < stop], stop))  # type: ignore[arg-type]
+
+
+def _constant(value: float, _time: float) -> float:
+    return value
+
+
+def _between(times: Array, values: Array, time: float) -> float:
+    """Linear interpolation whose cost does not grow with the table, as np.interp's does."""
+    i = min(max(int(times.searchsorted(time)), 1), len(times) - 1)
+    return float(values[i - 1] + (values[i] - values[i - 1]) * (time - times[i - 1]) / (times[i] - times[i - 1]))
+
+
+def likely_duration(step: Step, one_c: float, voltage: float) -> float:
+    """Its duration, or the time in which its current would pass the nominal capacity, whichever is less."""
+    if isinstance(step.value, Profile) or step.control == "voltage" or not step.value:
+        return step.duration or 1800.0
+    amperes = {"c_rate": step.value * one_c, "power": step.value / voltage, "resistance": voltage / step.value}
+    nominal = 3600 * one_c / abs(amperes.get(step.control, step.value))
+    return step.duration if step.duration and step.duration < 1.5 * nominal else nominal
+
+
+def likely_durations(protocol: Protocol, one_c: float) -> list[float]:
+    """For each step."""
+    return [likely_duration(step, one_c, sum(protocol.voltage_limits) / 2) for step in protocol.steps]
+
+
+def multiples(interval: float, after: float, until: float) -> list[float]:
+    """The multiples of an interval in (after, until], give or take round-off."""
+    first, last = (math.floor(time / interval + 1e-9 + 1e-13 * time / interval) for time in (after, until))
+    return [count * interval for count in range(first + 1, last + 1)]
+
+
+def next_multiple(interval: float, after: float) -> float:
+    """The first multiple of an interval after a time."""
+    return multiples(interval, after, after + 1.5 * interval)[0]

@@ -1,0 +1,150 @@
+"""Newton's method in a SNES: when to refactor, when to use GMRES, and when to stop."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from pouchfem.runtime import PETSc
+from pouchfem.solver import options
+from pouchfem.solver.schur import Schur
+from pouchfem.solver.system import Array, System
+
+ACCURACY = 0.1
+"""The error left by Newton, as a share of a time step's tolerance."""
+SHIFT_RANGE = 1.4
+"""Factors serve while the shift stays within this ratio of theirs."""
+SLOW = 0.3
+"""Updates that shrink by less than this call for new factors, or for GMRES if they are new already."""
+
+_RESIDUAL, _FACTOR, _SOLVE = (PETSc.Log.Event(name) for name in ("Residual", "NewtonMatrix", "NewtonSolve"))
+_REASON = PETSc.SNES.ConvergedReason
+
+
+class Newton:
+    """Judges convergence by the weighted update: the residual has a round-off floor, as the foils conduct so well."""
+
+    def __init__(self, system: System, tolerance: float, method: str, sheets: str, counts: Counter[str]) -> None:
+        self.system, self.counts, self._sheets = system, counts, sheets
+        self._weights = 1 / (tolerance * system.scale)
+        self._size = system.comm.allreduce(len(system.scale))
+        self._choose = not PETSc.Options().hasName("ksp_type")
+        self._krylov = method == "gmres"
+        self._use(exact=method == "exact")
+        self._shift, self._stale, self._settled, self._rate = 0.0, True, False, SLOW
+        self.operator = PETSc.Mat().createPython([(len(system.scale), None)] * 2, self, system.comm)
+        self.operator.setUp()
+
+    def _use(self, exact: bool) -> None:
+        system = self.system
+        self._exact = exact
+        self._schur = Schur(
+            system, system.linearised(exact), 0 if exact else system.interior, "direct" if exact else self._sheets
+        )
+
+    def configure(self, snes: PETSc.SNES, iterations: int) -> None:
+        """Make a SNES use this method. Call `setFromOptions` under the NEWTON preset afterwards."""
+        snes.setTolerances(max_it=iterations)
+        snes.setConvergenceTest(self._test)
+        snes.setLineSearchPreCheck(self._judge)
+        snes.ksp.setType("preonly")
+        snes.ksp.pc.setType("python")
+        snes.ksp.pc.setPythonContext(_Preconditioner(self))
+
+    def residual(self, time: float, y: PETSc.Vec, rates: Array, out: PETSc.Vec) -> None:
+        """Evaluate F, except after the update that ended the solve, when nobody reads it."""
+        if self._settled:
+            return
+        self._point = (time, y.array_r.copy(), rates.copy())
+        with _RESIDUAL:
+            self._value = self.system.residual(*self._point).copy()
+        self.counts["residuals"] += 1
+        out.array_w[:] = self._value
+
+    def prepare(self, snes: PETSc.SNES, shift: float) -> None:
+        """Get ready for a linear solve at the last residual's state."""
+        self._snes, self._current_shift = snes, shift
+        if self._stale or not 1 / SHIFT_RANGE < shift / self._shift < SHIFT_RANGE:
+            with _FACTOR:
+                self._schur.factor(*self._point[1:], shift)
+            self.counts["factorisations"] += 1
+            self._shift, self._stale, self._fresh = shift, False, True
+            self._rate = max(self._rate, 0.05)
+        wanted = not self._exact and (self._krylov or self.system.neglected(shift) > 1)
+        if self._choose and wanted != (snes.ksp.getType() == "gmres"):
+            snes.ksp.setType("gmres" if wanted else "preonly")
+            snes.ksp.setNormType(PETSc.KSP.NormType.PRECONDITIONED if wanted else PETSc.KSP.NormType.NONE)
+            with options.defaults(options.NEWTON):
+                snes.ksp.setFromOptions()
+        self._iterating = wanted
+
+    def precondition(self, right: Array, out: Array) -> None:
+        """Apply the factors."""
+        with _SOLVE:
+            self._schur.solve(right, out)
+        self.counts["linear_solves"] += 1
+
+    def mult(self, _matrix: PETSc.Mat, direction: PETSc.Vec, out: PETSc.Vec) -> None:
+        """The true Jacobian's action, as a difference of two residuals. PETSc calls this."""
+        time, y, rates = self._point
+        step = 1e-6 / max(direction.norm(PETSc.NormType.INFINITY), 1e-300)
+        change = step * direction.array_r
+        with _RESIDUAL:
+            value = self.system.residual(time, y + change, rates + self._current_shift * change)
+        self.counts["gmres_iterations"] += 1
+        out.array_w[:] = (value - self._value) / step
+
+    def _judge(self, y: PETSc.Vec, update: PETSc.Vec) -> bool:
+        """Measure the update, and shorten it if it would leave the physical range."""
+        change = update.array_r
+        weighted = change * self._weights
+        mine = np.array([weighted @ weighted, self.system.damping(y.array_r, change)])
+        every = mine[None]
+        if self.system.comm.size > 1:
+            every = np.empty((self.system.comm.size, 2))
+            self.system.comm.Allgather(mine, every)
+        size, fraction = math.sqrt(every[:, 0].sum() / self._size), every[:, 1].min()
+        self.counts["newton_iterations"] += 1
+
+        previous, self._previous = self._previous, size if fraction == 1 else None
+        if previous:
+            self._rate = max(0.3 * self._rate, size / previous)
+        rate = self._rate if previous else max(self._rate, abs(1 - self._current_shift / self._shift) / 2)
+        self._converged = fraction == 1 and size * (rate / (1 - rate) if rate < 0.9 else 9) < ACCURACY
+        self._diverged = not math.isfinite(size)
+        if not self._converged and (fraction < 1 or (previous and size > SLOW * previous)):
+            if (
+                self._fresh
+                and previous
+                and previous < 30
+                and not self._iterating
+                and self.system.neglected(self._shift)
+            ):
+                self._krylov = True
+            self._diverged |= bool(self._fresh and previous and size > 2 * previous and self._current_shift < 1e8)
+            self._stale = True
+        self._settled = self._converged and self._snes.getLineSearch().getType() in ("basic", "none")
+        if fraction < 1:
+            update.scale(fraction)
+        return bool(fraction < 1)
+
+    def _test(self, snes: PETSc.SNES, iteration: int, _norms: tuple[float, float, float]) -> int:
+        if iteration == 0:
+            self._previous: float | None = None
+            self._fresh = False
+            return _REASON.ITERATING
+        self._settled = False
+        if self._converged:
+            return _REASON.CONVERGED_SNORM_RELATIVE
+        if self._diverged or iteration >= snes.max_it:
+            self._stale = True
+            return _REASON.DIVERGED_MAX_IT
+        return _REASON.ITERATING
+
+
+class _Preconditioner:
+    def __init__(self, newton: Newton) -> None:
+        self._newton = newton
+
+    def apply(self, _pc: PETSc.PC, right: PETSc.Vec, out: PETSc.Vec) -> None:
+        self._newton.precondition(right.array_r, out.array_w)

@@ -1,0 +1,126 @@
+"""Adaptive time steps by PETSc's TS, and the consistent states that they start from."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from pouchfem.runtime import PETSc
+from pouchfem.solver import options
+from pouchfem.solver.newton import Newton
+from pouchfem.solver.system import Array, System
+
+INSTANT = 1e9
+"""The shift of a backward Euler step so short that only the algebraic unknowns move."""
+FIRST_STEP = 1e-2
+SHORT_STEP = 1e-6
+PATIENCE = 200
+"""So many short steps in a row mean that the solution has run into a singularity."""
+
+
+class Stalled(Exception):
+    """Newton's method or the error control found no way on."""
+
+
+class Stepper:
+    """Steps a system one accepted step at a time. Its clock starts from 0 at each `start`."""
+
+    def __init__(self, system: System, tolerance: float, method: str, sheets: str) -> None:
+        self.counts: Counter[str] = Counter()
+        self._system = system
+        self._newton = newton = Newton(system, tolerance, method, sheets, self.counts)
+        self._y, residual = newton.operator.createVecs()
+        self._between, self._allowed = self._y.duplicate(), self._y.duplicate()
+
+        self._ts = ts = PETSc.TS().create(system.comm)
+        ts.setEquationType(PETSc.TS.EquationType.DAE_IMPLICIT_INDEX1)
+        ts.setIFunction(lambda _ts, t, y, rates, out: newton.residual(t, y, rates.array_r, out), residual)
+        ts.setIJacobian(lambda ts, _t, _y, _rates, shift, *_: newton.prepare(ts.snes, shift), newton.operator)
+        ts.setSolution(self._y)
+        ts.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
+        ts.setMaxTime(1e300)
+        ts.setMaxSNESFailures(-1)
+        ts.setMaxStepRejections(25)
+        ts.setErrorIfStepFails(False)
+        ts.setTolerances(rtol=0, atol=tolerance)
+        newton.configure(ts.snes, iterations=10)
+        with options.defaults({**options.STEPPING, **options.NEWTON}):
+            ts.setFromOptions()
+            self.order = PETSc.Options().getInt("ts_bdf_order")
+            self._first_step = PETSc.Options().getReal("ts_time_step", PETSc.Options().getReal("ts_dt", FIRST_STEP))
+        self._tolerance = ts.atol
+
+        self._snes = snes = PETSc.SNES().create(system.comm)
+        snes.setOptionsPrefix("initial_")
+        snes.setFunction(self._instant, residual.duplicate())
+        snes.setJacobian(lambda snes, *_: newton.prepare(snes, INSTANT), newton.operator)
+        newton.configure(snes, iterations=80)
+        with options.defaults(options.NEWTON, "initial_"):
+            snes.setFromOptions()
+
+    def _instant(self, _snes: PETSc.SNES, y: PETSc.Vec, out: PETSc.Vec) -> None:
+        time, start = self._from
+        self._newton.residual(time, y, INSTANT * (y.array_r - start), out)
+
+    def close(self) -> None:
+        """Free PETSc's objects, whose callbacks would otherwise keep the model alive. Every rank calls this."""
+        for item in (self._ts, self._snes, self._newton.operator):
+            item.destroy()
+
+    @property
+    def y(self) -> Array:
+        """The state at the end of the last step."""
+        return self._y.array_r
+
+    def consistent(self, time: float, y: Array) -> Array:
+        """A state with its algebraic unknowns solved for."""
+        self._from = (time, y.copy())
+        self._between.array_w[:] = y
+        self._snes.solve(None, self._between)
+        if self._snes.reason <= 0:
+            raise Stalled("Newton's method found no consistent potentials")
+        return self._between.array_r.copy()
+
+    def start(self, y: Array, rough: bool = False) -> None:
+        """Begin anew from a consistent state.
+
+        Under `rough` forcing the algebraic unknowns have kinks, so only the others count in the error.
+        """
+        self._y.array_w[:] = y
+        self._allowed.array_w[:] = np.where(self._system.algebraic & rough, 1e6, self._tolerance * self._system.scale)
+        ts = self._ts
+        ts.setTolerances(atol=self._allowed)
+        ts.setTime(0)
+        ts.setTimeStep(self._first_step)
+        ts.restartStep()
+        self._time, self._wanted, self._short = 0.0, self._first_step, 0
+        ts.monitor(ts.step_number, 0, self._y)
+
+    def step(self, limit: float) -> float:
+        """Take one step, no further than `limit`, and return the time. Steps that are to land there are evened out."""
+        ts, room = self._ts, limit - self._time
+        count = math.ceil(room / self._wanted - 0.05) if room < 4 * self._wanted else 0
+        size = room / count if count > 0 else min(room, self._wanted)
+        ts.setTimeStep(size)
+        ts.setConvergedReason(PETSc.TS.ConvergedReason.CONVERGED_ITERATING)
+        ts.step()
+        if ts.reason < 0:
+            raise Stalled("no time step converged")
+        self._short = self._short + 1 if ts.time - self._time < SHORT_STEP else 0
+        if self._short > PATIENCE or ts.time == self._time:
+            raise Stalled(f"the time step stayed below {SHORT_STEP:g} s")
+        if ts.step_number > ts.max_steps:
+            raise Stalled(f"it reached the limit of {ts.max_steps} time steps")
+        self._time = limit if math.isclose(ts.time, limit, rel_tol=1e-13) else ts.time
+        self._wanted = ts.time_step
+        self.counts["steps"] += 1
+        self.counts["rejected_steps"] = ts.getStepRejections()
+        ts.monitor(ts.step_number, ts.time, self._y)
+        return self._time
+
+    def at(self, time: float) -> Array:
+        """The state at a time within the last step, from the integrator's own interpolant."""
+        if time >= min(self._time, self._ts.time):
+            return self.y.copy()
+        self._ts.interpolate(time, self._between)
+        return self._between.array_r.copy()
