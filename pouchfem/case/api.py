@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pouchfem.case import limits
-from pouchfem.case.formats.text import read_text
+from pouchfem.case.formats.text import plain_spaces, read_text
 from pouchfem.case.overrides import anchor, apply_overrides
 from pouchfem.case.report import Refusal, Tree, printable, show
 from pouchfem.case.resolve.whole import resolve
@@ -76,7 +76,7 @@ def _make(tables: Tree, source: str) -> Case:
 
 def _parse(text: str) -> Tree:
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(plain_spaces(text))
     except RecursionError:
         raise Refusal(f"it nests more than {limits.NESTING} deep") from None
     except ValueError as error:

@@ -163,6 +163,12 @@ def _unsupported(document: Tree) -> list[str]:
             inside = [key, *(value if isinstance(value, dict) else ())]
             if any(map(_HYSTERESIS.search, inside)) and not (place.startswith("State") and _is_zero(value)):
                 found.append(f"hysteresis ({place} > {printable(key)})")
+    for name in ("Negative electrode", "Positive electrode"):
+        kept = [key for key in places["User-defined"] if "OCP" in key.upper() and not _HYSTERESIS.search(key)]
+        if kept and _is_zero(places[name].get("OCP [V]")):
+            found.append(
+                f"an open-circuit potential kept apart from its electrode (User-defined > {printable(kept[0])})"
+            )
     if not all(map(_is_zero, _section(state, "Degradation").values())):
         found.append("a degradation state (State > Degradation)")
     return found

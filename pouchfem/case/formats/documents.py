@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pouchfem.case import limits
+from pouchfem.case.formats.text import plain_spaces
 from pouchfem.case.report import Refusal, Tree, printable, show
 
 
@@ -71,7 +72,7 @@ def _parse_yaml(text: str) -> Any:
         return merged | _unique(own)
 
     try:
-        root = yaml.compose(text, yaml.SafeLoader)
+        root = yaml.compose(plain_spaces(text), yaml.SafeLoader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where = f"line {mark.line + 1}: " if mark else ""

@@ -20,6 +20,8 @@ _DELIMITERS = ("\t", ";", "|", ",", " ")
 _LOOKAHEAD = 500
 _WORD = re.compile(r'"[^"]*"|\S+(?:\s+[\[(][^\[\]()]*[\])])?')
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]|#{3,}")
+_STARTS = frozenset("0123456789#")
+_X = re.compile(r"x|c|c ?e|sto|theta|.*(stoich|concentration|lithiation).*")
 _BRACKETS = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))")
 
 
@@ -50,12 +52,14 @@ class Sheet:
         self.line_numbers: list[int] = []
         rows = list(islice(self._rows(self.delimiter), _LOOKAHEAD))
         start = self._find_header(rows, is_header)
-        first = next((row for row in rows[start:] if not row[1][0].startswith("#")), None)
+        first = next((row for row in rows[start:] if not _is_comment(row[1])), None)
         if first is None:
             raise Refusal(f"{self.name} has no rows of numbers in two or more columns")
         self._first_line = first[0]
         self.filled = [index for index, cell in enumerate(first[1]) if cell]
         """The columns that the first row of data uses."""
+        self.numeric = sorted({n for _, cells in rows[start:] for n, cell in enumerate(cells[:200]) if is_value(cell)})
+        """The columns that hold numbers."""
 
     def _rows(self, delimiter: str, first_line: int = 1) -> Iterator[Row]:
         """Each row that is not blank, with its line number and without its trailing empty cells."""
@@ -105,9 +109,7 @@ class Sheet:
             place = start - 1
             if not worded[place] or sum(map(bool, rows[place][1])) < 2:
                 number, cells = rows[place]
-                if re.search(r"[\[(]\S{1,8}[\])]", " ".join(cells)) or (
-                    len(cells) > 1 and not cells[0].startswith("#")
-                ):
+                if re.search(r"[\[(]\S{1,8}[\])]", " ".join(cells)) or (len(cells) > 1 and not _is_comment(cells)):
                     raise Refusal(f"{self.name}, line {number}: this is neither a header nor a row of numbers")
                 return start
             if place and worded[place - 1] and all(cell[:1] in "[(" for cell in rows[place][1]):
@@ -116,8 +118,8 @@ class Sheet:
         below = rows[place + 1][1] if worded[place + 1] else []
         if len(below) < 2 or below[0].startswith("#"):
             return place + 1
-        for index, unit in enumerate(below[: len(self.header)]):
-            if unit:
+        for index, (name, unit) in enumerate(zip(self.header, below, strict=False)):
+            if unit and not name.endswith((f"[{unit.strip('[]()')}]", f"({unit.strip('[]()')})")):
                 self.header[index] += f" [{unit.strip('[]()')}]"
         return place + 2
 
@@ -128,10 +130,10 @@ class Sheet:
         self.line_numbers = []
         footer = None
         for number, cells in self._rows(self.delimiter, self._first_line):
-            if cells[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(cells[0]):
+            if _is_comment(cells):
                 continue
             lead = cells[indices[0]] if indices[0] < len(cells) else ""
-            if not lead[:1].isdigit() and not is_value(lead) and (lead or not any(map(is_value, cells))):
+            if lead[:1] not in _STARTS and not is_value(lead) and (lead or not any(map(is_value, cells))):
                 footer = footer or (number, lead or cells[0])
                 continue
             if footer:
@@ -157,22 +159,45 @@ class Sheet:
             raise Refusal(f"{self.name}, line {self.line_numbers[bad.row]}: {bad}") from None
 
 
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(cells[0])
+
+
 def _unmarked(cells: list[str]) -> list[str]:
     return [cells[0].lstrip("# "), *cells[1:]]
 
 
 def read_curve(path: Path, x_unit: str, y_unit: str, key: str, report: Report) -> tuple[Array, Array]:
     """A law's table: x and the value, converted from any units in the header."""
-    sheet = Sheet(path)
-    if len(sheet.filled) != 2:
-        raise Refusal(f"{sheet.name} has {len(sheet.filled)} columns, but a law's table has two: x and the value")
+    sheet = Sheet(path, lambda cells: len(cells) > 1 and any(_names_x(cell, x_unit) for cell in cells[:200]))
+    headers = dict(enumerate(sheet.header or ()))
+    named = [n for n in sheet.numeric if _names_x(headers.get(n, ""), x_unit)]
+    x = named if len(named) == 1 else sheet.numeric[:1]
+    y = [n for n in sheet.numeric if n not in x]
+    if len(y) > 1 and len(named) == 1:
+        y = [n for n in y if units.find_unit(_unit_of(headers.get(n, ""), y_unit), y_unit)]
+    if len(y) != 1:
+        raise Refusal(
+            f"{sheet.name} has {len(sheet.numeric)} column(s) of numbers, but a law's table has two: x and the value; "
+            f"among more, name them as 'x' and 'Value [{y_unit}]'"
+        )
     with sheet.naming_lines():
-        columns = to_numbers(sheet.cells(sheet.filled, key, report), sheet.delimiter)
-    for column, index, base in zip(columns, sheet.filled, (x_unit, y_unit), strict=True):
-        header = sheet.header[index] if index < len(sheet.header or []) and sheet.header else ""
-        word = re.split(r"\s+vs\b", split_header(header, (base,))[1])[0]
+        columns = to_numbers(sheet.cells(x + y, key, report), sheet.delimiter)
+    for column, index, base in zip(columns, x + y, (x_unit, y_unit), strict=True):
+        word = _unit_of(headers.get(index, ""), base)
         if unit := units.find_unit(word, base):
             column *= units.conversion(unit, base)[0]
-        elif word not in ("", "-", "1") and _BRACKETS.fullmatch(header) and not re.fullmatch(r"\w+\(\w\)", header):
-            raise Refusal(f"{sheet.name}: the column {show(header)} must be in {base or 'parts of 1'} or a multiple")
+        elif word:
+            known = ", ".join(units.UNITS[base]) if base else "parts of 1, or %"
+            raise Refusal(f"{sheet.name}: the column {show(headers[index])} must be in {known}")
     return columns[0], columns[1]
+
+
+def _names_x(header: str, base: str) -> bool:
+    return bool(_X.fullmatch(split_header(header, (base,))[0]))
+
+
+def _unit_of(header: str, base: str) -> str:
+    """The unit in a law's header, if it states one: "U(x)" and "OCP vs Li/Li+" do not."""
+    word = split_header(re.sub(r"\s+vs\b[^\[\]()]*|\([xc]\)", "", header[:200]), (base,))[1]
+    return "" if word in ("-", "1") else word

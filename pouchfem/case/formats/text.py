@@ -2,6 +2,7 @@
 
 import codecs
 import hashlib
+import re
 import stat
 from pathlib import Path
 
@@ -84,6 +85,11 @@ def _decode(data: bytes) -> str:
     except UnicodeDecodeError:
         # Digits are the same in every legacy code page, and a unit that is decoded wrongly is an unknown unit.
         return data.decode("cp1252", errors="replace")
+
+
+def plain_spaces(text: str) -> str:
+    """The text with the no-break spaces that web pages leave between a key and its value made ordinary."""
+    return re.sub(r"(?m)^[^=:\n]*[=:][^\S\n]*", lambda found: found[0].replace("\xa0", " "), text)
 
 
 def digest(*parts: bytes | str) -> str:

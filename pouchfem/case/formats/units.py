@@ -42,7 +42,7 @@ _WORDS = {
     "ms": "msec millisecond",
     "min": "minute",
     "h": "hr hour",
-    "day": "d",
+    "day": "d day",
     "m": "metre meter",
     "mm": "millimetre millimeter",
     "um": "micron micrometre micrometer",
@@ -84,6 +84,7 @@ def _powers(unit: str) -> frozenset[tuple[str, int]]:
     return frozenset(found)
 
 
+@lru_cache(maxsize=1024)
 def find_unit(word: str, base: str) -> str | None:
     """The listed spelling of `word`, if it is a unit of the same kind as `base`."""
     word = tidy(word)

@@ -1,5 +1,6 @@
 """From the tables of the layers and the electrolyte to a `Cell`."""
 
+from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
@@ -8,12 +9,13 @@ import numpy as np
 from pouchfem.case.cell import Cell, Collector, Electrode, Electrolyte, Porous
 from pouchfem.case.keys import ELECTRODES, LAYERS, POROUS
 from pouchfem.case.laws import Formula
-from pouchfem.case.report import Report, Tree
+from pouchfem.case.report import Refusal, Report, Tree
 
 MOST_VOLUME = 1.001
 """Porosity and active fraction may sum to this: published figures are rounded."""
 
 _MARGIN = 1e-6
+_GRID = np.linspace(0.002, 0.998, 167)
 
 
 def build_cell(values: Tree, given: Tree, area: float | None, report: Report) -> Cell | None:
@@ -82,6 +84,8 @@ def _check_laws(values: Tree, report: Report) -> None:
         for name, formula in values[layer].items():
             if not isinstance(formula, Formula):
                 continue
+            with suppress(Refusal):  # a callable is known by its values over all that x could be
+                formula.sample(*np.meshgrid(_GRID * (4000 if layer == "electrolyte" else 1), [278.15, 318.15]))
             formula.check(x, temperature, report)
             slack = 0.01 * (high - low)
             if formula.span and (formula.span[0] > low + slack or formula.span[1] < high - slack):

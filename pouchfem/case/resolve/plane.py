@@ -1,5 +1,6 @@
 """What varies over the plane: cooling and local variation."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,11 @@ from pouchfem.case.cell import Array
 from pouchfem.case.keys import EDGES
 from pouchfem.case.laws import Formula
 from pouchfem.case.report import Refusal, Report, Tree
+from pouchfem.case.resolve import polygons
 from pouchfem.case.resolve.cell import MOST_VOLUME
 from pouchfem.case.resolve.outline import Outline
-from pouchfem.case.shape import CooledPatch, Cooling, Disc, Patch, Rectangle, Surface, Variation
+from pouchfem.case.resolve.tabs import OUTWARD
+from pouchfem.case.shape import CooledPatch, Cooling, Disc, Patch, Point, Rectangle, Surface, Variation
 
 _FAR = 1e3
 """Metres: the reach of a patch that is open along y or z, when the outline is not known."""
@@ -49,19 +52,42 @@ class Plane:
             keep &= patch.contains(y, z)
         return y[keep], z[keep]
 
-    def check(self, formula: Formula, patch: Patch | None = None) -> Array | None:
-        """The law's values over `patch`, if they can be known and are within bounds."""
+    def edge_points(self, edge: str) -> tuple[Array, Array]:
+        """Points on the sides that face most nearly towards `edge`."""
+        polygon = self.outline.polygon
+        along = polygons.sides(polygon)
+        normals = along[:, ::-1] * [1, -1] / np.hypot(*along.T)[:, None]
+        facing = normals @ OUTWARD[edge] >= 0.5**0.5 - 1e-9
+        starts = polygon + self.overhang * normals
+        y, z = (starts[facing] + np.linspace(0, 1, 33)[:, None, None] * along[facing]).reshape(-1, 2).T
+        return (np.full_like(z, self.high[0] / 2) if self.outline.is_slice else y), z
+
+    def tab_points(self, edge: str, ends: tuple[Point, Point] | None, length: float) -> tuple[Array, Array]:
+        """Points that cover a tab."""
+        outward = np.array(OUTWARD[edge], float)
+        if ends:
+            a, b = np.array(ends)
+            normal = (b - a)[::-1] * [1, -1] / np.hypot(*(b - a))
+            outward = normal * np.sign(normal @ outward)
+        else:
+            a = b = np.array([self.high[0] / 2, self.high[1] * (edge == "top")])
+        shares = np.linspace(0, 1, 17)[:, None]
+        y, z = ((a + shares * (b - a))[:, None] + shares * length * outward).reshape(-1, 2).T
+        return y, z
+
+    def check(self, formula: Formula, points: tuple[Array, Array]) -> Array | None:
+        """The law's values at `points`, if they can be known and are within bounds."""
         if formula.law.constant is not None:
             return np.array([formula.law.constant])
-        y, z = self.points(patch)
+        y, z = points
         if self.outline.file:
             # The outline's extent is not known here, so the samples serve only to identify a callable.
-            with self.report.at(formula.origin[1]):
-                formula.sample(y, z)
+            with suppress(Refusal):
+                formula.sample(*self.points())
             return None
         values = formula.check(y, z, self.report)
         if self.outline.is_slice and values is not None:
-            with self.report.at(formula.origin[1]):
+            with suppress(Refusal):
                 if any((formula.sample(share * y, z) != values).any() for share in (0.23, 1.61)):
                     self.report.notice(formula.origin[1], "varies with y; a slice takes its value at y = width / 2")
         return values
@@ -90,20 +116,18 @@ class Plane:
             self.report.notice(key, "a slice takes the patch where it crosses y = width / 2, across the whole width")
         return patch
 
+    def surface(self, points: tuple[Array, Array], *tables: Tree | None) -> Surface:
+        """The cooling at `points`, from the most general table to the most particular."""
+        merged = {name: formula for table in tables for name, formula in (table or {}).items()}
+        self.check(merged["h"], points)
+        self.check(merged["ambient"], points)
+        return Surface(merged["h"].law, merged["ambient"].law)
 
-def surface(*tables: Tree | None) -> Surface:
-    """Cooling from the most general table to the most particular."""
-    merged = {name: formula for table in tables for name, formula in (table or {}).items()}
-    return Surface(merged["h"].law, merged["ambient"].law)
 
-
-def build_cooling(table: Tree, tabs: list[Tree], plane: Plane, report: Report) -> Cooling:
-    """The cooling of faces and edges. That of the `tabs` is checked too."""
-    surfaces = [table, *(entry for entry in table.values() if isinstance(entry, dict))]
-    for entry in surfaces + [tab["cooling"] for tab in tabs if "cooling" in tab]:
-        for name in ("h", "ambient"):
-            if name in entry:
-                plane.check(entry[name])
+def build_cooling(table: Tree, plane: Plane, report: Report) -> Cooling:
+    """The cooling of faces and edges."""
+    face = plane.points()
+    faces = {name: plane.surface(face, table, table.get(name)) for name in ("negative_face", "positive_face")}
     for name in ("left_edge", "right_edge"):
         if plane.outline.is_slice and name in table:
             report.notice(f"cooling.{name}", "is ignored: a slice loses no heat through its left and right edges")
@@ -112,19 +136,15 @@ def build_cooling(table: Tree, tabs: list[Tree], plane: Plane, report: Report) -
         key = f"cooling.patch[{number}]"
         with report.at(key):
             patch = plane.patch(entry, key)
-            laws = [entry[name] for name in ("h", "ambient") if name in entry]
-            if patch is None or not laws:
+            if patch is None or not {"h", "ambient"} & set(entry):
                 raise Refusal("needs a place (y and z, or centre and radius), and h or ambient")
-            for formula in laws:
-                plane.check(formula, patch)
-            patches.append(CooledPatch(entry["face"], patch, surface(table, table.get(entry["face"]), entry)))
-    edges: Any = {edge: surface(table, table.get("edges"), table.get(f"{edge}_edge")) for edge in EDGES}
-    return Cooling(
-        negative_face=surface(table, table.get("negative_face")),
-        positive_face=surface(table, table.get("positive_face")),
-        edges=edges,
-        patches=tuple(patches),
-    )
+            surface = plane.surface(plane.points(patch), table, table.get(entry["face"]), entry)
+            patches.append(CooledPatch(entry["face"], patch, surface))
+    edges: Any = {
+        edge: plane.surface(plane.edge_points(edge), table, table.get("edges"), table.get(f"{edge}_edge"))
+        for edge in EDGES
+    }
+    return Cooling(**faces, edges=edges, patches=tuple(patches))
 
 
 def build_variations(values: Tree, plane: Plane, report: Report) -> tuple[Variation, ...]:
@@ -144,7 +164,7 @@ def build_variations(values: Tree, plane: Plane, report: Report) -> tuple[Variat
 
 
 def _check_variation(entry: Tree, layer: Tree, patch: Patch | None, plane: Plane, key: str) -> None:
-    sampled = {name: plane.check(entry[name], patch) for name in _VARIED if name in entry}
+    sampled = {name: plane.check(entry[name], plane.points(patch)) for name in _VARIED if name in entry}
     if not sampled:
         raise Refusal(f"changes nothing; give one of {', '.join(_VARIED)}")
     if "porosity" in entry and "transport_efficiency" in layer and "transport_efficiency" not in entry:

@@ -10,7 +10,7 @@ from pouchfem.case.resolve import polygons
 from pouchfem.case.resolve.outline import Outline, as_points
 from pouchfem.case.shape import Point
 
-_OUTWARD = {"top": (0, 1), "bottom": (0, -1), "left": (-1, 0), "right": (1, 0)}
+OUTWARD = {"top": (0, 1), "bottom": (0, -1), "left": (-1, 0), "right": (1, 0)}
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def _check_slice(name: str, tab: Tree, outline: Outline, report: Report) -> None
 
 def _sides(outline: Outline, edge: str) -> list[_Side]:
     """The sides that face most nearly towards `edge`, outermost first."""
-    outward = np.array(_OUTWARD[edge])
+    outward = np.array(OUTWARD[edge])
     axis = 0 if edge in ("top", "bottom") else 1
     polygon = outline.polygon
     setbacks = polygons.setbacks(polygon, outline.radius)

@@ -11,7 +11,7 @@ from pouchfem.case.report import Report, Tree, show
 from pouchfem.case.resolve.cell import build_cell
 from pouchfem.case.resolve.outline import Outline, as_points, build_outline
 from pouchfem.case.resolve.parameters import load_parameters, tab_shares
-from pouchfem.case.resolve.plane import Plane, build_cooling, build_variations, surface
+from pouchfem.case.resolve.plane import Plane, build_cooling, build_variations
 from pouchfem.case.resolve.protocol import build_protocol
 from pouchfem.case.resolve.tabs import place_tabs
 from pouchfem.case.shape import Geometry, Tab
@@ -70,12 +70,11 @@ def _build_hardware(values: Tree, given: Tree, parameters: Tree, report: Report)
     start = ambient and ambient.law.constant
     if outline:
         plane = Plane(outline, values["geometry"]["overhang"], report)
-        parts["geometry"] = _build_geometry(values, parameters, outline, report)
+        parts["geometry"] = _build_geometry(values, parameters, plane, report)
         if report.sound("cooling"):
-            tabs = [tab for name in _TABS for tab in values[name]]
-            parts["cooling"] = build_cooling(values["cooling"], tabs, plane, report)
+            parts["cooling"] = build_cooling(values["cooling"], plane, report)
         _check_area(outline, parameters, report)
-        if ambient and (sampled := plane.check(ambient)) is not None:
+        if ambient and (sampled := plane.check(ambient, plane.points())) is not None:
             start = float(f"{sampled.mean():.12g}")
     if ambient and "temperature" not in given.get("initial", {}):
         if outline and outline.file and not start:
@@ -88,8 +87,9 @@ def _build_hardware(values: Tree, given: Tree, parameters: Tree, report: Report)
     return parts
 
 
-def _build_geometry(values: Tree, parameters: Tree, outline: Outline, report: Report) -> Geometry | None:
-    tabs = {}
+def _build_geometry(values: Tree, parameters: Tree, plane: Plane, report: Report) -> Geometry | None:
+    outline = plane.outline
+    tabs: dict[str, list[Tab]] = {}
     for name in _TABS:
         entries = values.setdefault(name, [{}])
         if not report.sound(name):
@@ -105,10 +105,10 @@ def _build_geometry(values: Tree, parameters: Tree, outline: Outline, report: Re
                     report.default(f"{label}.{key}", entry[key], f"in proportion to the {entry['edge']} edge")
         cooling = values["cooling"]
         general = (cooling, cooling.get("tabs"), cooling.get(name))
-        tabs[name] = tuple(
-            Tab(edge=entry["edge"], ends=pair, length=entry["length"], cooling=surface(*general, entry.get("cooling")))
-            for entry, pair in zip(entries, ends, strict=True)
-        )
+        for entry, pair in zip(entries, ends, strict=True):
+            edge, length = entry["edge"], entry["length"]
+            surface = plane.surface(plane.tab_points(edge, pair, length), *general, entry.get("cooling"))
+            tabs.setdefault(name, []).append(Tab(edge=edge, ends=pair, length=length, cooling=surface))
     conditions = {entry["condition"] for entry in values["positive_tab"] if "condition" in entry}
     if len(conditions) > 1:
         report.problem("positive_tab.condition", "must be the same for all the positive tabs")
@@ -128,8 +128,8 @@ def _build_geometry(values: Tree, parameters: Tree, outline: Outline, report: Re
         file=outline.file,
         unit=table["unit"] if outline.file else 1.0,
         overhang=table["overhang"],
-        negative_tabs=tabs["negative_tab"],
-        positive_tabs=tabs["positive_tab"],
+        negative_tabs=tuple(tabs["negative_tab"]),
+        positive_tabs=tuple(tabs["positive_tab"]),
         equipotential=condition == "equipotential",
         pairs=values["stack"]["pairs"],
         resolve=values["stack"]["resolve"],

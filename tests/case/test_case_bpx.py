@@ -1,0 +1,174 @@
+"""BPX files."""
+
+import json
+
+import pytest
+import yaml
+from case_helpers import at, bpx, problem, problems, reference, save, seeded, spec
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pouchfem.errors import InputError
+
+PAIRS = "Number of electrode pairs connected in parallel to make a cell"
+
+
+def values(file, **tables):
+    return {key: value for key, value in spec(parameters=file, **tables).resolved.items() if key != "parameters"}
+
+
+def test_bpx_conventions(tmp_path):
+    case = spec(parameters=save(bpx(), tmp_path), initial={"soc": 0.25}, electrolyte={"initial_concentration": 900})
+    cell, negative, positive = case.cell, case.cell.negative_electrode, case.cell.positive_electrode
+    assert (negative.initial_stoichiometry, positive.initial_stoichiometry) == pytest.approx((0.3, 0.675))
+    assert (negative.active_fraction, negative.solid_bruggeman) == pytest.approx((0.6, 0))
+    assert (negative.transport_efficiency, cell.electrolyte.reference_concentration) == (0.125, 1200)
+    assert at(positive.ocp, [0.25, 0.75]) == pytest.approx([4.3, 3.5])
+    assert (case.geometry.pairs, cell.areal_capacity, case.protocol.voltage_limits) == (10, 20, (2.8, 4.3))
+    assert (case.initial_temperature, case.cooling.negative_face.ambient.constant) == (303.15, 293.15)
+    assert case.geometry.width * case.geometry.height == pytest.approx(0.02)
+    assert case.notices == ()
+
+
+@pytest.mark.parametrize(("pairs", "negative_foils", "positive_foils"), [(1, 1, 1), (10, 6, 5), (11, 6, 6)])
+def test_the_stack_has_the_files_heat_capacity(tmp_path, pairs, negative_foils, positive_foils):
+    document = bpx()
+    document["Parameterisation"]["Cell"][PAIRS] = pairs
+    cell = spec(parameters=save(document, tmp_path), negative_collector={"thickness": 30e-6}).cell
+    layers = [(negative_foils, cell.negative_collector), (positive_foils, cell.positive_collector)]
+    layers += [(pairs, layer) for layer in (cell.negative_electrode, cell.separator, cell.positive_electrode)]
+    assert 0.02 * sum(n * layer.thickness * layer.heat_capacity for n, layer in layers) == pytest.approx(80)
+
+
+def test_defaults_are_listed_unless_the_case_replaces_them(tmp_path):
+    case = spec(parameters=save(bpx(), tmp_path), negative_collector={"thickness": 8e-6}, geometry={"width": 0.1})
+    listed = {line.split(" = ")[0] for line in case.defaults}
+    assert {"positive_collector.thickness", "geometry.height", "negative_tab.centre", "cooling.h"} <= listed
+    assert not {"negative_collector.thickness", "geometry.width", "cooling.ambient"} & listed
+    assert case.geometry.height == pytest.approx(0.2)
+
+
+def test_another_area_gets_a_notice(tmp_path):
+    assert "0.5 times" in spec(parameters=save(bpx(), tmp_path), geometry={"width": 0.1, "height": 0.1}).notices[0]
+
+
+def test_version_1_state_and_yaml_give_the_same_cell(tmp_path):
+    expected = values(save(bpx(), tmp_path), initial={"soc": 0.5}, cooling={"h": 35})
+    document = bpx()
+    document["Header"]["BPX"] = 1.0
+    assert values(save(document, tmp_path), initial={"soc": 0.5}, cooling={"h": 35}) == expected
+    cell, electrolyte = (document["Parameterisation"][name] for name in ("Cell", "Electrolyte"))
+    document["State"] = {
+        "Initial conditions": {
+            "Initial state-of-charge": 0.5,
+            "Initial temperature [K]": cell.pop("Initial temperature [K]"),
+            "Initial electrolyte concentration [mol.m-3]": electrolyte.pop("Initial concentration [mol.m-3]"),
+            "Initial hysteresis state: Negative electrode": 0,
+        },
+        "Thermal environment": {
+            "Ambient temperature [K]": cell.pop("Ambient temperature [K]"),
+            "Heat transfer coefficient [W.m-2.K-1]": 35,
+        },
+        "Degradation": {"LLI": 0.0, "LAM: Negative electrode": 0},
+    }
+    assert values(save(document, tmp_path)) == expected
+    text = yaml.safe_dump(document).replace("1.0e-05", "1e-5")
+    assert "1e-5" in text
+    (tmp_path / "cell.yaml").write_text(text, encoding="utf-16")
+    assert values(tmp_path / "cell.yaml") == expected
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "cause"),
+    [
+        ("Header/BPX", "2.0.0", "only versions 0.x and 1.x"),
+        ("Parameterisation/Positive electrode/Particle", {"Large": {}}, "blended electrode"),
+        ("Parameterisation/Negative electrode/OCP (lithiation) [V]", "0.1", "hysteresis"),
+        ("Parameterisation/User-defined", {"Negative electrode delithiation OCP [V]": 0.1}, "hysteresis"),
+        ("State", {"Degradation": {"LLI": 0.05}}, "degradation state"),
+        ("State", {"Initial conditions": {"Initial temperature [K]": 280}}, "elsewhere in the file"),
+        ("Parameterisation/Separator/Porosity", -0.4, "cell.json: Separator > Porosity: must be above 0"),
+        ("Parameterisation/Separator/Porosity", None, "is missing"),
+        ("Parameterisation/Separator/Porosty", 0.4, "did you mean 'Porosity'"),
+        ("Parameterisation/Cell/Ambient temperature [K]", 25, "25 degC"),
+        ("Parameterisation/Cell/Lower voltage cut-off [V]", 5, "below the upper"),
+        ("Parameterisation/Negative electrode/Particle radius [m]", 5e-5, "active fraction"),
+        ("Parameterisation/Negative electrode/Minimum stoichiometry", 0.95, "below the maximum"),
+        ("Parameterisation/Negative electrode/OCP [V]", "exit(1)", "unknown function"),
+        ("Parameterisation/Negative electrode/OCP [V]", "other.csv", "not allowed"),
+        ("Parameterisation/Electrolyte/Diffusivity [m2.s-1]", "-1e-13 * x", "cell.json: Electrolyte > Diffusivity"),
+    ],
+)
+def test_refusals_name_their_cause(tmp_path, path, value, cause):
+    document = section = bpx()
+    *titles, name = path.split("/")
+    for title in titles:
+        section = section[title]
+    section[name] = value
+    assert cause in problem(parameters=save(document, tmp_path))
+
+
+_LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [{f'*a{n - 1}, ' * 9}]\n" for n in range(1, 20))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("a.yaml", _LAUGHS, "aliases"),
+        ("a.yaml", "a: &a [*a]", "nests"),
+        ("a.yaml", "a: !!python/name:os.getcwd", "tag"),
+        ("a.json", "[" * 100_000, "nests"),
+        ("a.json", '{"Header": 1, "Header": 2}', "twice"),
+        ("a.json", '{\n"Header": }', "line 2"),
+        ("a.json", "[1]", "not a BPX file"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_unreadable_documents(tmp_path, name, text, cause):
+    (tmp_path / name).write_text(text)
+    assert cause in problem(parameters=tmp_path / name)
+
+
+def test_the_standards_examples():
+    cell = spec(parameters=reference("bpx/nmc_pouch_cell_BPX.json")).cell
+    negative, positive = (
+        at(e.ocp, e.initial_stoichiometry) for e in (cell.negative_electrode, cell.positive_electrode)
+    )
+    assert positive - negative == pytest.approx(4.2018, abs=5e-5)
+    assert spec(parameters=reference("bpx/lfp_18650_cell_BPX.json")).protocol.voltage_limits == (2.0, 3.65)
+    for name, cause in {
+        "SPM": "single-",
+        "blended_electrode": "blended",
+        "user-defined_hysteresis": "hysteresis",
+    }.items():
+        [message] = problems(parameters=reference(f"bpx/nmc_pouch_cell_BPX_{name}.json"))
+        assert cause in message.partition("does not model")[2]
+
+
+def _paths(tree):
+    return [
+        (key, *rest) for key, value in tree.items() for rest in [(), *(_paths(value) if type(value) is dict else [])]
+    ]
+
+
+_JSON = st.recursive(
+    st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=6) | st.floats(0, 1),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["x", "y", "Cell"]), inner),
+    max_leaves=4,
+)
+
+
+@seeded
+@given(st.sampled_from([*_paths(bpx()), ("State",), ("Parameterisation", "User-defined")]), _JSON)
+def test_any_change_gives_a_cell_or_a_message(tmp_path_factory, path, value):
+    document = section = bpx()
+    for name in path[:-1]:
+        section = section[name]
+    section[path[-1]] = value
+    try:
+        case = spec(parameters=save(document, tmp_path_factory.getbasetemp()))
+    except InputError as error:
+        assert all(line.isprintable() for line in error.problems)
+    else:
+        json.dumps(case.resolved, allow_nan=False)
+        assert 0 < case.cell.separator.porosity <= 1 and case.cell.areal_capacity > 0
