@@ -17,7 +17,7 @@ def mesh_line(spec: Spec, resolution: Resolution) -> Plane:
     geometry = spec.geometry
     y, height = geometry.width / 2, geometry.height
     tabs = [(False, geometry.negative_tabs[0]), (True, geometry.positive_tabs[0])]
-    ends = [(positive, np.array([[y, height * (tab.edge == "top")]] * 2)) for positive, tab in tabs]
+    ends = [np.array([[y, height * (tab.edge == "top")]] * 2) for _, tab in tabs]
     sizing = build_sizing(spec, resolution, np.array([[y, 0], [y, height]]), ends)
     breaks = [0, height, *(z for z in _patch_ends(spec, y) if 0 < z < height)]
     if geometry.overhang:

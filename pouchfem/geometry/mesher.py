@@ -11,6 +11,23 @@ from pouchfem.errors import InputError
 from pouchfem.geometry.plane import Indices
 from pouchfem.geometry.sizing import Sizing
 
+RECIPES = (
+    {"Algorithm": 8, "RecombinationAlgorithm": 3, "SubdivisionAlgorithm": 0, "RecombineAll": 1},
+    {"Algorithm": 6, "RecombinationAlgorithm": 0, "SubdivisionAlgorithm": 1, "RecombineAll": 1},
+    {"Algorithm": 6, "RecombinationAlgorithm": 0, "SubdivisionAlgorithm": 1, "RecombineAll": 0},
+)
+"""Frontal full-quad meshing is the most regular. Splitting triangles of twice the size is the least, but cannot fail."""
+
+_SETTINGS = {
+    "ElementOrder": 1,
+    "MeshSizeExtendFromBoundary": 0,
+    "MinimumCirclePoints": 24,
+    "MinimumCurvePoints": 2,
+    "LcIntegrationPrecision": 1e-3,
+    "Smoothing": 5,
+}
+_QUADRILATERAL = 3
+
 
 @contextmanager
 def gmsh_model(subject: str) -> Iterator[None]:
@@ -34,28 +51,28 @@ def gmsh_model(subject: str) -> Iterator[None]:
 
 
 def generate(sizing: Sizing, unit: float, axes: tuple[int, int] = (0, 1)) -> None:
-    """Mesh at twice the size, pair the triangles, and split every cell: that leaves quadrilaterals only."""
-    options = {
-        "Algorithm": 6,
-        "RecombineAll": 1,
-        "RecombinationAlgorithm": 0,
-        "SubdivisionAlgorithm": 1,
-        "ElementOrder": 1,
-        "MeshSizeExtendFromBoundary": 0,
-        "MinimumCirclePoints": 16,
-        "MinimumCurvePoints": 2,
-        "LcIntegrationPrecision": 1e-3,
-        "Smoothing": 5,
-    }
-    for name, value in options.items():
-        gmsh.option.setNumber(f"Mesh.{name}", value)
+    """Mesh with quadrilaterals, by the first of RECIPES that gives only sound ones."""
+    factor = 1
 
     def size(_dim: int, _tag: int, x: float, y: float, z: float, own: float) -> float:
         point = (x, y, z)
-        return 2 * min(own, sizing(point[axes[0]] * unit, point[axes[1]] * unit) / unit)
+        return factor * min(own, sizing(point[axes[0]] * unit, point[axes[1]] * unit) / unit)
 
     gmsh.model.mesh.setSizeCallback(size)
-    gmsh.model.mesh.generate(2)
+    for recipe in RECIPES:
+        factor = 1 + recipe["SubdivisionAlgorithm"]
+        for name, value in (_SETTINGS | recipe).items():
+            gmsh.option.setNumber(f"Mesh.{name}", value)
+        gmsh.model.mesh.clear()
+        try:
+            gmsh.model.mesh.generate(2)
+        except Exception:
+            if recipe is RECIPES[-1]:
+                raise
+            continue
+        kinds, elements, _ = gmsh.model.mesh.getElements(2)
+        if list(kinds) == [_QUADRILATERAL] and gmsh.model.mesh.getElementQualities(elements[0], "minSICN").min() > 0.05:
+            return
 
 
 def read_points() -> tuple[Indices, Array]:

@@ -37,7 +37,7 @@ def mesh_file(spec: Spec, resolution: Resolution, path: Path) -> tuple[Quads, Si
             raise InputError(f"{name}: no physical curve is named {' or '.join(missing)}; it has {found or 'none'}")
         box = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)) * unit
         axes = _axes(box, name)
-        tabs = [(TABS[group], _ends(curve)[:, axes] * unit) for group in TABS for curve in curves[group] if script]
+        tabs = [_ends(curve)[:, axes] * unit for group in TABS for curve in curves[group] if script]
         sizing = build_sizing(spec, resolution, box[:, axes], tabs)
         if script:
             generate(sizing, unit, axes)

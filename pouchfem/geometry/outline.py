@@ -31,7 +31,7 @@ def mesh_outline(spec: Spec, resolution: Resolution) -> tuple[Quads, Sizing]:
         for positive, group in ((False, geometry.negative_tabs), (True, geometry.positive_tabs))
         for number, tab in enumerate(group)
     ]
-    sizing = build_sizing(spec, resolution, box, [(positive, ends) for positive, _, ends in tabs])
+    sizing = build_sizing(spec, resolution, box, [ends for *_, ends in tabs])
     with gmsh_model(f"{spec.source}: geometry"):
         occ = gmsh.model.occ
         body = [_surface(polygon, geometry.corner_radius, np.concatenate([ends for *_, ends in tabs]))]

@@ -83,6 +83,30 @@ class Midpoints:
         return np.stack([cells, middles, centres, np.roll(middles, 1, axis=1)], axis=2).reshape(-1, 4)
 
 
+def with_corner_split(mesh: Quads, corner: int, ratio: float) -> Quads:
+    """Split each cell at a point into a small copy of itself there and two trapezoids; no other cell changes."""
+    touching, turn = np.nonzero(mesh.cells == corner)
+    _, b, c, d = mesh.cells[touching[:, None], (turn[:, None] + np.arange(4)) % 4].T
+    far = np.unique([b, c, d])
+    near = np.arange(len(mesh.points))
+    near[far] = len(mesh.points) + np.arange(len(far))
+    cells = mesh.cells.copy()
+    cells[touching] = np.column_stack([np.full_like(b, corner), near[b], near[c], near[d]])
+    contacts = []
+    for contact in mesh.contacts:
+        cut = (contact.facets == corner).any(axis=1)
+        inner = near[contact.facets[cut]]
+        outer = np.where(contact.facets[cut] == corner, inner[:, ::-1], contact.facets[cut])
+        contacts.append(replace(contact, facets=np.concatenate([contact.facets[~cut], inner, outer])))
+    return Quads(
+        points=np.concatenate([mesh.points, (1 - ratio) * mesh.points[corner] + ratio * mesh.points[far]]),
+        cells=np.concatenate([cells, np.column_stack([near[b], b, c, near[c]]), np.column_stack([near[c], c, d, near[d]])]),
+        regions=np.concatenate([mesh.regions, np.tile(mesh.regions[touching], 2)]),
+        tabs=np.concatenate([mesh.tabs, np.tile(mesh.tabs[touching], 2)]),
+        contacts=tuple(contacts),
+    )
+
+
 def with_overhang(mesh: Quads, inner: Array, outer: Array) -> Quads:
     """Add thin rings of cells: inside the boundary, in room made by drawing it back, and outside it as overhang."""
     edges = mesh.boundary()

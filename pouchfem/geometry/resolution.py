@@ -29,8 +29,8 @@ class Resolution:
 
 
 PRESETS = {
-    "coarse": Resolution(2, 1, 1, 6, across=2.5, along_tab=8, growth=0.9, tolerance=3e-5),
-    "normal": Resolution(4, 1, 1, 8, across=4, along_tab=20, growth=0.7, tolerance=1e-5),
+    "coarse": Resolution(2, 1, 1, 6, across=2.5, along_tab=6, growth=0.9, tolerance=3e-5),
+    "normal": Resolution(4, 1, 1, 8, across=4, along_tab=12, growth=0.7, tolerance=1e-5),
     "fine": Resolution(8, 2, 1, 14, across=8, along_tab=40, growth=0.4, tolerance=1e-6),
 }
 

@@ -28,33 +28,29 @@ class Sizing:
         return float((self.sizes + self.growths * distances).min(initial=self.largest))
 
 
-def build_sizing(spec: Spec, resolution: Resolution, box: Array, tabs: Sequence[tuple[bool, Array]]) -> Sizing:
+def build_sizing(spec: Spec, resolution: Resolution, box: Array, tabs: Sequence[Array]) -> Sizing:
     """Grade to tab corners, to the crowding length along tabs, to patches, and to whatever varies by an expression.
 
-    `box` has the lowest and the highest (y, z) as rows. Each tab is its polarity (True for positive) and its two ends.
+    `box` has the lowest and the highest (y, z) as rows. Each tab is its two ends.
     """
     flat = spec.geometry.dimension == 2
     extent = box[1] - box[0]
     largest = resolution.size or (extent[1] / 2 if flat else np.sqrt(extent.prod())) / resolution.across
-    crowded = crowding_length(spec.cell) / resolution.across
+    crowded = crowding_length(spec.cell) / resolution.across / (2 if flat else 1)
     finest = min(largest, crowded)
     if (extent[1] / largest if flat else max(extent.prod() / largest**2, 10 * extent.max() / finest)) > MOST_CELLS:
         key = "mesh.size" if largest <= crowded else "the collectors' conductivity"
         raise InputError(f"{spec.source}: {key}: elements of {finest:.3g} m would number over {MOST_CELLS:,}")
 
     cones: list[tuple[float, ...]] = []
-    for positive, ends in tabs:
+    for ends in tabs:
         width = float(np.linalg.norm(ends[1] - ends[0]))
         if not flat:
-            # A uniform current leaves a far weaker singularity than a fixed potential or a protruding tab.
-            mild = (
-                positive and not spec.geometry.equipotential and not any(t.length for t in spec.geometry.positive_tabs)
-            )
-            size = resolution.corner_size or width / resolution.along_tab * (2 if mild else 1)
+            size = 2 * width / resolution.across
             cones += [(*end, size, resolution.growth) for end in ends]
         if crowded < largest:
             along = np.linspace(ends[0], ends[1], 2 + min(int(width / crowded), 500))
-            cones += [(*point, crowded, resolution.growth / (4 if flat else 2)) for point in along]
+            cones += [(*point, crowded, resolution.growth / (12 if flat else 4)) for point in along]
     for patch in patches(spec):
         low, high = np.clip(_bounds(patch), box[0], box[1])
         sides = (high - low)[1:] if flat else high - low

@@ -9,6 +9,7 @@ from pouchfem.geometry.plane import Indices
 from pouchfem.geometry.points import Points
 from pouchfem.models.unknowns import Field
 from pouchfem.physics import materials
+from pouchfem.physics.tables import accelerated
 
 STATE = ("solid_potential", "electrolyte_potential", "concentration", "temperature")
 """The names that the balance laws give the first four fields."""
@@ -33,12 +34,12 @@ class Nodal:
     """Holds `state` (one row per field), `laws` (one per entry of LAWS) and `slopes` (one per entry of SLOPES)."""
 
     def __init__(self, spec: Spec, points: Points, slots: Indices, efficiency: Array) -> None:
-        self.cell, self.slots, self.points = spec.cell, slots, points
+        self.cell, self.slots, self.points = accelerated(spec.cell), slots, points
         self.initial_temperature = spec.initial_temperature
         self._efficiency = efficiency[points.wet]
-        self.electrodes: dict[Kind, Electrode] = {kind: getattr(spec.cell, kind.name.lower()) for kind in ELECTRODES}
+        self.electrodes: dict[Kind, Electrode] = {kind: getattr(self.cell, kind.name.lower()) for kind in ELECTRODES}
         self.rest = {
-            kind: materials.rest_potential(spec.cell, electrode, spec.initial_temperature)
+            kind: materials.rest_potential(self.cell, electrode, spec.initial_temperature)
             for kind, electrode in self.electrodes.items()
         }
         """phi_s - phi_e at the start, which the stored potentials leave out."""

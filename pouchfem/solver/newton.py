@@ -16,6 +16,10 @@ SHIFT_RANGE = 1.4
 """Factors serve while the shift stays within this ratio of theirs."""
 SLOW = 0.3
 """Updates that shrink by less than this call for new factors, or for GMRES if they are new already."""
+NEARBY = 30
+"""Over updates of fewer tolerances than this the equations are as good as linear."""
+NEGLECTED = 0.7
+"""Past this estimate of what the factors leave out, they serve only as a preconditioner."""
 
 _RESIDUAL, _FACTOR, _SOLVE = (PETSc.Log.Event(name) for name in ("Residual", "NewtonMatrix", "NewtonSolve"))
 _REASON = PETSc.SNES.ConvergedReason
@@ -27,6 +31,7 @@ class Newton:
     def __init__(self, system: System, tolerance: float, method: str, sheets: str, counts: Counter[str]) -> None:
         self.system, self.counts, self._sheets = system, counts, sheets
         self._weights = 1 / (tolerance * system.scale)
+        self._tolerance, self._least = tolerance, 0
         self._size = system.comm.allreduce(len(system.scale))
         self._choose = not PETSc.Options().hasName("ksp_type")
         self._krylov = method == "gmres"
@@ -68,13 +73,14 @@ class Newton:
             with _FACTOR:
                 self._schur.factor(*self._point[1:], shift)
             self.counts["factorisations"] += 1
-            self._shift, self._stale, self._fresh = shift, False, True
+            self._shift, self._stale, self._fresh, self._previous = shift, False, True, None
             self._rate = max(self._rate, 0.05)
-        wanted = not self._exact and (self._krylov or self.system.neglected(shift) > 1)
+        wanted = not self._exact and (self._krylov or self.system.neglected(shift) > NEGLECTED)
         if self._choose and wanted != (snes.ksp.getType() == "gmres"):
             snes.ksp.setType("gmres" if wanted else "preonly")
             snes.ksp.setNormType(PETSc.KSP.NormType.PRECONDITIONED if wanted else PETSc.KSP.NormType.NONE)
-            with options.defaults(options.NEWTON):
+            enough = {"ksp_atol": ACCURACY / 2 * self._tolerance * math.sqrt(self._size)}
+            with options.defaults({**options.NEWTON, **enough}, snes.getOptionsPrefix() or ""):
                 snes.ksp.setFromOptions()
         self._iterating = wanted
 
@@ -107,22 +113,23 @@ class Newton:
         self.counts["newton_iterations"] += 1
 
         previous, self._previous = self._previous, size if fraction == 1 else None
-        if previous:
-            self._rate = max(0.3 * self._rate, size / previous)
-        rate = self._rate if previous else max(self._rate, abs(1 - self._current_shift / self._shift) / 2)
+        contraction = size / previous if previous else None
+        if contraction is not None:
+            self._rate = max(0.3 * self._rate, contraction)
+        mismatch = 0 if previous or self._iterating else abs(1 - self._current_shift / self._shift) / 2
+        rate = max(self._rate, mismatch)
+        if self._iterating:  # factors that have aged cost iterations rather than accuracy
+            iterations = self._snes.ksp.its
+            self._least = min(self._least, iterations) if not self._fresh else iterations
+            self._stale |= iterations > 2 * self._least + 2
         self._converged = fraction == 1 and size * (rate / (1 - rate) if rate < 0.9 else 9) < ACCURACY
         self._diverged = not math.isfinite(size)
-        if not self._converged and (fraction < 1 or (previous and size > SLOW * previous)):
-            if (
-                self._fresh
-                and previous
-                and previous < 30
-                and not self._iterating
-                and self.system.neglected(self._shift)
-            ):
+        if not self._converged and (fraction < 1 or (contraction or 0) > SLOW):
+            linear = self._fresh and previous is not None and previous < NEARBY
+            if linear and not self._iterating and self.system.neglected(self._shift) > 0.1:
                 self._krylov = True
-            self._diverged |= bool(self._fresh and previous and size > 2 * previous and self._current_shift < 1e8)
-            self._stale = True
+            else:
+                self._stale = True
         self._settled = self._converged and self._snes.getLineSearch().getType() in ("basic", "none")
         if fraction < 1:
             update.scale(fraction)

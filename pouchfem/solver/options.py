@@ -52,7 +52,8 @@ STEPPING: Options = {
 NEWTON: Options = {
     "snes_type": "newtonls",
     "snes_linesearch_type": "basic",
-    "ksp_rtol": 1e-2,
+    "ksp_rtol": 3e-3,
+    "ksp_min_it": 1,
     "ksp_max_it": 150,
     "ksp_gmres_restart": 50,
 }
