@@ -21,8 +21,8 @@ HEAT_TRANSFER = Number("W/m2/K", least=0)
 _FRACTION = Number(above=0, most=1, usual=(0, 1))
 _SHARE = Number(least=0, most=1, usual=(0, 1))
 _OPEN_FRACTION = Number(above=0, below=1, usual=(0, 1))
-_LENGTH = Number("m", above=0, usual=(0, 5))
-_COORDINATE = Number("m", usual=(0, 5))
+_LENGTH = Number("m", above=0, most=100, usual=(0, 5))
+_COORDINATE = Number("m", least=-100, most=100, usual=(0, 5))
 _POINT = ListOf(_COORDINATE, 2, 2)
 _POLYGON = ListOf(_POINT, 3, limits.VERTICES)
 _SECONDS = Number("s", above=0)
@@ -115,6 +115,7 @@ _GEOMETRY = Table(
         "overhang": Number(
             "m",
             least=0,
+            most=100,
             usual=(0, 0.05),
             doc="How far the negative electrode, its foil and the separator reach past the outline.",
             default=0.0,
@@ -154,7 +155,7 @@ _TAB: dict[str, Kind] = {
     "edge": Choice(EDGES, doc="Which way the tab faces. Default: `top`."),
     "centre": _COORDINATE.means("Its y on the top or bottom, its z on the left or right."),
     "width": Either((Choice(("full",)), _LENGTH), doc="`full` is the whole straight part of its edge."),
-    "length": Number("m", least=0, usual=(0, 0.9), doc="How far it protrudes. Default: 0."),
+    "length": Number("m", least=0, most=100, usual=(0, 0.9), doc="How far it protrudes. Default: 0."),
     "cooling": _Surface(doc="Of this tab alone."),
 }
 _CONDITION = Choice(("uniform-current", "equipotential"), doc="For all positive tabs. Default: `uniform-current`.")

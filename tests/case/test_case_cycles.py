@@ -39,6 +39,7 @@ def follow(sentence, **tables):
         "# time [s],current [A]\n# a remark\n0,0.5\n90,\u22121.25\n1.8e3,+2",
         "Time [s] Current [mA]\n0 500\n90 -1250\n1800 2000",
         "Time\tCurrent\nmin\tmA\n0\t500\n1.5\t-1250\n30\t2000",
+        "Time [s],Current [A]\ns,-\n0,0.5\n90,-1.25\n1800,2",
         '"Time [s]","Current [A]"\n"0","0,5"\n"90","-1,25"\n"1800","2"',
         'Time [s],Current [A]\n0,0.5\n90,-1.25\n"1,800",2',
         "Step Time (s),Test Time (s),Amps,Watts\n0,100,0.5,2\n0,190,-1.25,-5\n5,1900,2,8",

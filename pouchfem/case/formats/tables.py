@@ -119,8 +119,9 @@ class Sheet:
         if len(below) < 2 or below[0].startswith("#"):
             return place + 1
         for index, (name, unit) in enumerate(zip(self.header, below, strict=False)):
-            if unit and not name.endswith((f"[{unit.strip('[]()')}]", f"({unit.strip('[]()')})")):
-                self.header[index] += f" [{unit.strip('[]()')}]"
+            unit = unit.strip("[]()")
+            if unit not in ("", "-") and not name.endswith((f"[{unit}]", f"({unit})")):
+                self.header[index] += f" [{unit}]"
         return place + 2
 
     def cells(self, indices: list[int], key: str, report: Report) -> list[list[str]]:
