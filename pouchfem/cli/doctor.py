@@ -1,0 +1,103 @@
+"""pouchfem doctor"""
+
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from pouchfem.cli.ranks import is_root
+from pouchfem.libraries import MESHING, RENDERING, how_to_install, missing
+
+TIME_LIMIT = 120
+_OF_A_RANK = ("PMI_", "PMIX_", "HYDI_", "OMPI_COMM_WORLD_")
+
+
+def main(_options: Namespace) -> int:
+    """Print a line for each check, and a remedy under each that fails. The status is 1 if any does."""
+    if not is_root():
+        return 0
+    print(f"Python {sys.version.split()[0]} at {sys.executable}", flush=True)
+    checks = ("compiler", "gmsh", "dolfinx", "mpi", "rendering")
+    failed = [name for name in checks if not check(name)]
+    print(f"Failed: {', '.join(failed)}." if failed else "All is well.")
+    return int(bool(failed))
+
+
+def check(name: str) -> bool:
+    """Run one of `probes`, and report on it."""
+    command, launcher = [sys.executable, "-P", "-m", "pouchfem.cli.probes", name], _launcher()
+    if name != "mpi":
+        passed, found = attempt(command)
+    elif launcher:
+        passed, found = attempt([launcher, "-n", "2", *command])
+        found = f"{launcher}: {found}"
+    else:
+        passed, found = False, "there is no mpiexec beside Python or on PATH"
+    print(f"{'ok' if passed else 'FAILED':8}{name:11}{found}", flush=True)
+    if not passed:
+        print(f"{'':19}Remedy: {_remedy(name)}", flush=True)
+    elif name == "mpi" and launcher and (other := shutil.which("mpiexec")) and not Path(other).samefile(launcher):
+        print(f"{'':19}Note: `mpiexec` on PATH is {other}; use the one above, or activate the environment", flush=True)
+    return passed
+
+
+def attempt(command: Sequence[str], limit: float = TIME_LIMIT) -> tuple[bool, str]:
+    """Whether a command succeeds within the limit, and its last word. A crash or a hang stays in its own process."""
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(_OF_A_RANK)}
+    with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as errors:
+        try:
+            process = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=out, stderr=errors, env=environment, start_new_session=True
+            )
+        except OSError as error:
+            return False, f"it cannot be started: {error.strerror}"
+        try:
+            status = process.wait(limit)
+        except subprocess.TimeoutExpired:
+            return False, f"no answer within {limit:g} s"
+        finally:
+            if process.poll() is None:
+                with contextlib.suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+                process.wait()
+        if status < 0:
+            return False, f"it crashed ({signal.strsignal(-status)})"
+        for stream in (out, errors):  # a probe prints its verdict; one that could not start leaves only errors
+            stream.seek(0)
+            if lines := [line for line in stream.read().decode(errors="replace").splitlines() if line.strip(" -=")]:
+                return status == 0, lines[-1].strip()
+    return False, f"it said nothing, and its status was {status}"
+
+
+def _launcher() -> str | None:
+    return shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
+
+
+def _remedy(name: str) -> str:
+    python = "python{}.{}".format(*sys.version_info)
+    match name:
+        case "compiler":
+            return (
+                f"run `apt-get install gcc libc6-dev {python}-dev` (Debian, Ubuntu) or "
+                f"`dnf install gcc {python}-devel` (Fedora, RHEL); if CC is set, it must name a C compiler"
+            )
+        case "gmsh":
+            return how_to_install(lacking) if (lacking := missing(MESHING)) else "run `pip install -I gmsh`"
+        case "dolfinx":
+            return (
+                "install `dolfinx-solver-real` in an environment without another petsc4py, "
+                "or load a DOLFINx 0.11 whose PETSc has real scalars and MUMPS"
+            )
+        case "mpi":
+            return (
+                "use the mpiexec of the MPI that mpi4py loads (`pip install -I mpich` restores the wheel's); "
+                "this machine's name must resolve. Runs on one rank do without it"
+            )
+    advice = how_to_install(missing(RENDERING) or RENDERING)
+    return f"{advice}, and `pip install pyvista`. Only 3D pictures need this"

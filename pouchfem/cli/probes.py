@@ -1,0 +1,85 @@
+"""The checks of `pouchfem doctor`, each meant for a process of its own. A probe says what it found, or raises."""
+
+import os
+import shlex
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from pathlib import Path
+
+
+def compiler() -> str:
+    """Build a shared library against Python's headers, as the forms are built."""
+    command = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "probe.c").write_text("#include <Python.h>\ndouble probe(double x) { return exp(x); }\n")
+        arguments = ["-shared", "-fPIC", f"-I{sysconfig.get_path('include')}", "probe.c", "-o", "probe.so"]
+        built = subprocess.run([*command, *arguments], cwd=folder, capture_output=True, text=True)
+    if built.returncode:
+        errors = (line for line in built.stderr.splitlines() if "error" in line)
+        raise RuntimeError(next(errors, f"{command[0]} ended with status {built.returncode}"))
+    return subprocess.run([*command, "--version"], capture_output=True, text=True).stdout.partition("\n")[0]
+
+
+def gmsh() -> str:
+    """Mesh a square."""
+    import gmsh
+
+    from pouchfem.geometry.mesher import gmsh_model
+
+    with gmsh_model("a square"):
+        gmsh.model.occ.addRectangle(0, 0, 0, 1, 1)
+        gmsh.model.occ.synchronize()
+        gmsh.model.mesh.generate(2)
+    return f"Gmsh {gmsh.__version__} meshes a square"
+
+
+def dolfinx() -> str:
+    """Load the solver's libraries, and see that they were built as it needs."""
+    from pouchfem.runtime import PETSc  # isort: skip
+
+    import dolfinx
+
+    from pouchfem.models.jit import cache_folder
+
+    found = f"DOLFINx {dolfinx.__version__}, PETSc {'.'.join(map(str, PETSc.Sys.getVersion()))}"
+    if not dolfinx.__version__.startswith("0.11."):
+        raise RuntimeError(f"{found}: DOLFINx 0.11 is needed")
+    if PETSc.ScalarType.__name__ != "float64":
+        raise RuntimeError(f"{found}: its scalars are {PETSc.ScalarType.__name__}, not float64")
+    if not PETSc.Sys.hasExternalPackage("mumps"):
+        raise RuntimeError(f"{found}: it has no MUMPS")
+    return f"{found}, with MUMPS; forms are kept in {cache_folder()}"
+
+
+def mpi() -> str:
+    """Pass a message between the two ranks that this was started on."""
+    from pouchfem.runtime import MPI
+
+    library = " ".join(MPI.Get_library_version().strip("\0").partition("\n")[0].split())
+    if MPI.COMM_WORLD.allgather(MPI.COMM_WORLD.rank) != [0, 1]:
+        raise RuntimeError(f"the ranks do not see each other, so this launcher is not that of {library}")
+    return f"two ranks see each other, with {library}"
+
+
+def rendering() -> str:
+    """Draw a cube with no window."""
+    import pyvista
+
+    plotter = pyvista.Plotter(off_screen=True, window_size=[64, 64])
+    plotter.add_mesh(pyvista.Cube(), color="black")
+    picture = plotter.screenshot(return_img=True)
+    if picture is None or picture.min() == picture.max():
+        raise RuntimeError("the picture is blank")
+    return f"PyVista {pyvista.__version__} draws off screen"
+
+
+if __name__ == "__main__":
+    probe = {probe.__name__: probe for probe in (compiler, gmsh, dolfinx, mpi, rendering)}[sys.argv[1]]
+    try:
+        verdict, status = probe(), 0
+    except Exception as error:
+        verdict, status = " ".join(str(error).split()) or type(error).__name__, 1
+    sys.stdout.write(f"{verdict}\n")
+    sys.exit(status)
