@@ -1,6 +1,7 @@
 """Starts MPI and PETSc in the right order. Import this before DOLFINx, petsc4py or mpi4py."""
 
 import contextlib
+import importlib.util
 import os
 from collections.abc import Callable, Iterator
 
@@ -8,7 +9,11 @@ from pouchfem.errors import InputError, SolverError
 
 for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(_name, "1")
-with contextlib.suppress(ModuleNotFoundError):
+if importlib.util.find_spec("dolfinx_solver"):
+    # The wheel's MPICH aborts at the sight of PMIx, even under its own mpiexec inside a Slurm step. Without these it
+    # starts, and a launcher from another MPI gets the explanation in simulation/limits.py.
+    for _name in [name for name in os.environ if name.startswith("PMIX_")]:
+        del os.environ[_name]
     import dolfinx_solver  # noqa: F401
 
 from mpi4py import MPI  # noqa: E402
