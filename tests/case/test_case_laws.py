@@ -98,6 +98,7 @@ def test_a_law_of_the_wrong_sign_is_refused_with_the_place():
         "x;U [mV vs Li/Li+]\n1;100\n0;1000\n0,5;200\n0,5;200\n",
         "Graphite\nOCP [V],Stoichiometry [%],Run\n1,0,7\n0.2,50,7\n0.1,100,7\n",
         "theta U(x)\n0 1\n.5 .2\n1 .1",
+        'x U\n""\n0 1\n.5 .2\n1 .1',
     ],
 )
 def test_tables_interpolate_and_clamp(tmp_path, text):

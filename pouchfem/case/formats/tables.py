@@ -65,7 +65,7 @@ class Sheet:
         """Each row that is not blank, with its line number and without its trailing empty cells."""
         if delimiter == " ":
             for number, line in enumerate(islice(self._lines, first_line - 1, None), first_line):
-                if cells := [word.strip('"') for word in _WORD.findall(re.sub(r"^\s*#\s+", "#", line))]:
+                if any(cells := [word.strip('"') for word in _WORD.findall(re.sub(r"^\s*#\s+", "#", line))]):
                     yield number, cells
             return
         reader = csv.reader(islice(self._lines, first_line - 1, None), delimiter=delimiter, skipinitialspace=True)
