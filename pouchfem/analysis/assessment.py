@@ -1,0 +1,123 @@
+"""Everything that can be said of a case without solving it."""
+
+from dataclasses import replace
+from typing import Any
+
+from pouchfem.runtime import MPI, on_root  # isort: skip
+
+import numpy as np
+
+from pouchfem.analysis.column import Column, State
+from pouchfem.analysis.differences import QUANTITIES
+from pouchfem.analysis.estimate import Estimate
+from pouchfem.analysis.groups import scales
+from pouchfem.analysis.path import follow
+from pouchfem.analysis.sheets import Sheets
+from pouchfem.case.spec import MODELS, ModelName, Spec
+from pouchfem.errors import InputError
+from pouchfem.geometry.build import build_plane
+from pouchfem.geometry.layers import FOILS, build_stack
+from pouchfem.geometry.plane import Plane, Region
+from pouchfem.geometry.resolution import Resolution, crowding_length, resolution_of
+from pouchfem.models.collectors import solve_foil
+from pouchfem.models.scope import ONE_COLUMN, as_modelled, estimated_unknowns
+from pouchfem.results.folder import FORMAT
+from pouchfem.simulation.limits import memory_needed
+
+JUDGED = tuple(name for name in QUANTITIES if "collector" not in name)
+"""The foil potentials are left out: they are measured against their own tiny size, and matter through the others."""
+
+
+def assess(spec: Spec, tolerance: float) -> dict[str, Any]:
+    """The report of `check`. Rank 0 makes it, and every rank gets it."""
+    with np.errstate(all="ignore"):
+        return on_root(MPI.COMM_WORLD, lambda: _report(spec, tolerance))
+
+
+def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
+    resolution, notices = resolution_of(spec), list(as_modelled(spec).notices)
+    whole = build_plane(spec, resolution)
+    lumped = as_modelled(replace(spec, model="dfncc"))
+    plane = build_plane(lumped, resolution) if spec.geometry.overhang else whole
+    pair = build_stack(spec.cell, spec.geometry.pairs, False, resolution)
+    graded = _graded(lumped, resolution) or plane
+    resistances = [solve_foil(graded, pair, kind, spec.geometry.equipotential).resistance for kind in FOILS]
+
+    column, sheets = Column(lumped, plane, pair), Sheets(lumped, plane, pair)
+    path = follow(spec, column, sheets, sheets.resistance)
+    if not len(path.spans):  # the foils alone take DFNCC past its limit, which a cell that crowds its current survives
+        path = follow(spec, column, sheets, 0)
+    estimates = (
+        Estimate(replace(lumped, geometry=spec.geometry), plane, pair, column, sheets, path).errors()
+        if len(path.spans)
+        else {}
+    )
+    estimates = {model: errors for model, errors in estimates.items() if np.isfinite(list(errors.values())).all()}
+    if len(estimates) < len(MODELS) - 1:
+        notices.append("Errors could not be estimated: the protocol seems to end at once, or the cell to run away.")
+    if path.steps < len(spec.protocol.steps):
+        notices.append(
+            f"The estimates cover the first {path.steps} of the protocol's {len(spec.protocol.steps)} steps."
+        )
+    ignored: dict[str, list[str]] = {model: _ignored(spec, model) for model in MODELS[1:]}
+
+    def cheapest(names: tuple[str, ...]) -> str:
+        able = [m for m, errors in estimates.items() if not ignored[m] and max(errors[n] for n in names) <= tolerance]
+        return able[-1] if able else "full"
+
+    density = float(np.abs(path.states[State.CURRENT]).max(initial=0))
+    length = float(np.ptp(plane.nodes[plane.cells[plane.within((Region.BODY,))].ravel(), -plane.dimension :], 0).min())
+    times, groups = scales(spec, pair, length, density, float(sheets.faces[0].mean() / sheets.area.sum()))
+    return {
+        "format": FORMAT,
+        "case": spec.source,
+        "model": spec.model,
+        "one_c": spec.cell.areal_capacity * plane.area * spec.geometry.pairs,
+        "current_density": density,
+        "length": length,
+        "crowding_length": crowding_length(spec.cell),
+        "negative_collector_resistance": resistances[0],
+        "positive_collector_resistance": resistances[1],
+        "time_scales": times,
+        "groups": groups,
+        "sizes": {model: _size(spec, model, whole if model == "full" else plane, resolution) for model in MODELS},
+        "estimates": estimates,
+        "ignored": ignored,
+        "tolerance": tolerance,
+        "recommended": cheapest(JUDGED),
+        "recommended_for": {name: cheapest((name,)) for name in QUANTITIES},
+        "defaults": list(spec.defaults),
+        "notices": notices,
+    }
+
+
+def _graded(spec: Spec, resolution: Resolution) -> Plane | None:
+    """A resistance converges only at first order in the size of the elements at a tab's corners."""
+    fine = replace(resolution, along_tab=500, corner_size=None, growth=0.5, across=max(resolution.across, 4))
+    try:
+        return build_plane(spec, fine)
+    except InputError:
+        return None
+
+
+def _ignored(spec: Spec, model: ModelName) -> list[str]:
+    """The parts of the case that a reduced model cannot represent, so that no estimate covers them."""
+    geometry, single = spec.geometry, model in ONE_COLUMN
+    parts = {
+        "geometry.overhang": geometry.overhang > 0,
+        "stack.resolve": single and geometry.resolve and geometry.pairs > 1,
+        "variation": single and bool(spec.variations),
+    }
+    return [key for key, present in parts.items() if present]
+
+
+def _size(spec: Spec, model: ModelName, plane: Plane, resolution: Resolution) -> dict[str, int]:
+    spec = as_modelled(replace(spec, model=model))
+    stack = build_stack(spec.cell, spec.geometry.pairs, spec.geometry.resolve, resolution)
+    unknowns = estimated_unknowns(spec, plane, stack, resolution.radial_nodes)
+    return {
+        "columns": 1 if model in ONE_COLUMN else len(plane.nodes),
+        "layers": len(stack.layers),
+        "unknowns": unknowns,
+        "memory": round(memory_needed(spec, unknowns, resolution.radial_nodes)),
+    }

@@ -1,0 +1,153 @@
+"""Runs the full model and every reduction of a case, and measures their differences."""
+
+import contextlib
+import math
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pouchfem.runtime import MPI, on_root  # isort: skip
+
+from pouchfem.analysis.differences import COMPARISON, QUANTITIES, Pairing, step_rows
+from pouchfem.analysis.discretisation import coarser_plane, finer_columns, looser_steps
+from pouchfem.case.spec import MODELS, Spec
+from pouchfem.errors import InputError, Interrupted, SolverError
+from pouchfem.results import folder as files
+from pouchfem.results.result import Result
+from pouchfem.simulation.limits import check_launcher
+from pouchfem.simulation.run import simulate
+
+TOLERANCE = 1e-7
+"""Of the time steps, unless the case sets its own. Each model takes different steps, so their errors do not cancel."""
+
+_PLANE, _COLUMNS, _TIME = (f"discretisation/{name}" for name in ("plane", "columns", "time"))
+_RUNS = (*MODELS, _PLANE, _COLUMNS, _TIME)
+
+
+def run_comparison(spec: Spec, folder: Path, overwrite: bool, progress: bool) -> dict[str, Any]:
+    """Write a folder for each run, then comparison.json, whose content every rank gets. Only `full` must succeed."""
+    comm = MPI.COMM_WORLD
+    check_launcher()
+    spec = _changed(spec, "solver", tolerance=spec.solver.tolerance or TOLERANCE)
+    failures: dict[str, str] = {}
+
+    def attempt(name: str, variant: Spec) -> None:
+        if progress and comm.rank == 0:
+            print(f"Run {_RUNS.index(name) + 1} of {len(_RUNS)}: {name}", file=sys.stderr, flush=True)
+        try:
+            simulate(variant, folder / name, overwrite=overwrite, progress=progress and name == "full")
+        except Interrupted as stop:
+            reason = str(stop).partition(";")[0]
+            raise Interrupted(stop.signal, f"{name}: {reason}; --overwrite starts the comparison again") from None
+        except SolverError as error:
+            if name == "full":
+                raise SolverError(f"full: {error}. There is nothing to compare with") from None
+            failures[name] = str(error)
+        except InputError as error:
+            if name == "full":
+                raise
+            failures[name] = str(error)
+
+    with contextlib.ExitStack() as held:
+        on_root(comm, lambda: held.enter_context(files.locked(folder)))
+        on_root(comm, lambda: _refuse_to_overwrite(folder, overwrite))
+        before = on_root(comm, lambda: _stamp(folder))
+        try:
+            attempt("full", _as_model(spec, "full"))
+        finally:  # an old comparison stands until its reference is replaced, so that a refused case destroys nothing
+            on_root(comm, lambda: _forget(folder, before))
+        for model in MODELS[1:]:
+            attempt(model, _as_model(spec, model))
+        plain = _changed(_as_model(spec, "full"), "output", fields=False)
+        attempt(_PLANE, coarse := coarser_plane(plain))
+        base = plain if _PLANE in failures else coarse
+        attempt(_COLUMNS, finer_columns(base))
+        attempt(_TIME, looser_steps(base))
+        return on_root(comm, lambda: _store(spec, folder, failures))
+
+
+def _as_model(spec: Spec, model: Any) -> Spec:
+    return replace(spec, model=model, resolved=spec.resolved | {"model": model})
+
+
+def _changed(spec: Spec, table: str, **values: Any) -> Spec:
+    resolved = spec.resolved | {table: spec.resolved.get(table, {}) | values}
+    return replace(spec, resolved=resolved, **{table: replace(getattr(spec, table), **values)})
+
+
+def _refuse_to_overwrite(folder: Path, overwrite: bool) -> None:
+    if files.written(folder):
+        raise InputError(f"{folder}: it holds the results of a single run; a comparison needs a folder of its own")
+    if not overwrite and ((folder / COMPARISON).exists() or any(files.written(folder / name) for name in _RUNS)):
+        raise InputError(f"{folder}: it already holds results; give --overwrite or another folder")
+
+
+def _stamp(folder: Path) -> list[int]:
+    return [path.stat().st_mtime_ns for path in files.written(folder / "full")]
+
+
+def _forget(folder: Path, before: list[int]) -> None:
+    if _stamp(folder) == before:
+        return
+    for path in (folder / COMPARISON, *(path for name in _RUNS[1:] for path in files.written(folder / name))):
+        path.unlink(missing_ok=True)
+
+
+def _store(spec: Spec, folder: Path, failures: dict[str, str]) -> dict[str, Any]:
+    runs = {name: Result(folder / name) for name in _RUNS if name not in failures}
+    full, notices = runs["full"], list(runs["full"].summary["notices"])
+    errors, largest = {}, {}
+    for model in MODELS[1:]:
+        if model not in runs:
+            continue
+        notices += [text for text in runs[model].summary["notices"] if text.startswith("The model")]
+        pairing = Pairing(full, runs[model])
+        if not pairing.durations.any() and full.timeseries["Time [s]"][-1] > 0:
+            failures[model] = "it ended at once, so it shares no time with `full`"
+            continue
+        if (share := pairing.durations.sum() / max(full.timeseries["Time [s]"][-1], 1e-300)) and share < 0.99:
+            notices.append(f"`{model}` ended steps early: its errors cover {share:.0%} of the full model's time.")
+        differences = {name: pairing.difference(name) for name in QUANTITIES}
+        errors[model] = {name: difference.relative for name, difference in differences.items()}
+        largest[model] = {name: difference.largest for name, difference in differences.items()}
+    if _PLANE in runs and runs[_PLANE].summary["columns"] >= full.summary["columns"]:
+        notices.append("The planar mesh could not be made coarser, so the discretisation error leaves it out.")
+    document = {
+        "case": spec.source,
+        "dimension": spec.geometry.dimension,
+        "units": {name: quantity.unit for name, quantity in QUANTITIES.items()},
+        "errors": errors,
+        "largest": largest,
+        "discretisation": _discretisation(runs),
+        "runs": {model: _facts(runs[model]) for model in MODELS if model in runs},
+        "failures": failures,
+        "notices": notices,
+    }
+    try:
+        files.write_json(folder / COMPARISON, document)
+    except OSError as error:
+        raise SolverError(f"{folder / COMPARISON}: writing failed ({error.strerror})") from None
+    return files.read_json(folder / COMPARISON)
+
+
+def _discretisation(runs: dict[str, Result]) -> dict[str, dict[str, float]]:
+    """Each part that could be measured, and the root of the sum of their squares."""
+    base = runs.get(_PLANE, runs["full"])
+    parts = {}
+    for name, reference in ((_PLANE, runs["full"]), (_COLUMNS, base), (_TIME, base)):
+        if name in runs and len((pairing := Pairing(reference, runs[name])).times):
+            parts[Path(name).name] = {quantity: pairing.difference(quantity).relative for quantity in QUANTITIES}
+    return parts | {"total": {name: math.hypot(*(part[name] for part in parts.values())) for name in QUANTITIES}}
+
+
+def _facts(run: Result) -> dict[str, Any]:
+    summary, times = run.summary, run.timeseries["Time [s]"]
+    return {
+        "seconds": summary["timings"]["total"],
+        "integration_seconds": summary["timings"]["integration"],
+        "unknowns": summary["unknowns"],
+        "termination": summary["termination"],
+        "end_time": float(times[-1]),
+        "step_ends": {str(step): float(times[rows][-1]) for step, rows in step_rows(run).items()},
+    }

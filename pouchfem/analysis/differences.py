@@ -1,0 +1,149 @@
+"""The difference between two runs of one case. This starts no MPI."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pouchfem.case.cell import Array
+from pouchfem.geometry.plane import Indices, Plane, Region
+from pouchfem.results.result import Result
+from pouchfem.results.series import read_plane
+
+COMPARISON = "comparison.json"
+
+
+class Quantity(NamedTuple):
+    """How a compared quantity is shown, and the RMS below which it is round-off."""
+
+    symbol: str
+    title: str
+    unit: str
+    floor: float
+
+
+QUANTITIES = {
+    "voltage": Quantity("V", "Voltage", "V", 1e-9),
+    "negative_collector_potential": Quantity("phi_cn", "Negative collector potential", "V", 1e-9),
+    "positive_collector_potential": Quantity("phi_cp-V", "Positive collector potential less the voltage", "V", 1e-9),
+    "through_cell_current_density": Quantity("i", "Through-cell current density", "A/m2", 1e-4),
+    "temperature": Quantity("T", "Temperature", "K", 1e-9),
+    "negative_surface_concentration": Quantity("c_n", "Negative surface concentration", "mol/m3", 1e-9),
+    "positive_surface_concentration": Quantity("c_p", "Positive surface concentration", "mol/m3", 1e-9),
+}
+
+
+def values_of(result: Result, name: str, points: Array) -> Array:
+    """A quantity as (rows, points). As in the paper, the positive collector's potential has the voltage taken off."""
+    voltage = result.timeseries["Voltage [V]"][:, None]
+    if name == "voltage":
+        return np.broadcast_to(voltage, (len(voltage), len(points)))
+    values = result.sample(name, y=points[:, 0], z=points[:, 1])
+    return values - voltage if name == "positive_collector_potential" else values
+
+
+def electrode_nodes(plane: Plane) -> tuple[Indices, Array]:
+    """The nodes under the positive electrode, and the area that each stands for."""
+    body = plane.within((Region.BODY,))
+    areas = np.bincount(plane.cells[body].ravel(), plane.weights[body].ravel())
+    return np.flatnonzero(areas), areas[areas > 0]
+
+
+class Difference(NamedTuple):
+    """One quantity's difference between two runs."""
+
+    relative: float
+    """RMS(difference) / RMS(reference), over time and the electrode's area."""
+    largest: float
+    over_time: Array
+    """The mean over the electrode of its magnitude, at each time."""
+    over_plane: Array
+    """The mean over time of its magnitude, at each node."""
+
+
+class Pairing:
+    """Two runs at equal times since the start of each step, for as long as both stayed in that step.
+
+    `times` are on the reference's clock and `durations` are their weights. `ours` and `theirs` take the rows of the
+    reference and of the other run to those times.
+    """
+
+    def __init__(self, reference: Result, other: Result) -> None:
+        self._runs = (reference, other)
+        steps = [step_rows(run) for run in self._runs]
+        clocks = [run.timeseries["Time [s]"] for run in self._runs]
+        times, durations = [np.empty(0)], [np.empty(0)]
+        stencils = [[(np.empty((0, 3), dtype=np.int64), np.empty((0, 3)))] for _ in self._runs]
+        for step in sorted(steps[0].keys() & steps[1].keys()):
+            elapsed = [clock[rows[step]] - clock[rows[step].start] for clock, rows in zip(clocks, steps, strict=True)]
+            end = min(elapsed[0][-1], elapsed[1][-1])
+            shared = np.append(elapsed[0][elapsed[0] < end], end)
+            times.append(clocks[0][steps[0][step].start] + shared)
+            durations.append(np.convolve(np.diff(shared, prepend=0, append=end), [0.5, 0.5], "valid"))
+            for found, known, rows in zip(stencils, elapsed, steps, strict=True):
+                places, weights = _stencil(known, shared)
+                found.append((rows[step].start + places, weights))
+        self.times, self.durations = np.concatenate(times), np.concatenate(durations)
+        self.ours, self.theirs = (_matrix(found, len(clock)) for found, clock in zip(stencils, clocks, strict=True))
+
+    @cached_property
+    def _electrode(self) -> tuple[Array, Array]:
+        plane = read_plane(self._runs[0].folder)
+        nodes, areas = electrode_nodes(plane)
+        return plane.nodes[nodes], areas
+
+    def _blocks(self, name: str) -> Iterator[tuple[Array, Array, Array]]:
+        """The two runs' values and the points' areas, a few million values at a time."""
+        points, areas = self._electrode
+        size = max(1, 2_000_000 // max(*self.ours.shape, *self.theirs.shape))
+        for start in range(0, len(points), size):
+            ours, theirs = (values_of(run, name, points[start : start + size]) for run in self._runs)
+            yield self.ours @ ours, self.theirs @ theirs, areas[start : start + size]
+
+    def difference(self, name: str) -> Difference:
+        """Points of a curved outline that lie outside the other run's mesh are left out."""
+        shares = self.durations if self.durations.any() else np.ones(len(self.times))
+        shares = shares / shares.sum()
+        squares, area, largest, over_time, over_plane = np.zeros(2), 0.0, 0.0, np.zeros(len(shares)), []
+        for ours, theirs, areas in self._blocks(name):
+            gap = np.abs(theirs - ours)
+            over_plane.append(shares @ gap)
+            known = np.isfinite(over_plane[-1])
+            gap, ours, areas = gap[:, known], ours[:, known], areas[known]
+            squares += [shares @ gap**2 @ areas, shares @ ours**2 @ areas]
+            area, largest = area + areas.sum(), max(largest, gap.max(initial=0))
+            over_time += gap @ areas
+        error, size = np.sqrt(squares / area)
+        relative = error / max(size, QUANTITIES[name].floor)
+        return Difference(float(relative), float(largest), over_time / area, np.concatenate(over_plane))
+
+
+def step_rows(result: Result) -> dict[int, slice]:
+    """The rows of each step that was run."""
+    steps, starts, counts = np.unique(result.timeseries["Step"], return_index=True, return_counts=True)
+    return {int(step): slice(start, start + count) for step, start, count in zip(steps, starts, counts, strict=True)}
+
+
+def _stencil(known: Array, wanted: Array) -> tuple[Indices, Array]:
+    """Three rows for each wanted time, with the weights of a parabola in sqrt(time), as diffusion follows a jump.
+
+    Beside a row that nearly repeats another, a parabola would magnify noise, so a straight line stands in.
+    """
+    x, at = np.sqrt(known), np.sqrt(wanted)
+    after = np.minimum(np.maximum(np.searchsorted(x, at), 1), len(x) - 1)
+    before = np.maximum(after - 1, 0)
+    third = np.where(before > 0, before - 1, np.minimum(after + 1, len(x) - 1))
+    a, b, c = x[before], x[after], x[third]
+    share = np.divide(at - a, b - a, out=np.zeros_like(at), where=b > a)
+    apart = (b > a) & (np.minimum(np.abs(c - a), np.abs(c - b)) > 0.1 * (b - a))
+    with np.errstate(all="ignore"):
+        bend = (at - a) * (at - b) / np.array([(a - b) * (a - c), (b - a) * (b - c), (c - a) * (c - b)])
+    weights = np.array([1 - share, share, 0 * share]) + np.where(apart, bend, 0)
+    return np.column_stack([before, after, third]), weights.T
+
+
+def _matrix(stencils: list[tuple[Indices, Array]], rows: int) -> csr_array:
+    places, weights = (np.concatenate(part) for part in zip(*stencils, strict=True))
+    return csr_array((weights.ravel(), places.ravel(), 3 * np.arange(len(places) + 1)), shape=(len(places), rows))

@@ -1,0 +1,155 @@
+"""A priori errors: what each reduced model leaves out, put through the cell's linear response."""
+
+import numpy as np
+
+from pouchfem.analysis.column import Column, Output, State
+from pouchfem.analysis.differences import QUANTITIES
+from pouchfem.analysis.path import Path
+from pouchfem.analysis.response import Departure, Response
+from pouchfem.analysis.sheets import Sheets
+from pouchfem.case.cell import Array
+from pouchfem.case.spec import Spec
+from pouchfem.geometry.layers import ELECTRODES, FOILS, Stack
+from pouchfem.geometry.plane import Plane
+from pouchfem.geometry.resolution import in_plane_transport
+from pouchfem.physics.materials import ionic_transport
+
+_CURRENT = "through_cell_current_density"
+_SURFACES = {
+    "negative_surface_concentration": Output.NEGATIVE_SURFACE,
+    "positive_surface_concentration": Output.POSITIVE_SURFACE,
+}
+
+
+class Estimate:
+    """Each defect is a pair: a voltage in the electric shapes and a heat in the thermal ones, at each point in time."""
+
+    def __init__(self, spec: Spec, plane: Plane, pair: Stack, column: Column, sheets: Sheets, path: Path) -> None:
+        self._spec, self._plane, self._pair, self._column, self._sheets = spec, plane, pair, column, sheets
+        self._path, self._response = path, Response(column, sheets, path, spec.isothermal)
+        self._out, self._density = column.respond(path.states), path.states[State.CURRENT]
+        self._rise = path.states[State.TEMPERATURE] - spec.initial_temperature
+        self._rate = np.diff(self._rise, prepend=0) / path.spans
+        self._drops = [self._response.field(drop(self._response.electric)) for drop in sheets.drops]
+        self._uniform = np.eye(len(self._response.drop))[0]
+        self._even = self._response.heat(sheets.area)
+        self._joule = self._response.heat(sheets.heating) * sheets.area.sum()
+
+    def errors(self) -> dict[str, dict[str, float]]:
+        """Normalised RMS errors, as `compare` defines them."""
+        sheets, response, density = self._sheets, self._response, self._density
+        foils = sheets.resistance * density**2
+        volts = -np.outer(density, response.drop[0] - sheets.resistance * self._uniform)
+        heats = np.outer(self._out[Output.HEAT], self._even) + np.outer(foils, self._joule)
+        heats += response.heat(sheets.warming) - np.outer(self._rise, response.heat(sheets.cooling))
+        heats -= np.outer(self._rate, response.heat(sheets.capacity))
+        heats[:, :1] = 0  # the lumped balance holds
+        first, thin = response.to(*_stacked((volts, heats), self._thickness()))
+
+        curved = self._curvature(first)
+        volts, lumped = volts + curved[0], heats + curved[1]
+        ideal = (volts - np.outer(sheets.resistance * density, self._uniform), lumped + np.outer(foils, self._even))
+        dfncc, dfn = response.to(*_stacked((volts, lumped), ideal))
+        planar = dfncc.states.copy()
+        planar[:, State.TEMPERATURE] -= response.conducted(heats)
+        errors = {
+            "potential-pair": self._measure(thin, self._bypass()),
+            "dfncc-thermal": self._measure(Departure(planar, dfncc.voltage)),
+            "dfncc": self._measure(dfncc),
+            "dfn": self._measure(dfn) | {name: float(density.any()) for name in QUANTITIES if "collector" in name},
+        }
+        if base := errors["dfncc"][_CURRENT]:  # charge follows that current, as it does the foils' imbalance
+            for name in (_CURRENT, *_SURFACES):
+                leak = self._leak() * errors["dfncc"][name] / base
+                errors["potential-pair"][name] = float(np.hypot(errors["potential-pair"][name], leak))
+        return errors
+
+    def _curvature(self, first: Departure) -> tuple[Array, Array]:
+        """DFNCC's second-order defect: columns that differ have another mean voltage and heat than their mean."""
+        spread = first.states[:, :, 1:]
+        variances, axes = np.linalg.eigh(spread @ spread.transpose(0, 2, 1))
+        shifts = (axes * np.sqrt(np.abs(variances))[:, None]).transpose(1, 2, 0)
+        centre = self._path.states[:, None]
+        sides = self._column.respond(centre + shifts) + self._column.respond(centre - shifts)
+        excess = np.nan_to_num(sides / 2 - self._out[:, None]).sum(axis=1)
+        currents = first.states[:, State.CURRENT]
+        joule = np.einsum("km,mn,kn->k", currents, self._response.drop, currents)
+        heats = np.outer(excess[Output.HEAT], self._even) + np.outer(joule, self._joule)
+        return np.outer(excess[Output.VOLTAGE], self._uniform), heats
+
+    def _bypass(self) -> list[float]:
+        """How much each electrode adds to the in-plane conductance of its foil."""
+        sheet = {a.kind: a.thickness * self._column.mean[a.kind]["solid_conductivity"] for a in self._pair.layers}
+        return [sheet[e] / (sheet[e] + sheet[foil]) for e, foil in zip(ELECTRODES, FOILS, strict=True)]
+
+    def _thickness(self) -> tuple[Array, Array]:
+        """Potential-pair's defects: conduction along the electrodes, and the temperature's profile through the cell."""
+        gained = sum(share * drop[0] for share, drop in zip(self._bypass(), self._drops, strict=True))
+        volts = np.outer(self._density, gained)
+        heats = -np.outer(self._density * volts[:, 0], self._joule)
+        if self._spec.isothermal or (self._spec.geometry.resolve and self._spec.geometry.pairs > 1):
+            return volts, heats  # in a resolved stack, potential-pair keeps that profile
+        warmer, saved = self._profile()
+        return volts + np.outer(warmer, self._uniform), heats + np.outer(saved, self._even)
+
+    def _profile(self) -> tuple[Array, Array]:
+        """Biot effects: the voltage gained by layers off the mean temperature, and the heat kept by cooler faces."""
+        layers, (h, warming) = self._pair.layers, self._sheets.faces / self._sheets.area.sum()
+        width, kind, capacity, conductivity = np.repeat(
+            [(a.thickness / 16, a.kind, a.material.heat_capacity, a.material.thermal_conductivity) for a in layers],
+            16,
+            0,
+        ).T
+        places = width * np.array([kind == ELECTRODES[0], kind == ELECTRODES[1], ~np.isin(kind, FOILS), capacity])
+        places /= places.sum(axis=1, keepdims=True)
+        losses = np.outer(self._rise, h) - warming
+        anode, cathode, heat = self._out[[Output.ANODE_HEAT, Output.CATHODE_HEAT, Output.HEAT]]
+        sources = np.column_stack([anode, cathode, heat - anode - cathode, losses.sum(axis=1) - heat]) @ places
+        falls = (sources.cumsum(axis=1) - sources / 2 - losses[:, :1]) * width / conductivity
+        profile = falls / 2 - falls.cumsum(axis=1)
+        profile -= (profile @ width / width.sum())[:, None]
+        rows = [Output.ANODE_POTENTIAL, Output.CATHODE_POTENTIAL, Output.VOLTAGE]
+        anode, cathode, voltage = self._response.slopes[rows, State.TEMPERATURE]
+        gains = np.column_stack([-anode, cathode, voltage + anode - cathode]) @ places[:3]
+        return (gains * profile).sum(axis=1), -profile[:, [0, -1]] @ h
+
+    def _leak(self) -> float:
+        """The relative error in current from ions that run along the foils' gradient and must react at the tabs.
+
+        They do so within the electrolyte's spreading length, or within the mesh's last row of nodes if that is wider.
+        """
+        cell, plane, mean = self._spec.cell, self._plane, self._column.mean
+        salt, temperature = np.array([cell.electrolyte.initial_concentration]), self._path.states[State.TEMPERATURE, :1]
+        kappa = np.mean(ionic_transport(cell, salt, temperature)[0])
+        ionic = kappa * sum(a.thickness * mean[a.kind]["efficiency"] for a in self._pair.layers)
+        area, leaks = self._sheets.area / self._pair.copies, np.zeros(len(plane.nodes))
+        for positive, foil in enumerate(self._pair.of(*FOILS)):
+            contacts = [contact for contact in plane.contacts if contact.positive == positive]
+            shares = np.mean([plane.contact_shares(contact) for contact in contacts], axis=0)
+            leaks += (2 * positive - 1) * shares * ionic / 2 / (mean[foil.kind]["solid_conductivity"] * foil.thickness)
+        facets = np.concatenate([contact.facets for contact in plane.contacts])
+        lengths = np.zeros(len(area))
+        lengths[facets] = plane.facet_weights(facets)
+        strips = np.maximum(area, lengths * in_plane_transport(cell)[0] ** 0.5)
+        return float(np.sqrt(area.sum() * (leaks[area > 0] ** 2 / strips[area > 0]).sum()))
+
+    def _measure(self, departure: Departure, bypass: list[float] | None = None) -> dict[str, float]:
+        currents, density = departure.states[:, State.CURRENT], self._density
+        pairs = {"voltage": (departure.voltage, self._out[Output.VOLTAGE] - self._sheets.resistance * density)}
+        total = currents + np.outer(density, self._uniform)
+        for side, drop, share in zip(("negative", "positive"), self._drops, bypass or (0, 0), strict=True):
+            pairs[f"{side}_collector_potential"] = ((currents - share * total) @ drop, total @ drop)
+        pairs[_CURRENT] = (currents, total)
+        pairs["temperature"] = (departure.states[:, State.TEMPERATURE], self._path.states[State.TEMPERATURE])
+        for name, row in _SURFACES.items():
+            pairs[name] = (np.einsum("sk,ksm->km", self._response.slopes[row], departure.states), self._out[row])
+        return {name: self._rms(error) / (self._rms(size) or np.inf) for name, (error, size) in pairs.items()}
+
+    def _rms(self, values: Array) -> float:
+        spans = self._path.spans
+        return float(np.sqrt(spans @ (values.reshape(len(spans), -1) ** 2).sum(axis=1) / spans.sum()))
+
+
+def _stacked(*defects: tuple[Array, Array]) -> tuple[Array, Array]:
+    volts, heats = zip(*defects, strict=True)
+    return np.stack(volts, axis=2), np.stack(heats, axis=2)

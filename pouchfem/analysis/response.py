@@ -1,0 +1,81 @@
+"""The potential-pair equations, linearised about the uniform solution and projected on a few planar shapes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pouchfem.analysis.column import Column, Output, State
+from pouchfem.analysis.path import Path
+from pouchfem.analysis.sheets import Sheets
+from pouchfem.case.cell import Array
+
+
+class Departure(NamedTuple):
+    """From the uniform solution, at each point of the path."""
+
+    states: Array
+    """(points, rows of State, electric shapes)"""
+    voltage: Array
+
+
+class Response:
+    """With V the column's voltage, Q its heat, x its state and G the foils' drop, for the departures d:
+
+        V_x . dx - G di - d(terminal voltage) = -(a voltage that the uniform solution leaves over)
+        (C d/dt + K + H) dT - Q_x . dx - d(Joule heat) = (a heat that it leaves over)
+
+    Everything is per area of electrode. `electric` and `thermal` hold the shapes as columns.
+    """
+
+    def __init__(self, column: Column, sheets: Sheets, path: Path, isothermal: bool) -> None:
+        self.path, self._area = path, sheets.area.sum()
+        self.electric, self.thermal = sheets.shapes(None if isothermal else path.spans.sum() / 10)
+        self.slopes, self._lags = column.slopes(path.states), column.lags(path.states)
+        self._weighted = self.electric * (sheets.area / self._area)[:, None]
+        self.drop = self._weighted.T @ sheets.drop(self.electric)
+        self._overlap = self._weighted.T @ self.thermal
+        self._capacity = sheets.capacity.sum() / self._area
+        self._loss = self.heat(sheets.conduction @ self.thermal + sheets.cooling[:, None] * self.thermal)
+        self._joule = 2 * np.outer(self.heat(sheets.heating) * self._area, self.drop[0])
+
+    def field(self, values: Array) -> Array:
+        """Nodal values, in the electric shapes."""
+        return self._weighted.T @ values
+
+    def heat(self, watts: Array) -> Array:
+        """Each node's heat, in the thermal shapes."""
+        return self.thermal.T @ watts / self._area
+
+    def to(self, voltages: Array, heats: Array) -> list[Departure]:
+        """Solve for several defects at once; both arrays are (points, shapes, defects)."""
+        m, n, count = *self._overlap.shape, voltages.shape[2]
+        states, temperature = np.zeros((State.TEMPERATURE, m, count)), np.zeros((n, count))
+        kept, terminal = np.empty((count, len(voltages), len(State), m)), np.empty((count, len(voltages)))
+        matrix, electric, thermal = np.zeros((m + n + 1, m + n + 1)), np.eye(m), np.eye(n)
+        matrix[0, -1], mixing = 1, self._overlap.T @ self._overlap
+        for k, span in enumerate(self.path.spans):
+            (*v, v_t), (*q, q_t) = self.slopes[[Output.VOLTAGE, Output.HEAT], :, k]
+            gain = np.array([1, span, *(span / (span + self._lags[:, k]))])
+            states *= np.array([0, 1, *(1 - gain[2:])])[:, None, None]
+            # An impedance below zero, where a potential runs the wrong way, would make a mode resonate.
+            matrix[:m, :m] = self.drop + max(-gain @ v, -v[0] / 10) * electric
+            matrix[:m, m:-1] = -v_t * self._overlap
+            matrix[m:-1, :m] = -(gain @ q) * self._overlap.T - self.path.states[State.CURRENT, k] * self._joule
+            matrix[m:-1, m:-1] = self._capacity / span * thermal + self._loss - min(q_t, 0) * mixing
+            matrix[-1, [0, -1]] = self.path.controls[:, k]
+            stored = self._capacity / span * temperature + self._overlap.T @ np.tensordot(q, states, 1)
+            load = np.vstack([voltages[k] + np.tensordot(v, states, 1), heats[k] + stored, np.zeros(count)])
+            solution = np.linalg.solve(matrix, load)
+            states += gain[:, None, None] * solution[:m]
+            temperature, terminal[:, k] = solution[m:-1], solution[-1]
+            kept[:, k, :-1], kept[:, k, -1] = states.transpose(2, 0, 1), (self._overlap @ temperature).T
+        return [Departure(*pair) for pair in zip(kept, terminal, strict=True)]
+
+    def conducted(self, heats: Array) -> Array:
+        """The temperature, in the electric shapes, that heats make when the columns do not answer to it."""
+        rates, modes = np.linalg.eigh(self._loss)
+        temperature, found = np.zeros(len(rates)), []
+        for span, heat in zip(self.path.spans, heats @ modes, strict=True):
+            temperature = (self._capacity / span * temperature + heat) / (self._capacity / span + rates)
+            found.append(temperature)
+        return np.array(found) @ (self._overlap @ modes).T

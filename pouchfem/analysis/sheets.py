@@ -1,0 +1,104 @@
+"""The plane's linear operators, and the few shapes that the departure from a uniform cell is made of."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.linalg import splu
+
+from pouchfem.case.cell import Array, Collector
+from pouchfem.case.spec import Spec
+from pouchfem.geometry.layers import FOILS, REGIONS, Kind, Stack
+from pouchfem.geometry.plane import Plane
+from pouchfem.geometry.points import Points
+from pouchfem.geometry.surfaces import cooling_integrals
+from pouchfem.models.collectors import Sheet, solve_foil
+
+type Operator = Callable[[Array], Array]
+
+
+class Sheets:
+    """Arrays have a value for each planar node, and count all the cell's pairs."""
+
+    def __init__(self, spec: Spec, plane: Plane, pair: Stack) -> None:
+        points = Points(plane, pair)
+        self.area = points.areas[Kind.POSITIVE_ELECTRODE] * pair.copies
+        self.drops = [_green(plane, pair, kind, spec.geometry.equipotential, self.area) for kind in FOILS]
+        """For each foil, from columns of current densities to how far its potential is from the tab's."""
+        self.heating = np.sum([solve_foil(plane, pair, kind, spec.geometry.equipotential).heating for kind in FOILS], 0)
+        self.heating /= self.heating.sum()
+        self.resistance = float(self.area @ self.drop(np.ones((len(self.area), 1)))[:, 0] / self.area.sum())
+        """Of both foils, times the area."""
+
+        layers = [(a, a.thickness * pair.copies) for a in pair.layers]
+        self.capacity = np.sum([a.material.heat_capacity * depth * points.areas[a.kind] for a, depth in layers], 0)
+        self.conduction = sum(
+            Sheet(plane, plane.within(REGIONS[a.kind]), a.material.thermal_conductivity * depth).stiffness()
+            for a, depth in layers
+        )
+        surfaces = cooling_integrals(spec, points)
+        self.cooling, self.warming = (np.bincount(points.column, row) for row in surfaces)
+        """h, and h (coolant - initial temperature), integrated over the surfaces."""
+        inner = self.area > 0
+        self.faces = np.array([surfaces[:, points.at[inner, level]].sum(axis=1) for level in (0, -1)]).T
+        """The same two, summed over the negative face and over the positive one."""
+
+    def drop(self, densities: Array) -> Array:
+        """G: what both foils take from the voltage that each column sees."""
+        return self.drops[0](densities) + self.drops[1](densities)
+
+    def shapes(self, duration: float | None) -> tuple[Array, Array]:
+        """Krylov bases for the current density and the temperature (none without a `duration`), the constant first.
+
+        Each is orthonormal in the mean weighted by its own measure: area, and heat capacity.
+        """
+        one, area = np.ones((len(self.area), 1)), self.area[:, None]
+        electric = _krylov(one, self.drop, 20, self.area)
+        if duration is None:
+            return electric, one[:, :0]
+        capacity = self.capacity[:, None]
+        solve = splu(
+            (self.conduction + scipy.sparse.diags_array(self.cooling + self.capacity / duration)).tocsc()
+        ).solve
+        sources = np.column_stack([self.capacity, self.cooling, self.warming, self.heating, area * electric[:, :6]])
+        thermal = _krylov(np.hstack([one, solve(sources)]), lambda v: solve(capacity * v), 3, self.capacity)
+        return _krylov(np.hstack([electric, thermal]), self.drop, 1, self.area), thermal
+
+
+def _green(plane: Plane, pair: Stack, kind: Kind, equipotential: bool, area: Array) -> Operator:
+    """`solve_foil`'s problem, factored, for any distribution of current."""
+    (layer,), cells = pair.of(kind), plane.within(REGIONS[kind])
+    assert isinstance(layer.material, Collector)
+    matrix = Sheet(plane, cells, layer.material.conductivity * layer.thickness * pair.copies).stiffness()
+    shares = np.array([plane.contact_shares(c) for c in plane.contacts if FOILS[c.positive] == kind])
+    free = np.unique(plane.cells[cells])
+    if equipotential or kind == Kind.NEGATIVE_COLLECTOR:
+        free = free[shares.sum(axis=0)[free] == 0]
+        matrix = matrix[free][:, free]
+    else:
+        means = scipy.sparse.csr_array(shares[:, free])
+        matrix = scipy.sparse.block_array([[matrix[free][:, free], means.T], [means, None]])
+    factors = splu(matrix.tocsc())
+
+    def drop(densities: Array) -> Array:
+        result, load = np.zeros_like(densities), (area[:, None] * densities)[free]
+        result[free] = factors.solve(np.pad(load, ((0, matrix.shape[0] - len(free)), (0, 0))))[: len(free)]
+        return result
+
+    return drop
+
+
+def _krylov(block: Array, operator: Operator, depth: int, measure: Array) -> Array:
+    """An orthonormal basis of a block and its images, without the vectors that add nothing."""
+    weights, basis = measure / measure.sum(), block[:, :0]
+    for level in range(depth):
+        known = basis.shape[1]
+        for vector in (operator(block) if level else block).T:
+            size = np.sqrt(weights @ vector**2)
+            for _ in range(2):
+                vector = vector - basis @ (basis.T @ (weights * vector))
+            if (left := np.sqrt(weights @ vector**2)) > 1e-9 * size:
+                basis = np.column_stack([basis, np.where(measure > 0, vector / left, 0)])
+        if not (block := basis[:, known:]).size:
+            break
+    return basis

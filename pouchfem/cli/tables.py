@@ -1,0 +1,14 @@
+"""Printed tables with a column for each compared quantity."""
+
+from collections.abc import Iterable
+
+from pouchfem.analysis.differences import QUANTITIES
+
+
+def row(label: str, cells: Iterable[str]) -> str:
+    """One line."""
+    return (f"  {label:<18}" + "".join(f"{cell:<10} " for cell in cells)).rstrip()
+
+
+HEADER = row("", [quantity.symbol for quantity in QUANTITIES.values()])
+LEGEND = "  V voltage, phi foil potentials, i through-cell current density, T temperature, c surface concentrations"

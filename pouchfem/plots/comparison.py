@@ -1,0 +1,178 @@
+"""The paper's four-panel figure for each quantity of a comparison."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.tri import Triangulation
+
+from pouchfem.analysis.differences import COMPARISON, QUANTITIES, Difference, Pairing, electrode_nodes, values_of
+from pouchfem.case.cell import Array
+from pouchfem.case.spec import MODELS
+from pouchfem.geometry.plane import Region
+from pouchfem.results import folder as files
+from pouchfem.results.result import Result
+from pouchfem.results.series import read_plane
+
+_STYLES: dict[str, dict[str, Any]] = {
+    "full": {"color": "black", "linewidth": 2.6},
+    "potential-pair": {"color": "#E69F00", "linestyle": "--"},
+    "dfncc-thermal": {"color": "#009E73", "linestyle": "-."},
+    "dfncc": {"color": "#0072B2", "linestyle": (0, (3, 4))},
+    "dfn": {"color": "#CC79A7", "linestyle": ":"},
+}
+_TRIANGLES = np.array([[0, 1, 4], [0, 4, 3]])[None] + np.array([0, 1, 3, 4])[:, None, None]
+
+
+def draw_comparison(folder: str | PathLike[str]) -> list[Path]:
+    """Write figures/QUANTITY.png into a folder that `compare` made, and return their paths, the voltage's first."""
+    folder = Path(folder)
+    stored = files.read_json(folder / COMPARISON)
+    drawing = _Drawing(
+        Result(folder / "full"), {model: Result(folder / model) for model in MODELS if model in stored["errors"]}
+    )
+    (folder / "figures").mkdir(exist_ok=True)
+    paths = [folder / "figures" / f"{name}.png" for name in QUANTITIES]
+    for name, path in zip(QUANTITIES, paths, strict=True):
+        drawing.figure(name).savefig(path, dpi=110)
+    return paths
+
+
+class _Drawing:
+    def __init__(self, full: Result, others: dict[str, Result]) -> None:
+        self._full, self._others = full, others
+        self._pairings = {model: Pairing(full, other) for model, other in others.items()}
+        self._times, self._plane = full.timeseries["Time [s]"], read_plane(full.folder)
+        nodes, _ = electrode_nodes(self._plane)
+        self._points = self._plane.nodes[nodes]
+        if self._plane.dimension == 2:
+            cells = np.searchsorted(nodes, self._plane.cells[self._plane.within((Region.BODY,))])
+            self._mesh = Triangulation(
+                1e3 * self._points[:, 0], 1e3 * self._points[:, 1], cells[:, _TRIANGLES].reshape(-1, 3)
+            )
+        end = min(pairing.times[-1] for pairing in self._pairings.values()) if others else self._times[-1]
+        self._shown = [int(np.abs(self._times - share * end).argmin()) for share in (0.05, 0.5, 0.95)]
+
+    def figure(self, name: str) -> Figure:
+        """The voltage has no planar variation, so it takes two panels."""
+        quantity = QUANTITIES[name]
+        unit = quantity.unit.replace("m2", "m²").replace("m3", "m³")
+        figure = Figure(figsize=(11.5, 4.6 if name == "voltage" else 8.4), layout="constrained")
+        figure.suptitle(f"{quantity.title} [{unit}]")
+        gaps = {model: pairing.difference(name) for model, pairing in self._pairings.items()}
+        if name == "voltage":
+            curves, last = figure.subplots(1, 2)
+            for model, run in ({"full": self._full} | self._others).items():
+                curves.plot(run.timeseries["Time [s]"], run.timeseries["Voltage [V]"], **_STYLES[model])
+            curves.set(title="(a) Each model", xlabel="Time [s]", ylabel=unit)
+            last.set_title("(b) Absolute error")
+        else:
+            a, b, c, d = np.asarray(figure.subfigures(2, 2)).flat
+            (self._history if self._plane.dimension == 1 else self._map)(a.subplots(), name, unit)
+            self._profiles(b.subplots(), name, unit)
+            (self._errors_along_z if self._plane.dimension == 1 else self._error_maps)(c, gaps, unit)
+            last = d.subplots()
+            last.set_title("(d) Absolute error, averaged over the electrode")
+        for model, gap in gaps.items():
+            last.plot(self._pairings[model].times, gap.over_time, **_STYLES[model])
+        _logarithmic(last, "Time [s]", unit)
+        handles = [Line2D([], [], label=model, **_STYLES[model]) for model in ("full", *self._others)]
+        figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False, handlelength=3.5)
+        return figure
+
+    def _line(self, name: str) -> tuple[Array, int]:
+        """Points across the electrode from the middle of a tab, and the axis that they run along."""
+        contact = next(c for c in self._plane.contacts if c.positive == name.startswith("positive"))
+        tab = self._plane.nodes[contact.facets.ravel()]
+        axis = 1 if self._plane.dimension == 1 else int(np.ptp(tab, axis=0).argmin())
+        points = np.tile((tab.min(axis=0) + tab.max(axis=0)) / 2, (241, 1))
+        points[:, axis] = np.linspace(self._points[:, axis].min(), self._points[:, axis].max(), len(points))
+        return points, axis
+
+    def _history(self, axes: Axes, name: str, unit: str) -> None:
+        points, _ = self._line(name)
+        rows = slice(None, None, 1 + len(self._times) // 2000)
+        values = values_of(self._full, name, points)[rows]
+        drawn = axes.pcolormesh(self._times[rows], 1e3 * points[:, 1], values.T, cmap=_colours(name), shading="gouraud")
+        axes.set(title="(a) Full model", xlabel="Time [s]", ylabel="z [mm]")
+        axes.figure.colorbar(drawn, ax=axes, label=unit).formatter.set_useOffset(False)  # type: ignore[attr-defined]
+
+    def _map(self, axes: Axes, name: str, unit: str) -> None:
+        row = self._shown[1]
+        values = self._full.timeseries["Voltage [V]"][row] * (name == "positive_collector_potential")
+        values = np.concatenate(
+            [self._full.sample(name, *part.T)[row] - values for part in np.array_split(self._points, 16) if len(part)]
+        )
+        drawn = axes.tripcolor(self._mesh, values, cmap=_colours(name), shading="gouraud")
+        for contact in self._plane.contacts:
+            y, z = 1e3 * self._plane.nodes[contact.facets].T
+            axes.plot(y, z, color="firebrick" if contact.positive else "dimgrey", linewidth=4, clip_on=False)
+            axes.annotate("+" if contact.positive else "\N{MINUS SIGN}", (y.mean(), z.mean()), **_TAB_LABEL)
+        axes.plot(*(1e3 * self._line(name)[0].T), color="white", linewidth=0.8, linestyle="--")
+        axes.set(title=f"(a) Full model at {self._times[row]:.4g} s", xlabel="y [mm]", ylabel="z [mm]", aspect="equal")
+        axes.figure.colorbar(drawn, ax=axes, label=unit).formatter.set_useOffset(False)  # type: ignore[attr-defined]
+
+    def _profiles(self, axes: Axes, name: str, unit: str) -> None:
+        """Less the full model's mean along the line, where a drift in time would otherwise hide the shapes."""
+        points, axis = self._line(name)
+        along, full = 1e3 * points[:, axis], values_of(self._full, name, points)[self._shown]
+        drifts = name == "temperature" or name.endswith("concentration")
+        level = np.nanmean(full, axis=1, keepdims=True) * drifts
+        axes.plot(along, (full - level).T, **_STYLES["full"])
+        for model, pairing in self._pairings.items():
+            rows = [np.abs(pairing.times - self._times[row]).argmin() for row in self._shown]
+            theirs = pairing.theirs[rows] @ values_of(self._others[model], name, points)
+            axes.plot(along, (theirs - level).T, **_STYLES[model])
+        known = np.flatnonzero(np.isfinite(full[0]))
+        for row, values, share in zip(self._shown, full - level, (0.95, 0.8, 0.08), strict=True):
+            at = known[int(share * len(known))]
+            axes.annotate(f"{self._times[row]:.4g} s", (along[at], values[at]), **_TIME_LABEL)
+        where = "" if self._plane.dimension == 1 else " along the dashed line"
+        axes.set(title=f"(b) Three times{where}", xlabel=f"{'yz'[axis]} [mm]")
+        axes.set_ylabel(f"{unit}, less the full model's mean" if drifts else unit)
+        axes.ticklabel_format(axis="y", useOffset=False)
+
+    def _errors_along_z(self, panel: Any, gaps: dict[str, Difference], unit: str) -> None:
+        axes, order = panel.subplots(), self._points[:, 1].argsort()
+        for model, gap in gaps.items():
+            axes.plot(1e3 * self._points[order, 1], gap.over_plane[order], **_STYLES[model])
+        axes.set_title("(c) Absolute error, averaged over time")
+        _logarithmic(axes, "z [mm]", unit)
+
+    def _error_maps(self, panel: Any, gaps: dict[str, Difference], unit: str) -> None:
+        panel.suptitle("(c) Absolute error, averaged over time")
+        grid = panel.subplots(2, 2).ravel()
+        for axes in grid:
+            axes.set_axis_off()
+        for axes, (model, gap) in zip(grid, gaps.items(), strict=False):
+            top = max(np.nanmax(gap.over_plane), 1e-30)
+            scale = LogNorm(top / 100, top, clip=True)
+            values = np.maximum(np.nan_to_num(gap.over_plane), top / 100)
+            drawn = axes.tripcolor(self._mesh, values, cmap="magma_r", norm=scale, shading="gouraud")
+            axes.set_aspect("equal")
+            axes.set_title(model, fontsize="medium")
+            panel.colorbar(drawn, ax=axes, label=unit, shrink=0.8)
+
+
+_OFFSET: dict[str, Any] = {"textcoords": "offset points", "ha": "center"}
+_TAB_LABEL: dict[str, Any] = _OFFSET | {"xytext": (0, -4), "bbox": {"boxstyle": "circle,pad=0.1", "facecolor": "white"}}
+_TIME_LABEL: dict[str, Any] = _OFFSET | {"va": "center", "xytext": (0, 0), "bbox": {"facecolor": "white", "pad": 2}}
+
+
+def _colours(name: str) -> str:
+    return "inferno" if name == "temperature" else "viridis"
+
+
+def _logarithmic(axes: Axes, xlabel: str, unit: str) -> None:
+    """Errors that are exactly zero, as on a grounded tab, are not allowed to stretch the axis."""
+    axes.set(xlabel=xlabel, ylabel=unit)
+    curves = [np.asarray(line.get_ydata()) for line in axes.lines]
+    if typical := [np.median(values[values > 0]) for values in curves if (values > 0).any()]:
+        axes.set_yscale("log", nonpositive="mask")
+        axes.set_ylim(min(typical) / 30, 3 * max(np.nanmax(values) for values in curves))
+    axes.grid(alpha=0.3)
