@@ -7,14 +7,22 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pouchfem.analysis.api import check, compare
     from pouchfem.api import run
     from pouchfem.case import Case
     from pouchfem.errors import InputError, Interrupted, SolverError
-    from pouchfem.results.result import Result, load
+    from pouchfem.result import Result, load
 
-__all__ = ["Case", "InputError", "Interrupted", "Result", "SolverError", "load", "run"]
+__all__ = ["Case", "InputError", "Interrupted", "Result", "SolverError", "check", "compare", "load", "run"]
 
-_HOMES = {"run": "api", "Case": "case", "Result": "results.result", "load": "results.result"}
+_HOMES = {
+    "run": "api",
+    "check": "analysis.api",
+    "compare": "analysis.api",
+    "Case": "case",
+    "Result": "result",
+    "load": "result",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 
 from pouchfem.case import Case, spec_of
 from pouchfem.errors import InputError
-from pouchfem.results.result import Result
+from pouchfem.result import Result
 
 
 def as_case(case: Case | str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:

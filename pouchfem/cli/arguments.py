@@ -66,7 +66,10 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--overwrite", **overwrite)  # type: ignore[arg-type]
 
     sub = command("plot", "draw a run or a comparison, and write an HTML report")
-    sub.add_argument("folder", type=Path, metavar="DIR", help="a results folder")
+    sub.add_argument("folder", type=Path, metavar="DIR", help="the folder of a run or of a comparison")
+    text = "of the maps, profiles and 3D views (default: the last time with at least half the largest current)"
+    sub.add_argument("--time", type=float, metavar="SECONDS", help=text)
+    sub.add_argument("--field", metavar="NAME", help="of the 3D views and the animation (default: temperature)")
 
     command("doctor", "check the compiler, the libraries, MPI and rendering")
     return top

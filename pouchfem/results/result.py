@@ -80,8 +80,3 @@ class Result:
         )
         samples = sum(values[:, nodes[:, corner]] * weights[:, corner] for corner in range(nodes.shape[1]))
         return np.asarray(samples).reshape(len(values), *ys.shape)
-
-
-def load(folder: str | PathLike[str]) -> Result:
-    """Open a results folder, finished or not. This starts no MPI."""
-    return Result(folder)

@@ -5,6 +5,7 @@ load than a small run takes.
 """
 
 from collections.abc import Mapping, Sequence
+from importlib import resources
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
@@ -46,7 +47,8 @@ class Piece:
 
     def write(self, path: Path, fields: Arrays) -> None:
         """Write the cells with values at their points."""
-        lines, blocks, offset = [], [], 0
+        blocks: list[bytes | memoryview] = []
+        lines, offset = [], 0
         for section, arrays in ({"PointData": _single(fields)} | self._sections).items():
             lines.append(f"<{section}>")
             for name, array in arrays.items():
@@ -96,3 +98,8 @@ def write_collection(folder: Path, times: Sequence[float]) -> None:
         folder / files.COLLECTION,
         f"{_HEAD.format('Collection')}<Collection>\n{sets}</Collection>\n</VTKFile>\n".encode(),
     )
+
+
+def write_view(folder: Path) -> None:
+    """Copy in the script that opens the collection in ParaView."""
+    files.replace(folder / files.VIEW, resources.files("pouchfem.results").joinpath(files.VIEW).read_bytes())

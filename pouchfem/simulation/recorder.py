@@ -60,6 +60,7 @@ class Recorder:
         if self._fields or position.frames:
             (folder / files.FRAMES).mkdir(exist_ok=True)
             vtk.write_collection(folder, position.frames)
+            vtk.write_view(folder)
             for path in (folder / files.FRAMES).glob("frame-*"):
                 if path.name[6:11].isdigit() and int(path.name[6:11]) >= len(position.frames):
                     path.unlink()

@@ -1,0 +1,1 @@
+"""Pictures and reports of results folders. Nothing here starts MPI."""

@@ -1,0 +1,126 @@
+"""Planar quantities: over the cell's face at one time or, for a slice, over height and time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from matplotlib.tri import Triangulation
+
+from pouchfem.case.cell import Array
+from pouchfem.geometry.layers import FOILS, REGIONS
+from pouchfem.geometry.plane import Contact, Indices, Plane, Region
+from pouchfem.plots import style
+from pouchfem.plots.style import MM, Scale
+from pouchfem.results.result import PLANAR_REGIONS, Result
+
+_TRIANGLES = np.array([[0, 1, 4], [1, 2, 4], [2, 5, 4], [5, 8, 4], [8, 7, 4], [7, 6, 4], [6, 3, 4], [3, 0, 4]])
+_SHADES = 64
+_MOST_ROWS = 2000
+
+
+def draw_maps(figure: Figure, result: Result, name: str | None, time: float | None) -> None:
+    """One planar quantity, or all of them."""
+    names = list(PLANAR_REGIONS) if name is None else [style.named(name, PLANAR_REGIONS, "planar quantity")]
+    plane, times = result._plane, result.timeseries["Time [s]"]
+    row = style.nearest(result, times, time)
+    if plane.dimension == 1:
+        rows = style.evenly(len(times), _MOST_ROWS)
+        for axes, each in zip(style.panels(figure, len(names), 3, (5.2, 3.4)), names, strict=True):
+            label, values = style.PLANAR_LABELS[each], result._nodal(each)[rows]
+            if each == "positive_collector_potential":  # the voltage's fall would hide the variation with z
+                label = "Positive collector less voltage [V]"
+                values = values - result.timeseries["Voltage [V]"][rows, None]
+            _history(axes, plane, each, label, times[rows], values).bar(figure, axes)
+            if time is not None:
+                axes.axvline(times[row], color="white", linestyle="--", linewidth=1)
+        return
+    width, height = np.ptp(plane.nodes, axis=0)
+    tall = float(np.clip(3.6 * height / width, 2.6, 4.4))
+    size = (max(min(tall * width / height, 5.0), 1.2) + 2.0, tall + 0.7)
+    for axes, each in zip(style.panels(figure, len(names), 4 if size[0] < 4.6 else 3, size), names, strict=True):
+        _face(axes, plane, each, result._nodal(each)[row]).bar(figure, axes)
+    figure.suptitle(f"t = {times[row]:.6g} s")
+
+
+def _parts(plane: Plane, name: str) -> list[Indices]:
+    """The cells of each region where a quantity has a meaning. Regions may overlap, so each is drawn by itself."""
+    return [plane.cells[cells] for region in PLANAR_REGIONS[name] if len(cells := plane.within((region,)))]
+
+
+def _shading(scale: Scale) -> dict:
+    return {"levels": np.linspace(scale.low, scale.high, _SHADES), "cmap": scale.colours, "extend": "both"}
+
+
+def _face(axes: Axes, plane: Plane, name: str, values: Array) -> Scale:
+    parts, nodes = _parts(plane, name), plane.nodes * MM
+    scale = Scale.of(style.PLANAR_LABELS[name], [values[cells] for cells in parts])
+    for cells in parts:
+        triangles = cells[:, _TRIANGLES].reshape(-1, 3)
+        if len(triangles := triangles[np.isfinite(values[triangles]).all(axis=1)]):
+            axes.tricontourf(
+                Triangulation(nodes[:, 0], nodes[:, 1], triangles), np.nan_to_num(values), **_shading(scale)
+            )
+    for region in Region:
+        if len(plane.within((region,))):
+            axes.add_collection(LineCollection(list(nodes[plane.boundary((region,))[0]]), colors="0.3", linewidths=0.6))
+    for contact in plane.contacts:
+        lines, colour = nodes[contact.facets], _colour(contact)
+        axes.add_collection(LineCollection(list(lines), colors=colour, linewidths=3.5, capstyle="projecting", zorder=3))
+        _sign(axes, contact, tab_middle(plane, contact) * MM, tab_direction(plane, contact) * 8)
+    if np.ptp(body := values[plane.cells[plane.within((Region.BODY,))]]) < 1e-6 * (scale.high - scale.low):
+        axes.text(0.5, 0.5, f"{body[0, 0]:.6g} throughout", ha="center", color="white", transform=axes.transAxes)
+    margin = 0.08 * np.ptp(nodes, axis=0).max()
+    (left, bottom), (right, top) = nodes.min(axis=0) - margin, nodes.max(axis=0) + margin
+    axes.set(xlabel="y [mm]", ylabel="z [mm]", aspect="equal", xlim=(left, right), ylim=(bottom, top))
+    return scale
+
+
+def _history(axes: Axes, plane: Plane, name: str, label: str, times: Array, values: Array) -> Scale:
+    if times[0] == times[-1]:
+        times, values = times[0] + np.array([0, 1e-3]), values[[-1, -1]]
+    parts, z = [np.unique(cells) for cells in _parts(plane, name)], plane.nodes[:, 1] * MM
+    scale = Scale.of(label, [values[:, nodes] for nodes in parts])
+    for nodes in parts:
+        nodes = nodes[np.argsort(z[nodes])]
+        axes.contourf(times, z[nodes], np.ma.masked_invalid(values[:, nodes].T), **_shading(scale))
+    for contact in plane.contacts:
+        middle, left = tab_middle(plane, contact)[1] * MM, 0.55 if contact.positive else 0.25
+        axes.axhline(middle, left, left + 0.2, color=_colour(contact), linewidth=3.5)
+        outwards = tab_direction(plane, contact) * 8
+        _sign(axes, contact, (times[0] + (left + 0.1) * np.ptp(times), middle), outwards)
+    axes.set(xlabel="Time [s]", ylabel="z [mm]", ylim=(z.min() - 0.1 * np.ptp(z), z.max() + 0.1 * np.ptp(z)))
+    return scale
+
+
+def tab_middle(plane: Plane, contact: Contact) -> Array:
+    """The centre (y, z) of a tab's end."""
+    return plane.contact_shares(contact) @ plane.nodes
+
+
+def tab_direction(plane: Plane, contact: Contact) -> Array:
+    """The way that a tab's end faces."""
+    ends = contact.facets[:, contact.facets.shape[1] // 2]
+    facets, _, normals = plane.boundary(REGIONS[FOILS[contact.positive]])
+    away = normals[np.isin(facets[:, facets.shape[1] // 2], ends)].sum(axis=0)
+    return away / max(float(np.linalg.norm(away)), 1e-30)
+
+
+def _colour(contact: Contact) -> str:
+    return style.POSITIVE if contact.positive else style.NEGATIVE
+
+
+def _sign(axes: Axes, contact: Contact, place: Sequence[float] | Array, shift: Array) -> None:
+    axes.annotate(
+        style.SIGNS[contact.positive],
+        (place[0], place[1]),
+        (shift[0], shift[1]),
+        textcoords="offset points",
+        ha="center",
+        va="center",
+        color=_colour(contact),
+        weight="bold",
+        path_effects=[withStroke(linewidth=2, foreground="white")],
+    )

@@ -1,0 +1,59 @@
+"""Where a drawing goes: to pyplot, to a file or into memory."""
+
+import io
+from collections.abc import Callable
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from pouchfem.errors import InputError
+from pouchfem.results import folder as files
+
+REPORT = "report.html"
+PICTURES = "pictures"
+
+type Drawing = Callable[[Figure], None]
+
+
+def shown(draw: Drawing) -> Figure:
+    """Draw on a figure of pyplot's."""
+    from matplotlib import pyplot
+
+    figure = pyplot.figure()
+    try:
+        draw(figure)
+    except BaseException:
+        pyplot.close(figure)
+        raise
+    return figure
+
+
+def saved(draw: Drawing, path: Path) -> Figure:
+    """Draw into a file, in the format that its name ends in. This needs no display, and leaves pyplot alone."""
+    figure, kind = Figure(), path.suffix[1:].lower()
+    if kind not in figure.canvas.get_supported_filetypes():
+        raise InputError(f"{path}: end the name in a picture format, such as .png, .pdf or .svg")
+    draw(figure)
+    write(path, _encoded(figure, kind))
+    return figure
+
+
+def png(draw: Drawing) -> bytes:
+    """Draw into memory."""
+    draw(figure := Figure())
+    return _encoded(figure, "png")
+
+
+def _encoded(figure: Figure, kind: str) -> bytes:
+    figure.savefig(buffer := io.BytesIO(), format=kind, dpi=130)
+    return buffer.getvalue()
+
+
+def write(path: Path, content: bytes) -> Path:
+    """Write a file, and the folders above it."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        files.replace(path, content)
+    except OSError as error:
+        raise InputError(f"{path}: it cannot be written: {error.strerror}") from None
+    return path

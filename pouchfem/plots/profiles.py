@@ -1,0 +1,95 @@
+"""The fields along a line through the cell."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from pouchfem.case.cell import Array
+from pouchfem.errors import InputError
+from pouchfem.geometry.layers import REGIONS, Kind
+from pouchfem.geometry.plane import Plane, Region
+from pouchfem.plots import style
+from pouchfem.plots.frames import Frames, Slab
+from pouchfem.results.result import Result
+from pouchfem.results.sampling import interpolation
+
+_TINTS = dict(zip(Kind, ("#e8b98a", "#dbe6f7", "#ffffff", "#f9dedc", "#c4c4c4"), strict=True))
+_PANELS = {
+    "Solid potential, negative side [V]": ["Solid potential [V]"],
+    "Solid potential, positive side [V]": ["Solid potential [V]"],
+    "Electrolyte potential [V]": ["Electrolyte potential [V]"],
+    "Electrolyte concentration [mol.m-3]": ["Electrolyte concentration [mol.m-3]"],
+    "Stoichiometry": ["Surface stoichiometry", "Mean stoichiometry"],
+    "Reaction current density [A.m-2]": ["Reaction current density [A.m-2]"],
+    "Anode potential [V]": ["Anode potential [V]"],
+    "Heat [W.m-3]": ["Ohmic heat [W.m-3]", "Reaction heat [W.m-3]", "Reversible heat [W.m-3]"],
+    "Temperature [K]": ["Temperature [K]"],
+}
+
+
+def draw_profiles(figure: Figure, result: Result, time: float | None, y: float | None, z: float | None) -> None:
+    """Every field against x, at a point of the plane."""
+    frames = Frames(result)
+    number, point = style.nearest(result, frames.times, time), _point(frames.plane, y, z)
+    lines = _through(frames, number, point)
+    place = ", ".join(
+        f"{a} = {v * style.MM:.4g} mm" for a, v in list(zip("yz", point, strict=True))[-frames.plane.dimension :]
+    )
+    if not lines:
+        raise InputError(f"the point {place} is outside the cell; y and z are in metres")
+    for axes, (label, names) in zip(style.panels(figure, 9, 3, (4.4, 2.9), True), _PANELS.items(), strict=True):
+        side = [(slab, line) for slab, line in lines if "side" not in label or slab.name.split()[0] in label]
+        _panel(axes, label, names, side)
+        for slab, _ in lines:
+            axes.axvspan(slab.start * 1e6, slab.end * 1e6, color=_TINTS[slab.kind], linewidth=0, zorder=0)
+        axes.set_xlim(frames.slabs[0].start * 1e6, frames.slabs[-1].end * 1e6)
+    names_ = {slab.kind: slab.name for slab in frames.slabs}
+    key = [Patch(facecolor=_TINTS[kind], edgecolor="0.5", label=name) for kind, name in names_.items()]
+    figure.legend(handles=key, loc="outside lower center", ncols=5, frameon=False)
+    figure.suptitle(f"t = {frames.times[number]:.6g} s, {place}")
+
+
+def _panel(axes: Axes, label: str, names: list[str], lines: list[tuple[Slab, dict[str, Array]]]) -> None:
+    def joined(name: str) -> Array:
+        return np.concatenate([np.empty(0), *(np.append(line[name], np.nan) for _, line in lines)])
+
+    for name, dashes in zip(names, ("-", "--", ":"), strict=False):
+        axes.plot(joined("x") * 1e6, joined(name), dashes, label=name.split()[0])
+    if len(names) > 1:
+        axes.legend(fontsize=8)
+    style.finish_curves(axes, "x [µm]", label, map(joined, names))
+
+
+def _point(plane: Plane, y: float | None, z: float | None) -> Array:
+    """By default the centre of the electrode or, if that is in a hole, the nearest place that is not."""
+    body = plane.within((Region.BODY,))
+    centre = np.average(plane.centres[body], axis=0, weights=plane.weights[body].sum(axis=1))
+    if np.isnan(interpolation(plane, body, centre[None])[1]).any():
+        centre = plane.centres[body][np.linalg.norm(plane.centres[body] - centre, axis=1).argmin()]
+    return np.array([centre[0] if y is None else y, centre[1] if z is None else z], dtype=float)
+
+
+def _through(frames: Frames, number: int, point: Array) -> list[tuple[Slab, dict[str, Array]]]:
+    """For each layer that is present at a point, x and the fields at its levels."""
+    mesh, plane, lines = frames.read(number), frames.plane, []
+    places, slabs = np.asarray(mesh.points), frames.slab_of_points(mesh)
+    arrays = {name: np.asarray(mesh.point_data[name]) for name in mesh.point_data} | {"x": places[:, 0]}
+    for kind in Kind:
+        (nodes,), (weights,) = interpolation(plane, plane.within(REGIONS[kind]), point[None])
+        if np.isnan(weights).any():
+            continue
+        columns = [np.flatnonzero((places[:, 1:] == plane.nodes[node]).all(axis=1)) for node in nodes]
+        for index, slab in enumerate(frames.slabs):
+            if slab.kind == kind:
+                inside = [column[slabs[column] == index] for column in columns]
+                levels = np.array([c[np.unique(places[c, 0], return_index=True)[1]] for c in inside])
+                lines.append((slab, {name: _curved(weights @ values[levels]) for name, values in arrays.items()}))
+    return lines
+
+
+def _curved(levels: Array) -> Array:
+    """Values along a layer's quadratic elements, from those at their nodes."""
+    r = np.linspace(0, 1, 9)
+    basis = np.array([(1 - r) * (1 - 2 * r), 4 * r * (1 - r), r * (2 * r - 1)])
+    return (np.column_stack([levels[:-1:2], levels[1::2], levels[2::2]]) @ basis).ravel()

@@ -1,0 +1,102 @@
+"""The HTML report of a run, and of a comparison."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pouchfem.analysis.differences import COMPARISON, QUANTITIES
+from pouchfem.plots.gallery import Gallery
+from pouchfem.plots.page import bullets, figure, page, paragraph, section, table
+from pouchfem.results import folder as files
+from pouchfem.results.result import Result
+
+_LONGEST_VALUE = 2000
+
+
+def run_page(result: Result, gallery: Gallery) -> bytes:
+    """How a run ended, its pictures, and what it was."""
+    summary = result.summary
+    return page(
+        f"pouchfem run: {result.folder.name}",
+        [
+            table(_facts(result)),
+            section("Notices", bullets([*summary["notices"], *gallery.notes])),
+            *map(figure, gallery.pictures),
+            *_provenance(summary),
+        ],
+    )
+
+
+def comparison_page(folder: Path, gallery: Gallery) -> bytes:
+    """The tables of comparison.json, and its figures."""
+    found = files.read_json(folder / COMPARISON)
+    titles = [quantity.title for quantity in QUANTITIES.values()]
+    with_units = [f"{quantity.title} [{quantity.unit}]" for quantity in QUANTITIES.values()]
+
+    def errors(key: str, header: list[str]) -> str:
+        return table([[name, *(f"{row[q]:.2e}" for q in QUANTITIES)] for name, row in found[key].items()], header)
+
+    runs = [
+        [model, f"{run['unknowns']:,}", f"{run['seconds']:.1f} s", f"{run['end_time']:.6g} s", run["termination"]]
+        for model, run in found["runs"].items()
+    ]
+    failures = [f"{name} failed: {reason}" for name, reason in found["failures"].items()]
+    return page(
+        f"pouchfem comparison: {folder.resolve().name}",
+        [
+            section(
+                "Error against the full model",
+                paragraph("RMS(difference) / RMS(full), over time and the plane."),
+                errors("errors", ["Model", *titles]),
+            ),
+            section(
+                "Discretisation error of the full model",
+                paragraph("An estimate, in the same measure. A model whose error is smaller is as good on this mesh."),
+                errors("discretisation", ["Part", *titles]),
+            ),
+            section("Largest difference", errors("largest", ["Model", *with_units])),
+            section("Runs", table(runs, ["Model", "Unknowns", "Run time", "Ended at", "Why"])),
+            section("Notices", bullets([*failures, *found["notices"], *gallery.notes])),
+            *map(figure, gallery.pictures),
+            *_provenance(files.read_json(folder / "full" / files.SUMMARY)),
+        ],
+    )
+
+
+def _facts(result: Result) -> Iterator[tuple[str, str]]:
+    summary, series = result.summary, result.timeseries
+    running = summary["status"] == "running"
+    yield "Status", "running, or killed" if running else f"{summary['status']}: {summary['termination']}"
+    yield "Model", f"{summary['model']}, {summary['unknowns']:,} unknowns"
+    if len(series["Time [s]"]):
+        yield "Last row", f"{series['Time [s]'][-1]:.6g} s, {series['Voltage [V]'][-1]:.4f} V"
+        yield "Discharged", f"{series['Discharge capacity [A.h]'][-1]:.5g} A.h"
+        yield "Hottest", f"{series['Maximum temperature [K]'].max():.2f} K"
+        yield "Lowest anode potential", f"{series['Minimum anode potential [V]'].min():.4f} V"
+    if not running:
+        yield "Balance errors", ", ".join(f"{name} {value:.1e}" for name, value in summary["balance"].items())
+        yield (
+            "Run time",
+            f"{summary['timings']['total']:.1f} s on {summary['ranks']} rank{'s' * (summary['ranks'] > 1)}",
+        )
+
+
+def _provenance(summary: dict[str, Any]) -> list[str]:
+    return [
+        section("Defaults used", bullets(summary["defaults"])),
+        section("Case", table(_dotted(summary["case"]))),
+        paragraph(", ".join(f"{name} {version}" for name, version in summary["versions"].items())),
+    ]
+
+
+def _dotted(tables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in tables.items():
+        if isinstance(value, dict):
+            yield from _dotted(value, f"{prefix}{key}.")
+        else:
+            text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            yield (
+                prefix + key,
+                text[:_LONGEST_VALUE] + " ... (the rest is in summary.json)" * (len(text) > _LONGEST_VALUE),
+            )

@@ -1,0 +1,144 @@
+"""What all pictures share: each quantity's label and colours, and the choice of a time."""
+
+import difflib
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
+
+from pouchfem.case.cell import Array
+from pouchfem.errors import InputError
+from pouchfem.results.result import Result
+
+MM = 1e3
+NEGATIVE, POSITIVE = "#1f5fbf", "#d62728"
+SIGNS = {False: "\N{MINUS SIGN}", True: "+"}
+
+PLANAR_LABELS = {
+    "negative_collector_potential": "Negative collector potential [V]",
+    "positive_collector_potential": "Positive collector potential [V]",
+    "through_cell_current_density": "Through-cell current density [A.m-2]",
+    "temperature": "Temperature [K]",
+    "negative_surface_concentration": "Negative surface concentration [mol.m-3]",
+    "positive_surface_concentration": "Positive surface concentration [mol.m-3]",
+    "anode_potential": "Anode potential [V]",
+}
+_SEQUENTIAL = {"Temperature": "inferno", "heat": "magma", "current": "plasma", "potential": "cividis"}
+
+
+def pretty(label: str) -> str:
+    """A name with its unit typeset: A.m-2 becomes A/m²."""
+    return label.replace(".m-2]", "/m²]").replace(".m-3]", "/m³]")
+
+
+def named(name: str, labels: Collection[str], kind: str) -> str:
+    """The label that a name means. Its unit may be left out, and letter case and underscores do not matter."""
+
+    def bare(text: str) -> str:
+        return re.sub(r"[ _-]+", "_", text.partition("[")[0].strip().lower())
+
+    known = {bare(label): label for label in labels}
+    if label := known.get(bare(str(name))):
+        return label
+    nearest = difflib.get_close_matches(bare(str(name)), known, 1)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"there are {', '.join(known)}"
+    raise InputError(f"{name!r} is not a {kind}; {hint}")
+
+
+def check_time(result: Result, time: float | None) -> None:
+    """Refuse a time outside a run. Its end may be given rounded up."""
+    times = result.timeseries["Time [s]"]
+    if time is not None and len(times) and not 0 <= time <= times[-1] * 1.001:
+        raise InputError(f"{result.folder}: the run goes from 0 to {times[-1]:.6g} s, so it has no time {time:g} s")
+
+
+def nearest(result: Result, times: Array, time: float | None) -> int:
+    """Which of a run's stored times is nearest; the first if two are alike, and the last for None."""
+    check_time(result, time)
+    if not len(times):
+        raise InputError("the run had not written its first results")
+    return len(times) - 1 if time is None else int(np.abs(times - time).argmin())
+
+
+def evenly(count: int, most: int) -> list[int]:
+    """At most `most` of `count` places, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
+
+
+def limits(values: Iterable[Array]) -> tuple[float, float]:
+    """The range of finite values. A range within round-off is widened, so that noise is not drawn as a pattern."""
+    finite = [a[np.isfinite(a)] for a in values]
+    low = min((float(a.min()) for a in finite if a.size), default=0.0)
+    high = max((float(a.max()) for a in finite if a.size), default=0.0)
+    size = max(abs(low), abs(high))
+    if high - low > max(5e-7 * size, 1e-9):
+        return low, high
+    return low - (margin := max(1e-4 * size, 1e-6)), high + margin
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A quantity's colours."""
+
+    label: str
+    colours: str
+    low: float
+    high: float
+    logarithmic: bool = False
+
+    @classmethod
+    def of(cls, label: str, values: Iterable[Array]) -> "Scale":
+        """Colours diverge from zero where the sign matters and changes; otherwise they run from dark to light."""
+        low, high = limits(values)
+        size = max(-low, high)
+        if label.startswith("Ohmic") and high > max(100 * low, -low):  # a tab's corners would leave all else black
+            return cls(label, "magma", max(low, high / 1e4), high, logarithmic=True)
+        if label.startswith("Anode") and low < 0 < high:
+            return cls(label, "RdBu", -size, size)
+        if min(-low, high) > 0.02 * size and ("current" in label or "heat" in label):
+            return cls(label, "RdBu_r", -size, size)
+        return cls(label, next((c for word, c in _SEQUENTIAL.items() if word in label), "viridis"), low, high)
+
+    @property
+    def norm(self) -> Normalize:
+        """Takes values to 0 to 1."""
+        return (LogNorm if self.logarithmic else Normalize)(self.low, self.high)
+
+    def bar(self, figure: Figure, axes: Axes, beside: bool = True) -> None:
+        """Draw the colour bar beside some axes, or in them."""
+        colours = ScalarMappable(self.norm, self.colours)
+        place = axes.inset_axes((1.04, 0, 0.04, 1)) if beside else axes
+        figure.colorbar(colours, cax=place, label=pretty(self.label), format=None if self.logarithmic else plain())
+
+
+def plain() -> ScalarFormatter:
+    """Tick labels that read as they stand, with no offset to add."""
+    formatter = ScalarFormatter(useOffset=False, useMathText=True)
+    formatter.set_powerlimits((-4, 6))
+    return formatter
+
+
+def panels(figure: Figure, count: int, columns: int, size: tuple[float, float], shared: bool = False) -> list[Axes]:
+    """Size a figure for a grid of panels, each `size` inches, and make them."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure.set_size_inches(columns * size[0], rows * size[1] + 0.3)
+    figure.set_layout_engine("constrained")
+    made: list[Axes] = []
+    for place in range(count):
+        made.append(figure.add_subplot(rows, columns, place + 1, sharex=made[0] if shared and made else None))
+    return made
+
+
+def finish_curves(axes: Axes, across: str, label: str, values: Iterable[Array]) -> None:
+    """Label a panel of curves, and fit it to their values."""
+    low, high = limits(values)
+    axes.set(xlabel=across, ylabel=pretty(label), ylim=(low - 0.06 * (high - low), high + 0.06 * (high - low)))
+    axes.yaxis.set_major_formatter(plain())
+    axes.grid(alpha=0.25)

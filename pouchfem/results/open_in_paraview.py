@@ -1,0 +1,97 @@
+"""Opens the fields beside this file in ParaView, coloured, and with the cell's thickness stretched.
+
+    paraview --script=open_in_paraview.py       (the whole program)
+    pvpython open_in_paraview.py                (a window to turn it in)
+    pvbatch open_in_paraview.py picture.png     (a picture of the last time)
+
+The source "Fields" is in metres. "Stretched" is what is shown; its Scale is the stretch. This file is run by ParaView's
+own Python, and needs no pouchfem. It was written for ParaView 5.11.
+"""
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+NAME = "open_in_paraview.py"
+FIELD = "Temperature [K]"
+THICKNESS = 0.2  # as drawn, over the cell's longest side
+
+
+def results_folder() -> Path:
+    """Where this file lies. The GUI may not tell a script that: then its command line, or the working directory."""
+    command = Path("/proc/self/cmdline")
+    words = os.fsdecode(command.read_bytes()).split("\0") if command.exists() else sys.argv
+    named = [word.removeprefix("--script=") for word in words if word.endswith(NAME)]
+    folder = Path(globals().get("__file__") or [NAME, *named][-1]).absolute().parent
+    if not (folder / "fields.pvd").exists():
+        raise RuntimeError(f"{folder} has no fields.pvd: keep this script in its results folder, and start there")
+    return folder
+
+
+def open_fields(folder: Path) -> tuple[Any, Any]:
+    """The reader, and the filter that stretches its output."""
+    from paraview import simple
+
+    fields = simple.PVDReader(registrationName="Fields", FileName=str(folder / "fields.pvd"))
+    fields.UpdatePipeline()
+    bounds = fields.GetDataInformation().GetBounds()
+    thickness, width, height = (bounds[n + 1] - bounds[n] for n in (0, 2, 4))
+    if thickness <= 0:
+        raise RuntimeError(f"{folder}: the run has not written any fields yet")
+    stretched = simple.Transform(registrationName="Stretched", Input=fields)
+    stretched.Transform.Scale = [max(1.0, float(f"{THICKNESS * max(width, height) / thickness:.1g}")), 1, 1]
+    return fields, stretched
+
+
+def show(stretched: Any) -> Any:
+    """Draw the last time, with a colour range that follows the time. Grey marks where a field has no meaning."""
+    from paraview import simple
+
+    view, scene = simple.GetActiveViewOrCreate("RenderView"), simple.GetAnimationScene()
+    scene.UpdateAnimationUsingDataTimeSteps()
+    scene.GoToLast()
+    display = simple.Show(stretched, view)
+    display.Ambient, display.Diffuse = 0.75, 0.25
+    for name in list(stretched.PointData.keys()):
+        colours = simple.GetColorTransferFunction(name)
+        warm = name.startswith("Temperature") or "heat" in name
+        presets = ("Inferno (matplotlib)", "Inferno") if warm else ("Viridis (matplotlib)", "Viridis")
+        colours.ApplyPreset(next((p for p in presets if p in simple.GetLookupTableNames()), presets[0]), True)
+        colours.NanColor = [0.75, 0.75, 0.75]
+        colours.AutomaticRescaleRangeMode = "Clamp and update every timestep"
+    simple.ColorBy(display, ("POINTS", FIELD))
+    display.RescaleTransferFunctionToDataRange(False, True)
+    display.SetScalarBarVisibility(view, True)
+    bar = simple.GetScalarBar(simple.GetColorTransferFunction(FIELD), view)
+    bar.AutomaticLabelFormat, bar.LabelFormat, bar.RangeLabelFormat = 0, "%-#.6g", "%-#.6g"
+
+    note = simple.Text(registrationName="Note", Text=f"x is stretched {stretched.Transform.Scale[0]:g} times")
+    simple.Show(note, view)
+    bounds = stretched.GetDataInformation().GetBounds()
+    view.CameraFocalPoint, view.CameraViewUp = [0, 0, 0], [0, 0, 1]
+    view.CameraPosition = [0, -1, 0] if bounds[2] == bounds[3] else [1, -0.6, 0.5]
+    simple.Render(view)
+    simple.ResetCamera(view)
+    simple.SetActiveSource(stretched)
+    simple.HideInteractiveWidgets(proxy=stretched.Transform)
+    simple.Render(view)
+    return view
+
+
+def main() -> None:
+    """Show the fields, and then do what suits the program that runs this."""
+    from paraview import simple
+
+    view = show(open_fields(results_folder())[1])
+    program = Path(simple.servermanager.vtkProcessModule.GetProcessModule().GetProgramPath()).name
+    if program.startswith(("pvbatch", "pvpython")):
+        view.ViewSize = [1200, 800]
+        if len(sys.argv) > 1:
+            simple.SaveScreenshot(sys.argv[1], view)
+        elif program.startswith("pvpython"):
+            simple.Interact(view)
+
+
+if __name__ == "__main__":
+    main()
