@@ -48,12 +48,11 @@ class Fields:
         y = self._y.fill(own)
         solid, ionic, salt, temperature, surface = nodal.state
         mean, current, irreversible, reversible = np.zeros((4, len(points)))
-        for kind, particles in zip(ELECTRODES, model.particles, strict=True):
-            span, reaction = points.span[kind], nodal.reaction(kind, nodal.state)
+        for particles in model.particles:
             mean[particles.points] = particles.mean(y)
-            current[span] = reaction.current
-            source = reaction.current * model.properties["surface_area"][span]
-            irreversible[span], reversible[span] = source * reaction.overpotential, source * reaction.reversible
+        current[nodal.active], irreversible[nodal.active], reversible[nodal.active] = nodal.reaction()
+        irreversible *= current * model.properties["surface_area"]
+        reversible *= current * model.properties["surface_area"]
 
         def only(values: Array, *kinds: Kind) -> Array:
             return np.where(np.isin(self._kind, kinds), values, np.nan)[self._source]

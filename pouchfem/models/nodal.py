@@ -19,7 +19,6 @@ LAWS = {
     "heat_potential": tuple(Field),
     "ionic_conductivity": (Field.SALT, Field.TEMPERATURE),
     "salt_diffusivity": (Field.SALT, Field.TEMPERATURE),
-    "inverse_concentration": (Field.SALT,),
     "concentration_rate": (Field.SALT,),
     "temperature_rate": (Field.TEMPERATURE,),
 }
@@ -44,9 +43,16 @@ class Nodal:
         }
         """phi_s - phi_e at the start, which the stored potentials leave out."""
         self.rest_voltage = self.rest[Kind.POSITIVE_ELECTRODE] - self.rest[Kind.NEGATIVE_ELECTRODE]
+        self.active = slice(0, points.span[ELECTRODES[1]].stop)
+        """The points that have a particle."""
+        counts = [points.span[kind].stop - points.span[kind].start for kind in ELECTRODES]
+        self._kinetics = materials.Kinetics(self.cell, counts)
+        self._rest = np.repeat(list(self.rest.values()), counts)
+
         self.state = np.zeros((len(Field), len(points)))
         self.laws = np.zeros((len(LAWS), len(points)))
         self.slopes = np.zeros((len(SLOPES), len(points)))
+        self.logarithm, self.logarithm_slope = np.zeros((2, len(points)))
         self._rates = slots[[Field.SALT, Field.TEMPERATURE]]
 
     def load(self, y: Array) -> None:
@@ -56,8 +62,7 @@ class Nodal:
     def update(self, y: Array, rates: Array) -> None:
         """Take the state and its rate, and evaluate the laws."""
         self.load(y)
-        self._kinetics(self.state, self.laws)
-        self._transport(self.state, self.laws)
+        np.log(self._evaluate(self.state, self.laws), out=self.logarithm[self.points.wet])
         rates.take(self._rates, out=self.laws[-2:], mode="clip")
 
     def update_slopes(self, shift: float) -> None:
@@ -67,9 +72,7 @@ class Nodal:
         for field in (Field.SOLID, Field.SURFACE, Field.SALT, Field.TEMPERATURE):
             nudge = _nudge(field, state[field])
             state[field] += nudge
-            self._kinetics(state, laws)
-            if field in (Field.SALT, Field.TEMPERATURE):
-                self._transport(state, laws)
+            ratio = self._evaluate(state, laws, transport=field in (Field.SALT, Field.TEMPERATURE))
             state[field] = self.state[field]
             for number, (law, by) in enumerate(SLOPES[:-2]):
                 if by == field:
@@ -78,40 +81,39 @@ class Nodal:
             if by == Field.IONIC:
                 self.slopes[number] = -self.slopes[SLOPES.index((law, Field.SOLID))]
         self.slopes[-2:] = shift
+        self.logarithm_slope[self.points.wet] = 1 / (2 * ratio - state[Field.SALT, self.points.wet])
 
-    def reaction(self, kind: Kind, state: Array) -> materials.Reaction:
-        """The reaction at the points of one kind of electrode."""
-        solid, ionic, salt, temperature, surface = state[:, self.points.span[kind]]
-        return materials.reaction(
-            self.cell,
-            self.electrodes[kind],
-            solid - ionic + self.rest[kind],
-            np.maximum(salt, materials.FLOOR) * self.cell.electrolyte.initial_concentration,
-            temperature + self.initial_temperature,
-            surface,
-        )
+    def reaction(self) -> materials.Reaction:
+        """The reaction at the `active` points in the loaded state."""
+        return self._reaction(self.state, *self._conditions(self.state)[1:])
 
-    def _kinetics(self, state: Array, laws: Array) -> None:
-        for kind in ELECTRODES:
-            reaction, span = self.reaction(kind, state), self.points.span[kind]
-            laws[0, span] = reaction.current
-            laws[1, span] = reaction.overpotential + reaction.reversible
+    def _conditions(self, state: Array) -> tuple[Array, Array, Array]:
+        """The concentration as a ratio and in mol/m3, and the absolute temperature, where there is electrolyte."""
+        ratio = materials.positive(state[2, self.points.wet])
+        temperature = state[3, self.points.wet] + self.initial_temperature
+        return ratio, ratio * self.cell.electrolyte.initial_concentration, temperature
 
-    def _transport(self, state: Array, laws: Array) -> None:
-        wet = self.points.wet
-        ratio = np.maximum(state[2, wet], materials.FLOOR)
-        conductivity, diffusivity = materials.ionic_transport(
-            self.cell, ratio * self.cell.electrolyte.initial_concentration, state[3, wet] + self.initial_temperature
-        )
-        laws[2, wet] = conductivity * self._efficiency
-        laws[3, wet] = diffusivity * self._efficiency
-        laws[4, wet] = 1 / ratio
+    def _reaction(self, state: Array, concentration: Array, temperature: Array) -> materials.Reaction:
+        at = self.active
+        return self._kinetics(state[0, at] - state[1, at] + self._rest, concentration[at], temperature[at], state[4, at])
+
+    def _evaluate(self, state: Array, laws: Array, transport: bool = True) -> Array:
+        """Fill in the laws but for the rates, and return the concentration ratio that they saw."""
+        ratio, concentration, temperature = self._conditions(state)
+        reaction = self._reaction(state, concentration, temperature)
+        laws[0, self.active] = reaction.current
+        laws[1, self.active] = reaction.overpotential + reaction.reversible
+        if transport:
+            conductivity, diffusivity = materials.ionic_transport(self.cell, concentration, temperature)
+            laws[2, self.points.wet] = conductivity * self._efficiency
+            laws[3, self.points.wet] = diffusivity * self._efficiency
+        return ratio
 
 
 def _nudge(field: Field, values: Array) -> Array | float:
     """Small beside the distance to the nearest end of the field's range, and away from that end."""
     if field == Field.SALT:
-        return _NUDGE * np.maximum(values, 1e-4)
+        return _NUDGE * np.maximum(np.abs(values), 1e-3)
     if field == Field.SURFACE:
         return inward(values)
     return _NUDGE * (100 if field == Field.TEMPERATURE else 0.1)

@@ -54,7 +54,6 @@ class Probe:
         self._places = points.coordinates()[self._own[0]]
         if model.merged:
             self._places[:, 1:] = np.nan
-        self._current = np.zeros(points.span[ELECTRODES[1]].stop)
         self.gauges = len(Gauge) + model.stack.pairs
 
         rest = model.nodal.rest_voltage
@@ -110,17 +109,15 @@ class Probe:
         y = self._y.fill(own)
         nodal.load(y)
         state = nodal.state
-        heat, extremes = 0.0, []
-        for kind, mine in zip(ELECTRODES, self._own, strict=True):
-            span, reaction = model.points.span[kind], nodal.reaction(kind, state)
-            current = self._current[span] = self._surface[span] * reaction.current
-            heat += current @ (reaction.overpotential + reaction.reversible - state[0, span] + state[1, span])
-            extremes += [state[4, mine].min(initial=1), state[4, mine].max(initial=0)]
+        reaction, active = nodal.reaction(), nodal.active
+        currents = self._surface[active] * reaction.current
+        heat = currents @ (reaction.overpotential + reaction.reversible - state[0, active] + state[1, active])
+        extremes = [end for mine in self._own for end in (state[4, mine].min(initial=1), state[4, mine].max(initial=0))]
         current, voltage, capacity = (0, 0, 0) if self._scalars is None else y[self._scalars]
         temperatures = y[thermal.own]
         anode = state[0, self._own[0]] - state[1, self._own[0]]
         lowest = [anode[at := anode.argmin()], *self._places[at]] if len(anode) else [np.inf, 0, 0, 0]
-        inflow = -self._current[self._own[1]]
+        inflow = -currents[self._own[1]]
         gauges = np.array(
             [
                 *(current, voltage, capacity, thermal.volume @ temperatures / self._volume),

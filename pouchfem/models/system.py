@@ -11,6 +11,9 @@ from pouchfem.solver.system import System
 LARGEST_MOVE = 0.1
 """Volts per Newton update: a longer step up an exponential overshoots."""
 
+SLACK = 1e-3
+"""The laws are rounded off at the ends of a concentration's range, so it may pass them a little."""
+
 _Q2_STIFFNESS = 24
 """The largest eigenvalue of a collocated quadratic element's Laplacian, times its size squared."""
 
@@ -31,14 +34,14 @@ def system_of(model: Model) -> System:
     scale[(keys >= TAB_CURRENT) & (keys != VOLTAGE) & (keys != COLUMN_VOLTAGE)] = 10 * model.one_c
     algebraic[potentials] = True
     bounded = np.concatenate([salt, surfaces])
+    ceiling = np.concatenate([np.full(len(salt), np.inf), np.ones(len(surfaces))])
 
     def damping(y: Array, update: Array) -> float:
-        """Concentrations may go nine tenths of the way to the end of their range."""
+        """A concentration may go nine tenths of the way to the end of its range."""
         values, change = y[bounded], update[bounded]
-        room = np.where(change > 0, values, 1 - values)
-        room[: len(salt)][change[: len(salt)] <= 0] = np.inf
-        worst = np.abs(change) / np.where(room > 0, 0.9 * room + 1e-9, np.inf)
-        return 1 / max(1.0, worst.max(initial=0), np.abs(update[potentials]).max(initial=0) / LARGEST_MOVE)
+        room = np.maximum(np.where(change > 0, values, ceiling - values), 0) + SLACK
+        worst = (np.abs(change) / room).max(initial=0) / 0.9
+        return 1 / max(1.0, worst, np.abs(update[potentials]).max(initial=0) / LARGEST_MOVE)
 
     screening, diffusivity = in_plane_transport(model.spec.cell)
     stiffness = _Q2_STIFFNESS / model.plane.thinnest**2 if model.spec.model == "full" else 0

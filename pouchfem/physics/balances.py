@@ -22,7 +22,8 @@ class Terms:
     temperature: Expr
     concentration_rate: Expr
     temperature_rate: Expr
-    inverse_concentration: Expr
+    log_concentration: Expr
+    """Interpolated like the potential, so that the two cancel node by node where the salt runs out."""
     reaction_current: Expr
     """j, per area of particle surface."""
     heat_potential: Expr
@@ -49,8 +50,7 @@ def ionic_current(u: Terms) -> Expr:
     """i_e = kappa (2 (1 - t+) chi RT/F grad log c - grad phi_e)"""
     thermal_voltage = GAS_CONSTANT / FARADAY * (u.initial_temperature + u.temperature)
     diffusion = 2 * (1 - u.transference_number) * u.thermodynamic_factor * thermal_voltage
-    log_gradient = u.inverse_concentration * grad(u.concentration)
-    return u.ionic_conductivity * (diffusion * log_gradient - grad(u.electrolyte_potential))
+    return u.ionic_conductivity * (diffusion * grad(u.log_concentration) - grad(u.electrolyte_potential))
 
 
 def conservation(flux: Expr, source: Expr | float, v: Expr) -> Expr:

@@ -8,7 +8,9 @@ from pouchfem.case.cell import Array, Cell, Electrode
 from pouchfem.constants import FARADAY, GAS_CONSTANT
 
 FLOOR = 1e-10
-"""Laws see no less than this of a concentration ratio, so that a Newton iterate out of range gives no NaN."""
+"""Laws see stoichiometries no nearer than this to 0 or 1, so that a Newton iterate out of range gives no NaN."""
+TRACE = 1e-5
+"""The share of the initial salt, or of a particle's capacity, below which the laws are smoothly rounded off."""
 
 
 class Reaction(NamedTuple):
@@ -20,10 +22,16 @@ class Reaction(NamedTuple):
     """T dU/dT"""
 
 
-def arrhenius(cell: Cell, energy: float, temperature: Array) -> Array | float:
+def positive(ratio: Array) -> Array:
+    """The concentration ratio that the laws see. Well above TRACE it differs by TRACE^2 / ratio."""
+    return (ratio + np.sqrt(ratio * ratio + 4 * TRACE**2)) / 2
+
+
+def arrhenius(cell: Cell, energy: Array | float, temperature: Array) -> Array | float:
     """exp(E/R (1/T_ref - 1/T))"""
-    scale = energy / GAS_CONSTANT
-    return np.exp(scale / cell.reference_temperature - scale / temperature) if energy else 1.0
+    if isinstance(energy, float) and not energy:
+        return 1.0
+    return np.exp(energy / GAS_CONSTANT * (1 / cell.reference_temperature - 1 / temperature))
 
 
 def equilibrium(cell: Cell, electrode: Electrode, surface: Array, temperature: Array) -> tuple[Array, Array | float]:
@@ -34,23 +42,36 @@ def equilibrium(cell: Cell, electrode: Electrode, surface: Array, temperature: A
 
 def rest_potential(cell: Cell, electrode: Electrode, temperature: float) -> float:
     """An electrode's potential at its initial stoichiometry."""
-    return float(
-        equilibrium(cell, electrode, np.array([electrode.initial_stoichiometry]), np.array([temperature]))[0][0]
-    )
+    surface = np.clip([electrode.initial_stoichiometry], FLOOR, 1 - FLOOR)
+    return float(equilibrium(cell, electrode, surface, np.array([temperature]))[0][0])
 
 
-def reaction(
-    cell: Cell, electrode: Electrode, difference: Array, concentration: Array, temperature: Array, surface: Array
-) -> Reaction:
-    """Butler-Volmer: j = 2 j0 sinh(F eta / 2RT), j0 = F K sqrt((c / c_ref) s (1 - s)), eta = phi_s - phi_e - U."""
-    surface = np.minimum(np.maximum(surface, FLOOR), 1 - FLOOR)
-    potential, slope = equilibrium(cell, electrode, surface, temperature)
-    overpotential = difference - potential
-    rate = 2 * FARADAY * electrode.rate_constant / cell.electrolyte.reference_concentration**0.5
-    exchange = arrhenius(cell, electrode.rate_activation_energy, temperature) * rate
-    exchange = exchange * np.sqrt(concentration * surface * (1 - surface))
-    current = exchange * np.sinh(FARADAY / (2 * GAS_CONSTANT) * overpotential / temperature)
-    return Reaction(current, overpotential, temperature * slope)
+class Kinetics:
+    """Butler-Volmer: j = 2 j0 sinh(F eta / 2RT), j0 = F K sqrt((c / c_ref) s (1 - s)), eta = phi_s - phi_e - U.
+
+    Its arrays hold `counts` nodes of the negative electrode and then of the positive.
+    """
+
+    def __init__(self, cell: Cell, counts: list[int]) -> None:
+        self._cell = cell
+        electrodes = (cell.negative_electrode, cell.positive_electrode)
+        self._parts = list(zip(electrodes, (slice(0, counts[0]), slice(counts[0], None)), strict=True))
+        scale = 2 * FARADAY / cell.electrolyte.reference_concentration**0.5
+        self._rate = np.repeat([scale * electrode.rate_constant for electrode in electrodes], counts)
+        self._energy = np.repeat([electrode.rate_activation_energy for electrode in electrodes], counts)
+
+    def __call__(self, difference: Array, concentration: Array, temperature: Array, surface: Array) -> Reaction:
+        inside = np.minimum(np.maximum(surface, FLOOR), 1 - FLOOR)
+        potential, entropic = np.empty_like(surface), np.empty_like(surface)
+        for electrode, part in self._parts:
+            potential[part], entropic[part] = equilibrium(self._cell, electrode, inside[part], temperature[part])
+        overpotential = difference - potential
+        # The root of s (1 - s) is rounded off to a line through zero, so a full or empty surface stays put.
+        room = surface * (1 - surface) + FLOOR
+        exchange = self._rate * arrhenius(self._cell, self._energy, temperature)
+        exchange *= room * np.sqrt(concentration / np.sqrt(room * room + TRACE**2))
+        current = exchange * np.sinh(FARADAY / (2 * GAS_CONSTANT) * overpotential / temperature)
+        return Reaction(current, overpotential, temperature * entropic)
 
 
 def ionic_transport(cell: Cell, concentration: Array, temperature: Array) -> tuple[Array | float, Array | float]:

@@ -3,6 +3,7 @@
 from pouchfem.case.cell import Array
 from pouchfem.models.model import Model
 from pouchfem.models.probe import Gauge, Probe
+from pouchfem.simulation.history import History
 
 
 class Ledger:
@@ -19,10 +20,10 @@ class Ledger:
         self._totals["heat_out"] += lost
         self._totals["heat_moved"] += max(abs(gained), abs(lost))
 
-    def add(self, heat: float, cooling: float) -> None:
-        """Enter one time step's integrals of the first law's heat and of the cooling."""
+    def add(self, history: History, end: float) -> None:
+        """Enter the last time step's integrals of the first law's heat and of the cooling."""
         if not self._model.spec.isothermal:
-            self._enter(heat, cooling)
+            self._enter(*history.integrals(end, Gauge.HEAT, Gauge.COOLING))
 
     def audit(self, time: float, y: Array, reading: Array) -> None:
         """An isothermal cell stores nothing, so at a step's ends its heat sources must sum to the first law's heat."""

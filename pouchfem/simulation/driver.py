@@ -64,7 +64,7 @@ class Driver:
         except Stalled as stall:
             cause = endings.likely_cause(steps[position.step], self.reading)
             raise self._failure(f"the solver failed: {stall}. Likely cause: {cause}") from None
-        position.ended = position.ended or "protocol complete"
+        position.ended = position.ended or self._explained("protocol complete")
         if position.last_row is None:
             self._record(0)
         self._recorder.frame(position.time, self.y)
@@ -93,7 +93,7 @@ class Driver:
                 self._recorder.frame(position.time, self.y)
         position.step, position.step_start = position.step + 1, None
         if ending and ending.scope == Scope.RUN:
-            position.ended = ending.reason
+            position.ended = self._explained(ending.reason)
             if left := len(self._protocol.steps) - position.step:
                 self._notice(f"The {ending.reason} ended the run in step {position.step}, with {left} more not run.")
 
@@ -107,7 +107,7 @@ class Driver:
         fresh = position.step_start is None
         if fresh:
             position.sides = endings.sides(step, model.one_c, reading)
-        watched = endings.endings(self._protocol, step, position.sides, model.one_c, reading)
+        watched = endings.endings(self._protocol, step, position.sides, model.one_c)
         ending = next((e for e in watched if e.margin(reading) <= (1e-7 if e.scope == Scope.STEP else 0)), None)
         if fresh and ending and ending.scope == Scope.STEP:
             return ending
@@ -135,13 +135,16 @@ class Driver:
                 reading = self._probe.read(y)
             last = ending is not None or now >= length
             closing = ending is not None or (last and stretch.end == (step.duration or stretch.end))
-            self.ledger.add(*history.integrals(now, Gauge.HEAT, Gauge.COOLING))
+            self.ledger.add(history, now)
             self._write(history, origin, origin + before, origin + now, closing)
             self.y, self.reading, position.time = y, reading, origin + now
+            for reason in endings.exhausted(reading):
+                if not any(reason in notice for notice in position.notices):
+                    self._notice(f"At {position.time:.6g} s, in at least one place, {reason}.")
             self._progress.update(position.step, begin + now, position.time, reading)
             if last:
                 if closing:
-                    self.ledger.audit(now, y, reading)
+                    self.ledger.audit(history.times[-1], stepper.y, history.readings[-1])
                 return ending
             self._attend()
 
@@ -185,6 +188,9 @@ class Driver:
         if self._output.fields:
             for time in multiples(self._frame_interval, start, end):
                 self._recorder.frame(time, self._stepper.at(time - origin))
+
+    def _explained(self, reason: str) -> str:
+        return "; ".join([reason, *endings.exhausted(self.reading)])
 
     def _record(self, step: int) -> None:
         self._recorder.rows([self._position.time], step, self.reading[None])

@@ -62,7 +62,7 @@ def sides(step: Step, one_c: float, first: Array) -> list[int]:
     return [c.direction or (-1 if _excess(c, one_c, first) > 0 else 1) for c in step.until]
 
 
-def endings(protocol: Protocol, step: Step, directions: list[int], one_c: float, first: Array) -> list[Ending]:
+def endings(protocol: Protocol, step: Step, directions: list[int], one_c: float) -> list[Ending]:
     """In order of precedence, so that a step may run to a voltage limit without ending the run."""
 
     def own(condition: Condition, direction: int) -> Ending:
@@ -82,14 +82,21 @@ def endings(protocol: Protocol, step: Step, directions: list[int], one_c: float,
             f"thermal runaway: the cell passed {HOTTEST} K", Scope.MODEL, lambda r: HOTTEST - r[Gauge.MAX_TEMPERATURE]
         )
     )
-    return found + [edge for edge in _edges(1e-6) if edge.margin(first) > 0]
+    return found + _edges(-0.05)
+
+
+_EXHAUSTED = _edges(1e-3)
+
+
+def exhausted(reading: Array) -> list[str]:
+    """What has run out somewhere. The equations still hold, as the current goes round that place."""
+    return [edge.reason for edge in _EXHAUSTED if edge.margin(reading) < 0]
 
 
 def likely_cause(step: Step, reading: Array) -> str:
     """Why the solver may have failed, from the last good reading."""
-    nearest = min(_edges(5e-3), key=lambda edge: edge.margin(reading))
-    if nearest.margin(reading) < 0:
-        return f"{nearest.reason}, or nearly"
+    if reasons := exhausted(reading):
+        return " and ".join(reasons)
     if step.control == "power":
         return "the cell cannot pass that power"
     if reading[Gauge.MAX_TEMPERATURE] > 373.15:

@@ -23,7 +23,14 @@ class History:
         self.readings.append(reading)
 
     def _weights(self, time: float) -> list[float]:
-        return [math.prod((time - b) / (a - b) for b in self.times if b != a) for a in self.times]
+        weights = []
+        for a in self.times:
+            weight = 1.0
+            for b in self.times:
+                if b != a:
+                    weight *= (time - b) / (a - b)
+            weights.append(weight)
+        return weights
 
     def at(self, times: list[float]) -> Array:
         """One reading for each time."""

@@ -30,10 +30,10 @@ class Newton:
 
     def __init__(self, system: System, tolerance: float, method: str, sheets: str, counts: Counter[str]) -> None:
         self.system, self.counts, self._sheets = system, counts, sheets
-        self._weights = 1 / (tolerance * system.scale)
-        self._tolerance, self._least = tolerance, 0
+        self._tolerance, self._least, self._snes = tolerance, 0, PETSc.SNES()
         self._size = system.comm.allreduce(len(system.scale))
         self._choose = not PETSc.Options().hasName("ksp_type")
+        self.allow(np.ones(1))
         self._krylov = method == "gmres"
         self._use(exact=method == "exact")
         self._shift, self._stale, self._settled, self._rate = 0.0, True, False, SLOW
@@ -46,6 +46,10 @@ class Newton:
         self._schur = Schur(
             system, system.linearised(exact), 0 if exact else system.interior, "direct" if exact else self._sheets
         )
+
+    def allow(self, factors: Array) -> None:
+        """Weigh each unknown's update against its tolerance times a factor."""
+        self._weights = 1 / (self._tolerance * self.system.scale * factors)
 
     def configure(self, snes: PETSc.SNES, iterations: int) -> None:
         """Make a SNES use this method. Call `setFromOptions` under the NEWTON preset afterwards."""
@@ -68,7 +72,10 @@ class Newton:
 
     def prepare(self, snes: PETSc.SNES, shift: float) -> None:
         """Get ready for a linear solve at the last residual's state."""
-        self._snes, self._current_shift = snes, shift
+        if snes != self._snes:
+            self._snes, self._plain = snes, snes.getLineSearch().getType() in ("basic", "none")
+            self._iterating = snes.ksp.getType() != "preonly"
+        self._current_shift = shift
         if self._stale or not 1 / SHIFT_RANGE < shift / self._shift < SHIFT_RANGE:
             with _FACTOR:
                 self._schur.factor(*self._point[1:], shift)
@@ -76,13 +83,13 @@ class Newton:
             self._shift, self._stale, self._fresh, self._previous = shift, False, True, None
             self._rate = max(self._rate, 0.05)
         wanted = not self._exact and (self._krylov or self.system.neglected(shift) > NEGLECTED)
-        if self._choose and wanted != (snes.ksp.getType() == "gmres"):
+        if self._choose and wanted != self._iterating:
             snes.ksp.setType("gmres" if wanted else "preonly")
             snes.ksp.setNormType(PETSc.KSP.NormType.PRECONDITIONED if wanted else PETSc.KSP.NormType.NONE)
             enough = {"ksp_atol": ACCURACY / 2 * self._tolerance * math.sqrt(self._size)}
             with options.defaults({**options.NEWTON, **enough}, snes.getOptionsPrefix() or ""):
                 snes.ksp.setFromOptions()
-        self._iterating = wanted
+            self._iterating = wanted
 
     def precondition(self, right: Array, out: Array) -> None:
         """Apply the factors."""
@@ -130,7 +137,7 @@ class Newton:
                 self._krylov = True
             else:
                 self._stale = True
-        self._settled = self._converged and self._snes.getLineSearch().getType() in ("basic", "none")
+        self._settled = self._converged and self._plain
         if fraction < 1:
             update.scale(fraction)
         return bool(fraction < 1)

@@ -42,7 +42,6 @@ GAMG: Options = {
 
 STEPPING: Options = {
     "ts_type": "bdf",
-    "ts_bdf_order": 4,
     "ts_adapt_type": "basic",
     "ts_adapt_clip": "0.1,2",
     "ts_adapt_safety": 0.8,

@@ -44,7 +44,8 @@ class Stepper:
         ts.setErrorIfStepFails(False)
         ts.setTolerances(rtol=0, atol=tolerance)
         newton.configure(ts.snes, iterations=10)
-        with options.defaults({**options.STEPPING, **options.NEWTON}):
+        order = {"ts_bdf_order": 3 if tolerance > 3e-6 else 4}  # whichever takes fewer residuals
+        with options.defaults({**options.STEPPING, **options.NEWTON, **order}):
             ts.setFromOptions()
             self.order = PETSc.Options().getInt("ts_bdf_order")
             self._first_step = PETSc.Options().getReal("ts_time_step", PETSc.Options().getReal("ts_dt", FIRST_STEP))
@@ -84,10 +85,12 @@ class Stepper:
     def start(self, y: Array, rough: bool = False) -> None:
         """Begin anew from a consistent state.
 
-        Under `rough` forcing the algebraic unknowns have kinks, so only the others count in the error.
+        Under `rough` forcing the algebraic unknowns have kinks, so only the others count in a step's error. Their own errors then do not
+        add up from step to step, and Newton may leave more.
         """
         self._y.array_w[:] = y
         self._allowed.array_w[:] = np.where(self._system.algebraic & rough, 1e6, self._tolerance * self._system.scale)
+        self._newton.allow(np.where(self._system.algebraic & rough, 10, 1))
         ts = self._ts
         ts.setTolerances(atol=self._allowed)
         ts.setTime(0)
