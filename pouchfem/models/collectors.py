@@ -13,7 +13,6 @@ from scipy.sparse.linalg import spsolve
 from pouchfem.case.cell import Array, Collector
 from pouchfem.geometry.layers import FOILS, REGIONS, Kind, Stack
 from pouchfem.geometry.plane import Indices, Plane, Region
-from pouchfem.models.jit import compiled
 from pouchfem.models.space import Space
 from pouchfem.physics.balances import conservation, ohmic_heat, solid_current
 
@@ -28,10 +27,13 @@ class Sheet:
         self._conductance, self._potential = fem.Function(scalars), fem.Function(scalars)
         self._conductance.x.array[:] = conductance * plane.depth
 
+    def _compiled(self, form: ufl.Form) -> fem.Form:
+        return self._space.forms(form, MPI.COMM_SELF, unroll=False, batched=False)[0]
+
     def stiffness(self) -> scipy.sparse.csr_array:
         """The matrix of -div(conductance grad u)."""
         form = conservation(solid_current(self._conductance, self._trial), 0, self._test) * self._space.dx
-        matrix = fem.assemble_matrix(compiled(form, MPI.COMM_SELF, unroll=False))
+        matrix = fem.assemble_matrix(self._compiled(form))
         return scipy.sparse.csr_array(matrix.to_scipy().copy())
 
     def heat(self, potential: Array) -> Array:
@@ -40,7 +42,7 @@ class Sheet:
         form = (
             ohmic_heat(solid_current(self._conductance, self._potential), self._potential) * self._test * self._space.dx
         )
-        return fem.assemble_vector(compiled(form, MPI.COMM_SELF, unroll=False)).array.copy()
+        return fem.assemble_vector(self._compiled(form)).array.copy()
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The balance laws assembled by DOLFINx on the volume, on a bundle of columns, or on the sheets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 from pouchfem.runtime import MPI  # isort: skip
@@ -13,7 +13,7 @@ from ufl.core.expr import Expr
 from pouchfem.case.cell import Array
 from pouchfem.case.spec import Spec
 from pouchfem.geometry.plane import Indices
-from pouchfem.models.jit import compiled
+from pouchfem.models.layout import Layout
 from pouchfem.models.nodal import LAWS, SLOPES, STATE, Nodal
 from pouchfem.models.space import Space
 from pouchfem.models.unknowns import Field
@@ -34,8 +34,8 @@ type Law = Callable[[Terms, Expr], Expr]
 class Coefficients:
     """The nodal values as DOLFINx stores them, shared by every form over the same points."""
 
-    def __init__(self, nodal: Nodal) -> None:
-        self.nodal = nodal
+    def __init__(self, nodal: Nodal, layout: Layout) -> None:
+        self.nodal, self.layout = nodal, layout
         self.state, self.laws, self.slopes = (
             Space.storage(len(nodal.points), len(names)) for names in (SMOOTH, LAWS, SLOPES)
         )
@@ -56,7 +56,13 @@ class Form:
     """One law on one mesh. The forms hold no numbers, so they compile once for all cells."""
 
     def __init__(
-        self, comm: MPI.Comm, spec: Spec, space: Space, law: Law, coefficients: Coefficients, fixed: dict[str, Array]
+        self,
+        comm: MPI.Comm,
+        spec: Spec,
+        space: Space,
+        law: Law,
+        coefficients: Coefficients,
+        fixed: Mapping[str, Array | float],
     ) -> None:
         self._comm, self._space, self._law, self._coefficients = comm, space, law, coefficients
         self._state = fem.Function(space.functions(len(SMOOTH)), coefficients.state)
@@ -81,13 +87,13 @@ class Form:
         return self._fixed[len(FIXED) - 1] * self._law(self._terms, test) * self._space.dx
 
     @cached_property
-    def _residual(self) -> tuple[fem.Form, Array]:
-        form = compiled(self._weak(len(STATE)), self._comm)
-        return form, fem.pack_constants(form)
+    def _residual(self) -> list[fem.Form]:
+        return self._space.forms(self._weak(len(STATE)), self._comm)
 
     def assemble(self, into: Array) -> None:
         """Add the residual to an array with four entries per point."""
-        fem.assemble_vector(into, *self._residual)
+        for batch in self._residual:
+            fem.assemble_vector(into, batch)
 
     def linearised(self) -> "Jacobian":
         """The derivative with respect to the five fields, with the laws' slopes chained in."""
@@ -97,40 +103,44 @@ class Form:
             sum(slopes[i] * change[int(field)] for i, (name, field) in enumerate(SLOPES) if name == law) for law in LAWS
         ]
         weak = self._weak(_BLOCK)
-        derivative = ufl.derivative(weak, self._state, ufl.as_vector([change[i] for i in (*range(len(STATE)), _BLOCK - 1)]))
+        derivative = ufl.derivative(
+            weak, self._state, ufl.as_vector([change[i] for i in (*range(len(STATE)), _BLOCK - 1)])
+        )
         if self._laws in weak.coefficients():
             derivative += ufl.derivative(weak, self._laws, ufl.as_vector(chained))
-        form = compiled(derivative, self._comm, unroll=self._space.mesh.topology.dim == 1)
-        return Jacobian(form, self._coefficients)
+        unroll = self._space.mesh.topology.dim == 1
+        (whole,) = self._space.forms(derivative, self._comm, unroll, batched=False)
+        return Jacobian(self._space.forms(derivative, self._comm, unroll), fem.create_matrix(whole), self._coefficients)
 
 
 class Jacobian:
     """A bilinear form as triplets over the slots."""
 
-    def __init__(self, form: fem.Form, coefficients: Coefficients) -> None:
-        self._form = form
-        self._matrix: la.MatrixCSR = fem.create_matrix(form)
-        self._data = self._matrix.data
+    def __init__(self, batches: list[fem.Form], matrix: la.MatrixCSR, coefficients: Coefficients) -> None:
+        self._batches, self._matrix, self._data, self._nodal = batches, matrix, matrix.data, coefficients.nodal
         # Entries that vanish for arbitrary coefficients always do: collocation leaves most of each block empty.
         generator = np.random.default_rng(0)
         for vector in (coefficients.state, coefficients.laws, coefficients.slopes):
             vector.array[:] = 1 + generator.random(len(vector.array))
-        fem.assemble_matrix(self._matrix, form)
-        self._entries: Indices = np.flatnonzero(self._data)
-        block, within = np.divmod(self._entries, _BLOCK**2)
-        point = np.repeat(np.arange(len(self._matrix.indptr) - 1), np.diff(self._matrix.indptr))
-        slots = coefficients.nodal.slots
-        self.rows = slots[within // _BLOCK, point[block]].astype(np.int32)
-        field, point = within % _BLOCK, self._matrix.indices[block]
-        self._logarithms = np.flatnonzero(field == _BLOCK - 1)
-        field[self._logarithms] = Field.SALT
-        self.columns = slots[field, point].astype(np.int32)
-        self._nodal, self._logarithm_points = coefficients.nodal, point[self._logarithms]
+        self._assemble()
+        slots, layout = self._nodal.slots[[*Field, Field.SALT]].T.astype(np.int32), coefficients.layout
+        live = (slots != layout.zero) & (slots != layout.sink)
+        row_point, column_point = np.repeat(np.arange(len(slots)), np.diff(matrix.indptr)), matrix.indices
+        wanted = (self._data != 0).reshape(-1, _BLOCK, _BLOCK) & live[row_point, :, None] & live[column_point, None, :]
+        self._entries: Indices = np.flatnonzero(wanted)
+        block, row, column = np.nonzero(wanted)
+        self.rows, self.columns = slots[row_point[block], row], slots[column_point[block], column]
+        self._logarithms = np.flatnonzero(column == _BLOCK - 1)
+        self._logarithm_points = column_point[block[self._logarithms]]
+
+    def _assemble(self) -> None:
+        self._data[:] = 0
+        for batch in self._batches:
+            fem.assemble_matrix(self._matrix, batch)
 
     def values(self, _y: Array, _shift: float) -> Array:
         """Assemble at the coefficients' present values."""
-        self._data[:] = 0
-        fem.assemble_matrix(self._matrix, self._form)
+        self._assemble()
         values = self._data.take(self._entries)
         values[self._logarithms] *= self._nodal.logarithm_slope[self._logarithm_points]
         return values

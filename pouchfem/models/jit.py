@@ -14,6 +14,7 @@ from pouchfem.runtime import MPI, everywhere  # isort: skip
 import ffcx
 import ufl
 from dolfinx import fem
+from dolfinx.fem.forms import CompiledForm
 
 from pouchfem.errors import InputError
 
@@ -39,8 +40,8 @@ def cache_folder() -> Path:
     return Path(os.environ.get("POUCHFEM_CACHE") or default)
 
 
-def compiled(form: ufl.Form, comm: MPI.Comm, unroll: bool = True) -> fem.Form:
-    """Compile a form on a rank's own mesh. Every rank of `comm` calls this, and rank 0 goes first."""
+def compiled(form: ufl.Form, comm: MPI.Comm, unroll: bool = True) -> CompiledForm:
+    """Compile a form. Every rank of `comm` calls this, and rank 0 goes first."""
     flags = _PLAIN + _vector_flags() + (_UNROLLED if unroll else [])
     identity = (form.signature(), flags, ffcx.__version__, sys.version, sysconfig.get_config_var("CFLAGS"))
     folder = cache_folder() / hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
@@ -48,11 +49,11 @@ def compiled(form: ufl.Form, comm: MPI.Comm, unroll: bool = True) -> fem.Form:
     return everywhere(comm, lambda: first or _load(form, flags, folder))
 
 
-def _load(form: ufl.Form, flags: list[str], folder: Path) -> fem.Form:
+def _load(form: ufl.Form, flags: list[str], folder: Path) -> CompiledForm:
     """Build in a private folder and rename it, so that a killed or simultaneous build leaves nothing half made."""
 
-    def build(place: Path) -> fem.Form:
-        return fem.form(form, jit_options={"cache_dir": place, "cffi_extra_compile_args": flags})
+    def build(place: Path) -> CompiledForm:
+        return fem.compile_form(MPI.COMM_SELF, form, jit_options={"cache_dir": place, "cffi_extra_compile_args": flags})
 
     if folder.is_dir():
         return build(folder)

@@ -1,5 +1,6 @@
 """Puts a model together from its terms."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -11,9 +12,10 @@ from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.resolution import Resolution
 from pouchfem.models.collectors import Foil, solve_foil
-from pouchfem.models.forms import Coefficients, Form
+from pouchfem.models.forms import Coefficients, Form, Law
+from pouchfem.models.linearisation import Condensed, Linearisation
 from pouchfem.models.nodal import STATE, Nodal
-from pouchfem.models.particles import Particles
+from pouchfem.models.particles import Eliminated, Particles
 from pouchfem.models.properties import properties, sheet_properties
 from pouchfem.models.scope import ONE_COLUMN
 from pouchfem.models.space import Space
@@ -54,14 +56,14 @@ class Model:
         self.thermal = Thermal(spec, self.points, self.unknowns, self.properties, self.foils)
         self.terms: list[Term] = [*self.particles, self.circuit, linear, *self.thermal.couple(linear)]
 
-        self._coefficients = Coefficients(self.nodal)
+        self._coefficients = Coefficients(self.nodal, self.layout)
         self.forms = [self._volume()] if spec.model == "full" else self._columns_and_sheets
         self._y, self._rates, self._out = (self.layout.vector() for _ in range(3))
         self._assembled = np.zeros(len(STATE) * len(self.points))
         self._scatter = self.slots[: len(STATE)].T.ravel()
 
-    def _form(self, coordinates: Array, cells: np.ndarray, law: object, fixed: dict[str, Array | float]) -> Form:
-        return Form(self.comm, self.spec, Space(coordinates, cells), law, self._coefficients, fixed)  # type: ignore[arg-type]
+    def _form(self, coordinates: Array, cells: np.ndarray, law: Law, fixed: Mapping[str, Array | float]) -> Form:
+        return Form(self.comm, self.spec, Space(coordinates, cells), law, self._coefficients, fixed)
 
     def _volume(self) -> Form:
         axes = [0, 1, 2] if self.plane.dimension == 2 else [0, 2]
@@ -78,7 +80,7 @@ class Model:
             )
         if self.thermal.planar:
             fixed["heat_capacity"] = np.zeros(len(points))
-        forms = [self._form(coordinates[:, :1], points.column_cells(), balances.cell, {**fixed})]
+        forms = [self._form(coordinates[:, :1], points.column_cells(), balances.cell, fixed)]
         if not self.merged:
             sheets = sheet_properties(points, fixed["thermal_conductivity"])
             cells, weight = points.sheet_cells(self.unknowns.sheet_levels), self.plane.depth * self.stack.copies
@@ -150,24 +152,18 @@ class Model:
                 form.fixed[name][:] = values
         return -heat[Field.TEMPERATURE :: len(STATE)]
 
-    def linearised(self, exact: bool) -> "Linearisation":
+    def _prepare(self, y: Array, rates: Array, shift: float) -> Array:
+        self._update(y, rates)
+        self.nodal.update_slopes(shift)
+        self._coefficients.update_slopes()
+        return self._y.array
+
+    def linearised(self, exact: bool, condensed: bool = False) -> Linearisation:
         """The exact Jacobian, or that of sheets and columns; they differ only for `full`."""
         forms = self.forms if exact else self._columns_and_sheets
-        return Linearisation(self, [part.linearised() for part in (*self.terms, *forms)])  # type: ignore[attr-defined]
-
-
-class Linearisation:
-    """A model's Newton matrix as triplets over the slots."""
-
-    def __init__(self, model: Model, parts: list[Triplets]) -> None:
-        self._model, self._parts = model, parts
-        self.rows = np.concatenate([part.rows for part in parts], dtype=np.int32)
-        self.columns = np.concatenate([part.columns for part in parts], dtype=np.int32)
-
-    def values(self, y: Array, rates: Array, shift: float) -> Array:
-        """dF/dy + shift dF/dy'"""
-        model = self._model
-        model._update(y, rates)
-        model.nodal.update_slopes(shift)
-        model._coefficients.update_slopes()
-        return np.concatenate([part.values(model._y.array, shift) for part in self._parts])
+        terms = [term for term in self.terms if not (condensed and term in self.particles)]
+        parts: list[Triplets] = [*(term.linearised() for term in terms), *(form.linearised() for form in forms)]
+        if condensed:
+            spheres = [Eliminated(particles) for particles in self.particles]
+            return Condensed(self.layout, self.unknowns.interior, self._prepare, parts, spheres)
+        return Linearisation(self.layout, 0 if exact else self.unknowns.interior, self._prepare, parts)

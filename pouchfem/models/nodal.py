@@ -95,7 +95,9 @@ class Nodal:
 
     def _reaction(self, state: Array, concentration: Array, temperature: Array) -> materials.Reaction:
         at = self.active
-        return self._kinetics(state[0, at] - state[1, at] + self._rest, concentration[at], temperature[at], state[4, at])
+        return self._kinetics(
+            state[0, at] - state[1, at] + self._rest, concentration[at], temperature[at], state[4, at]
+        )
 
     def _evaluate(self, state: Array, laws: Array, transport: bool = True) -> Array:
         """Fill in the laws but for the rates, and return the concentration ratio that they saw."""

@@ -5,7 +5,7 @@ import numpy as np
 from pouchfem.case.cell import Array
 from pouchfem.geometry.resolution import in_plane_transport
 from pouchfem.models.model import Model
-from pouchfem.models.unknowns import CAPACITY, COLUMN_VOLTAGE, TAB_CURRENT, VOLTAGE, Field
+from pouchfem.models.unknowns import CAPACITY, COLUMN_VOLTAGE, TAB_CURRENT, VOLTAGE, Field, distinct
 from pouchfem.solver.system import System
 
 LARGEST_MOVE = 0.1
@@ -24,11 +24,11 @@ def system_of(model: Model) -> System:
     keys = layout.keys[: layout.owned]
 
     def own(*fields: Field) -> np.ndarray:
-        found = np.unique(slots[list(fields)])
+        found = distinct(slots[list(fields)])
         return found[found < layout.owned]
 
     potentials, salt, surfaces = own(Field.SOLID, Field.IONIC), own(Field.SALT), own(Field.SURFACE)
-    temperatures = np.union1d(own(Field.TEMPERATURE), model.thermal.own[model.thermal.own < layout.owned])
+    temperatures = np.append(own(Field.TEMPERATURE), model.thermal.own[model.thermal.own < layout.owned])
     scale, algebraic = np.ones(layout.owned), (keys >= TAB_CURRENT) & (keys != CAPACITY)
     scale[temperatures] = 10
     scale[(keys >= TAB_CURRENT) & (keys != VOLTAGE) & (keys != COLUMN_VOLTAGE)] = 10 * model.one_c
@@ -45,14 +45,11 @@ def system_of(model: Model) -> System:
 
     screening, diffusivity = in_plane_transport(model.spec.cell)
     stiffness = _Q2_STIFFNESS / model.plane.thinnest**2 if model.spec.model == "full" else 0
-    shared = layout.vector()
     return System(
         comm=model.comm,
         residual=model.residual,
-        linearised=model.linearised,
-        interior=model.unknowns.interior,
+        linearised=lambda exact: model.linearised(exact, condensed=not exact and not model.merged),
         scalars=int((keys >= TAB_CURRENT).sum()),
-        share=shared.fill,
         scale=scale,
         algebraic=algebraic,
         damping=damping,

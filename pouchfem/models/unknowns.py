@@ -66,10 +66,12 @@ class Unknowns:
 
         surfaces = np.concatenate([keys[Field.SURFACE, points.own(kind)] for kind in ELECTRODES])
         particles = (surfaces[:, None] + np.arange(1 - radial_nodes, 1)).ravel()
-        own = np.unique(keys[: Field.SURFACE, points.owned])
+        own = distinct(keys[: Field.SURFACE, points.owned])
         own = own[(own >= 0) & (own < PLANAR)]
         sheets = keys[[Field.SOLID, Field.TEMPERATURE]][:, np.isin(points.level, self.sheet_levels)]
-        coupled = np.isin(own, np.concatenate([sheets.ravel(), *(t.potentials for t in self.terminals)]))
+        coupled = np.isin(
+            own, distinct(np.concatenate([sheets.ravel(), *(t.potentials for t in self.terminals)])), assume_unique=True
+        )
         extra = [t.key for t in self.terminals] + [COLUMN_VOLTAGE] * (spec.model in ONE_COLUMN)
         planar = spec.model == "dfncc-thermal" and not spec.isothermal
         if planar:
@@ -88,6 +90,12 @@ class Unknowns:
         self.slots = self.layout.slots(keys)
         """Of each field at each point."""
         self.count = comm.allreduce(len(owned))
+
+
+def distinct(values: Indices) -> Indices:
+    """np.unique by sorting, which for millions of integers is ten times faster than its hashing."""
+    ordered = np.sort(values, axis=None)
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]]
 
 
 def _nodes(spec: Spec, points: Points, field: Field) -> Indices:

@@ -1,5 +1,7 @@
 """Diffusion in a sphere: Galerkin polynomials in rho = (r / R)^2, collocated on Gauss-Radau nodes."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pouchfem.case.cell import Array
@@ -16,6 +18,9 @@ class Sphere:
         self.derivative -= np.diag(self.derivative.sum(axis=1))
         self.divergence = (4 * self.nodes * self.weights)[:, None] * self.derivative
         self._outer = np.einsum("qi,qj->qij", self.divergence, self.derivative).reshape(count, -1)
+        scale = self.weights**-0.5
+        self._decays, modes = np.linalg.eigh(scale[:, None] * (self.divergence.T @ self.derivative) * scale)
+        self._decays[0], self._modes = 0, scale[:, None] * modes
 
     def residual(self, values: Array, rates: Array, diffusivity: Array | float, outflow: Array) -> Array:
         """ds/dt = div(D grad s), for one sphere per row. `diffusivity` is D / R^2; `outflow` is -d(mean s)/dt."""
@@ -35,6 +40,11 @@ class Sphere:
         if slope is not None:
             result += (self.divergence.T * (values @ self.derivative.T * slope)[:, None, :]).reshape(result.shape)
         return result
+
+    def inverse(self, shift: float, diffusivity: Array | float) -> Callable[[Array], Array]:
+        """Solves with the Jacobian where each sphere has one diffusivity throughout: its modes then decouple."""
+        gains = 1 / (shift + diffusivity * self._decays)
+        return lambda right: (right @ self._modes * gains) @ self._modes.T
 
 
 def _radau(count: int) -> tuple[Array, Array]:

@@ -55,4 +55,6 @@ def accelerated(cell: Cell) -> Cell:
         names = ("ocp", "entropic_coefficient", "diffusivity")
         return replace(electrode, **{name: tabulated(getattr(electrode, name)) for name in names})  # type: ignore[arg-type]
 
-    return replace(cell, negative_electrode=fast(cell.negative_electrode), positive_electrode=fast(cell.positive_electrode))
+    return replace(
+        cell, negative_electrode=fast(cell.negative_electrode), positive_electrode=fast(cell.positive_electrode)
+    )

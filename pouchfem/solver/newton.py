@@ -29,23 +29,17 @@ class Newton:
     """Judges convergence by the weighted update: the residual has a round-off floor, as the foils conduct so well."""
 
     def __init__(self, system: System, tolerance: float, method: str, sheets: str, counts: Counter[str]) -> None:
-        self.system, self.counts, self._sheets = system, counts, sheets
+        self.system, self.counts = system, counts
         self._tolerance, self._least, self._snes = tolerance, 0, PETSc.SNES()
         self._size = system.comm.allreduce(len(system.scale))
         self._choose = not PETSc.Options().hasName("ksp_type")
         self.allow(np.ones(1))
         self._krylov = method == "gmres"
-        self._use(exact=method == "exact")
+        self._exact = method == "exact"
+        self._schur = Schur(system, system.linearised(self._exact), "direct" if self._exact else sheets)
         self._shift, self._stale, self._settled, self._rate = 0.0, True, False, SLOW
         self.operator = PETSc.Mat().createPython([(len(system.scale), None)] * 2, self, system.comm)
         self.operator.setUp()
-
-    def _use(self, exact: bool) -> None:
-        system = self.system
-        self._exact = exact
-        self._schur = Schur(
-            system, system.linearised(exact), 0 if exact else system.interior, "direct" if exact else self._sheets
-        )
 
     def allow(self, factors: Array) -> None:
         """Weigh each unknown's update against its tolerance times a factor."""

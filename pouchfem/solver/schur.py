@@ -16,10 +16,11 @@ class Columns:
 
     def __init__(self, size: int, rows: np.ndarray, columns: np.ndarray) -> None:
         inside = (rows < size) & (columns < size)
-        diagonal = np.arange(size, dtype=np.int32)
         self._matrix = PETSc.Mat().createAIJ(size, nnz=0, comm=PETSc.COMM_SELF)
         # Every row needs a diagonal entry, even a constraint's, which elimination fills.
-        self._missing = np.setdiff1d(diagonal, rows[inside & (rows == columns)])
+        self._missing = np.flatnonzero(np.bincount(rows[inside & (rows == columns)], minlength=size) == 0).astype(
+            np.int32
+        )
         self._matrix.setPreallocationCOO(
             np.append(np.where(inside, rows, -1), self._missing).astype(PETSc.IntType),
             np.append(columns, self._missing).astype(PETSc.IntType),
@@ -55,12 +56,12 @@ class Columns:
 class Sheets:
     """The system that couples the columns, distributed over the ranks."""
 
-    def __init__(self, system: System, interior: int, method: str) -> None:
+    def __init__(self, system: System, matrix: Matrix, method: str) -> None:
         self._comm, self._method, self._scalars = system.comm, method, system.scalars
-        self.own = len(system.scale) - interior
+        self.own = matrix.size - matrix.interior
         self._start = system.comm.exscan(self.own) or 0
-        numbers = np.concatenate([np.zeros(interior), self._start + 1 + np.arange(self.own)])
-        self.numbers = np.rint(system.share(numbers)).astype(np.int64) - 1
+        numbers = np.concatenate([np.zeros(matrix.interior), self._start + 1 + np.arange(self.own)])
+        self.numbers = np.rint(matrix.share(numbers)).astype(np.int64) - 1
         """The row of each slot; -1 for those that have none."""
 
     def allocate(self, rows: np.ndarray, columns: np.ndarray, touched: np.ndarray) -> np.ndarray:
@@ -86,7 +87,8 @@ class Sheets:
         with _FACTOR["Sheets"]:
             self._matrix.setValuesCOO(np.append(values, np.zeros(self.own)))
             if self._ready:
-                self._ksp.setUp()
+                self._ksp.pc.setFailedReason(0)
+                self._ksp.pc.setUp()
                 return
             with options.defaults(options.GAMG if self._method == "gamg" else options.DIRECT, "sheets_"):
                 self._ksp.setFromOptions()
@@ -117,14 +119,15 @@ class Schur:
     With no interior this is a direct solve of the whole matrix, and with nothing else it is C's.
     """
 
-    def __init__(self, system: System, matrix: Matrix, interior: int, method: str) -> None:
+    def __init__(self, system: System, matrix: Matrix, method: str) -> None:
+        interior, rows, columns = matrix.interior, matrix.rows, matrix.columns
         self._matrix, self._interior = matrix, interior
-        self._columns = Columns(interior, matrix.rows, matrix.columns) if interior else None
-        self._sheets = sheets = Sheets(system, interior, method)
+        self._columns = Columns(interior, rows, columns) if interior else None
+        self._sheets = sheets = Sheets(system, matrix, method)
         self._coupled = system.comm.allreduce(sheets.own) > 0
         if not self._coupled:
             return
-        rows, columns, numbers = matrix.rows, matrix.columns, sheets.numbers
+        numbers = sheets.numbers
         on_sheet = numbers >= 0
         self._d = np.flatnonzero(on_sheet[rows] & on_sheet[columns])
         self._b = np.flatnonzero((rows < interior) & on_sheet[columns])
@@ -169,6 +172,9 @@ class Schur:
 
     def solve(self, right: Array, out: Array) -> None:
         """Solve with the last factors."""
+        self._matrix.solve(right, out, self._solve)
+
+    def _solve(self, right: Array, out: Array) -> None:
         interior, sheets = self._interior, self._sheets
         inner = self._columns.solve(right[:interior]) if self._columns else right[:0]
         if not self._coupled:

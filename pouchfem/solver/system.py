@@ -13,13 +13,30 @@ type Array = NDArray[np.float64]
 
 
 class Matrix(Protocol):
-    """A Newton matrix as triplets over a rank's slots: its own unknowns, then any others. Repeated pairs add."""
+    """A Newton matrix as triplets over a rank's slots: `size` unknowns of its own, then any others. Repeated pairs add.
 
-    rows: NDArray[np.int32]
-    columns: NDArray[np.int32]
+    Only the unknowns from `interior` on are coupled to other ranks'.
+    """
+
+    size: int
+    interior: int
+
+    @property
+    def rows(self) -> np.ndarray:
+        """Each triplet's equation."""
+
+    @property
+    def columns(self) -> np.ndarray:
+        """Each triplet's unknown."""
 
     def values(self, y: Array, rates: Array, shift: float) -> Array:
         """The entries of dF/dy + shift dF/dy'."""
+
+    def share(self, own: Array) -> Array:
+        """Extend values over all the slots, with zeros in those that are no unknown."""
+
+    def solve(self, right: Array, out: Array, inner: Callable[[Array, Array], None]) -> None:
+        """Solve for the whole state, of which the triplets may leave some out, given a solver for the triplets."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,12 +46,9 @@ class System:
     comm: MPI.Comm
     residual: Callable[[float, Array, Array], Array]
     linearised: Callable[[bool], Matrix]
-    """The exact Jacobian if asked for True, or else one in which only the unknowns from `interior` on couple ranks."""
-    interior: int
+    """The exact Jacobian if asked for True, or else that of sheets and columns."""
     scalars: int
     """How many of the last unknowns are constraints, which multigrid must not see."""
-    share: Callable[[Array], Array]
-    """Extends own values over all the slots, with zeros in those that are no unknown."""
     scale: Array
     """The error in each unknown that a tolerance of 1 would allow."""
     algebraic: NDArray[np.bool_]
