@@ -7,6 +7,7 @@ RUN --mount=type=bind,target=/source /source/docker/install
 USER 1000:1000
 # So that any --user has a home for Matplotlib's and Mesa's caches.
 ENV HOME=/tmp
+ENV PATH=/usr/local/lib/pouchfem/bin:$PATH
 WORKDIR /data
 ENTRYPOINT ["pouchfem"]
 CMD ["--help"]
