@@ -81,11 +81,12 @@ def _face(axes: Axes, plane: Plane, name: str, values: Array) -> Scale:
 def _history(axes: Axes, plane: Plane, name: str, label: str, times: Array, values: Array) -> Scale:
     if times[0] == times[-1]:
         times, values = times[0] + np.array([0, 1e-3]), values[[-1, -1]]
-    parts, z = [np.unique(cells) for cells in _parts(plane, name)], plane.nodes[:, 1] * MM
-    scale = Scale.of(label, [values[:, nodes] for nodes in parts])
-    for nodes in parts:
-        nodes = nodes[np.argsort(z[nodes])]
-        axes.contourf(times, z[nodes], np.ma.masked_invalid(values[:, nodes].T), **_shading(scale))
+    parts, z = _parts(plane, name), plane.nodes[:, 1] * MM
+    scale = Scale.of(label, [values[:, cells] for cells in parts])
+    for cells in (chain for part in parts for chain in _chains(part, z)):
+        heights, order = np.unique(style.curved(z[cells]), return_index=True)
+        shown = style.curved(values[:, cells]).reshape(len(times), -1)[:, order]
+        axes.contourf(times, heights, np.ma.masked_invalid(shown.T), **_shading(scale))
     for contact in plane.contacts:
         middle, left = tab_middle(plane, contact)[1] * MM, 0.55 if contact.positive else 0.25
         axes.axhline(middle, left, left + 0.2, color=_colour(contact), linewidth=3.5)
@@ -93,6 +94,12 @@ def _history(axes: Axes, plane: Plane, name: str, label: str, times: Array, valu
         _sign(axes, contact, (times[0] + (left + 0.1) * np.ptp(times), middle), outwards)
     axes.set(xlabel="Time [s]", ylabel="z [mm]", ylim=(z.min() - 0.1 * np.ptp(z), z.max() + 0.1 * np.ptp(z)))
     return scale
+
+
+def _chains(cells: Indices, z: Array) -> list[Indices]:
+    """A slice's cells in unbroken runs: an overhang has one at each end."""
+    cells = cells[np.argsort(z[cells[:, 1]])]
+    return np.split(cells, np.flatnonzero(z[cells[1:]].min(axis=1) > z[cells[:-1]].max(axis=1)) + 1)
 
 
 def tab_middle(plane: Plane, contact: Contact) -> Array:

@@ -84,12 +84,17 @@ def _through(frames: Frames, number: int, point: Array) -> list[tuple[Slab, dict
             if slab.kind == kind:
                 inside = [column[slabs[column] == index] for column in columns]
                 levels = np.array([c[np.unique(places[c, 0], return_index=True)[1]] for c in inside])
-                lines.append((slab, {name: _curved(weights @ values[levels]) for name, values in arrays.items()}))
+                lines.append(
+                    (
+                        slab,
+                        {
+                            name: style.curved(_elements(weights @ values[levels])).ravel()
+                            for name, values in arrays.items()
+                        },
+                    )
+                )
     return lines
 
 
-def _curved(levels: Array) -> Array:
-    """Values along a layer's quadratic elements, from those at their nodes."""
-    r = np.linspace(0, 1, 9)
-    basis = np.array([(1 - r) * (1 - 2 * r), 4 * r * (1 - r), r * (2 * r - 1)])
-    return (np.column_stack([levels[:-1:2], levels[1::2], levels[2::2]]) @ basis).ravel()
+def _elements(levels: Array) -> Array:
+    return np.column_stack([levels[:-1:2], levels[1::2], levels[2::2]])

@@ -4,6 +4,8 @@ import functools
 import subprocess
 import sys
 
+from pouchfem.libraries import RENDERING, how_to_install
+
 _TRIAL = """
 import vtkmodules.vtkRenderingOpenGL2
 from vtkmodules.vtkRenderingCore import vtkRenderWindow
@@ -23,7 +25,4 @@ def obstacle() -> str | None:
             return None
     except (OSError, subprocess.TimeoutExpired):
         pass
-    return (
-        "VTK cannot render on this machine: it found no working display, EGL or OSMesa "
-        "(on Debian or Ubuntu: apt install libegl1 libgl1-mesa-dri)"
-    )
+    return f"VTK cannot render here, with no working display, EGL or OSMesa; {how_to_install(RENDERING)}"

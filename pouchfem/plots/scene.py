@@ -114,12 +114,15 @@ class Scene:
         return ends
 
     def tabs(self) -> list[tuple[bool, tuple[float, float]]]:
-        """Each tab's polarity, and its place in the picture on the uppermost foil that has it."""
+        """Each tab's polarity, and a place in the picture just past its end on the uppermost foil."""
         plane, places = self.frames.plane, []
         for contact in plane.contacts:
             foil = self._foil(contact.positive)
             height = self.height(self.frames.slabs[foil].end, foil)
-            places.append((contact.positive, self.project(height, tab_middle(plane, contact))))
+            beyond = tab_middle(plane, contact) + 0.03 * np.ptp(plane.nodes, axis=0).max() * tab_direction(
+                plane, contact
+            )
+            places.append((contact.positive, self.project(height, beyond)))
         return places
 
     def skin(self, number: int, field: str) -> Skin:

@@ -71,6 +71,12 @@ def evenly(count: int, most: int) -> list[int]:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
 
 
+def curved(elements: Array) -> Array:
+    """Values along quadratic elements, from those at their three nodes in the last axis."""
+    r = np.linspace(0, 1, 9)
+    return elements @ np.array([(1 - r) * (1 - 2 * r), 4 * r * (1 - r), r * (2 * r - 1)])
+
+
 def limits(values: Iterable[Array]) -> tuple[float, float]:
     """The range of finite values. A range within round-off is widened, so that noise is not drawn as a pattern."""
     finite = [a[np.isfinite(a)] for a in values]

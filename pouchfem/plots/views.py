@@ -73,10 +73,11 @@ def _compose(figure: Figure, scene: Scene, picture: np.ndarray) -> Axes:
         axes.annotate(
             style.SIGNS[positive],
             place,
-            (9, -3) if scene.flat else (5, -9),
+            (0, -4),
             textcoords="offset points",
             ha="center",
             va="center",
+            annotation_clip=False,
             size=14,
             weight="bold",
             color=style.POSITIVE if positive else style.NEGATIVE,

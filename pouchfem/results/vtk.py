@@ -15,10 +15,14 @@ from pouchfem.geometry.points import Points
 from pouchfem.results import folder as files
 
 _HEXAHEDRON = [0, 2, 8, 6, 18, 20, 26, 24, 1, 5, 7, 3, 19, 23, 25, 21, 9, 11, 17, 15, 12, 14, 10, 16, 4, 22, 13]
-_CELLS = {27: (29, _HEXAHEDRON), 9: (28, [0, 2, 8, 6, 1, 5, 7, 3, 4])}
-"""By node count: VTK's quadratic cell type, and its node order in terms of tensor order."""
+_CELLS = {27: (72, _HEXAHEDRON), 9: (28, [0, 2, 8, 6, 1, 5, 7, 3, 4])}
+"""By node count: VTK's quadratic cell type, and its node order in terms of tensor order.
+
+The hexahedron is VTK's Lagrange one, since ParaView 5.11 gives the triquadratic one no volume. Its order is that of
+file version 2.2.
+"""
 _TYPES = {"float32": "Float32", "float64": "Float64", "int32": "Int32", "uint8": "UInt8"}
-_HEAD = '<?xml version="1.0"?>\n<VTKFile type="{}" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
+_HEAD = '<?xml version="1.0"?>\n<VTKFile type="{}" version="2.2" byte_order="LittleEndian" header_type="UInt64">\n'
 
 type Arrays = Mapping[str, np.ndarray]
 
