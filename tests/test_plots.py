@@ -1,0 +1,316 @@
+"""Pictures show a run's own numbers, in the right places, and say what they leave out."""
+
+import base64
+import contextlib
+import io
+import json
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib import colormaps, pyplot
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from PIL import Image
+
+import pouchfem
+from pouchfem.cli import main
+from pouchfem.plots.frames import field_names
+from pouchfem.plots.rendering import obstacle
+
+BASE = {
+    "parameters": "timms2021",
+    "protocol": {"steps": ["Discharge at 3C for 4 s", "Rest for 2 s"]},
+    "mesh": {"resolution": "coarse", "size": 0.1, "corner_size": 0.04, "electrode_cells": 1, "radial_nodes": 3},
+    "output": {"interval": 1.0, "field_interval": 2.0},
+}
+TABS = {"negative_tab.length": 0.02, "positive_tab.length": 0.02}
+VARIANTS = {
+    "cell": TABS,
+    "stack": TABS | {"geometry.dimension": 2, "geometry.overhang": 0.003, "stack.pairs": 3, "stack.resolve": True},
+    "potential-pair": {"model": "potential-pair", "geometry.dimension": 2},
+    "dfncc-thermal": {"model": "dfncc-thermal", "geometry.holes": [{"centre": [0.1035, 0.0685], "radius": 0.02}]},
+    "dfncc": {"model": "dfncc", "geometry.dimension": 2},
+    "dfn": {"model": "dfn", "thermal": "isothermal"},
+    "no fields": {"model": "dfn", "geometry.dimension": 2, "output.fields": False},
+}
+FLAT = {"timeseries.png", "maps.png", "profiles.png"}
+RENDERED = {"cell.png", "layers.png", "animation.gif"}
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    root = tmp_path_factory.mktemp("plots")
+
+    def result(name):
+        if not (root / name).exists():
+            pouchfem.run(pouchfem.Case(**BASE), root / name, overrides=VARIANTS[name], progress=False)
+        return pouchfem.load(root / name)
+
+    return result
+
+
+@pytest.fixture(autouse=True)
+def no_windows():
+    pyplot.switch_backend("agg")
+    yield
+    pyplot.close("all")
+
+
+@pytest.fixture
+def rendering():
+    if reason := obstacle():
+        pytest.skip(reason)
+
+
+def curves(figure, label):
+    (axes,) = [axes for axes in figure.axes if axes.get_ylabel().startswith(label)]
+    return [line.get_xydata().T for line in axes.lines]
+
+
+def painter(figure):
+    """The colour on the page at a place in the first panel's own coordinates."""
+    (canvas := FigureCanvasAgg(figure)).draw()
+    pixels = np.asarray(canvas.buffer_rgba())[::-1, :, :3] / 255
+    return lambda *place: pixels[tuple(figure.axes[0].transData.transform(place).astype(int)[::-1])]
+
+
+def read_off(colour, colours, bar):
+    """The value that a reader would take from the colour bar."""
+    shades = np.linspace(0, 1, 256)
+    misses = np.abs(colormaps[colours](shades)[:, :3] - colour).max(axis=1)
+    assert misses.min() < 0.05, "not a colour of this map"
+    return np.interp(shades[misses.argmin()], (0, 1), bar.get_ylim())
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+    def pictures(self):
+        assert all(link.startswith("data:image/") for link in self.links)
+        return [Image.open(io.BytesIO(base64.b64decode(link.partition(",")[2]))) for link in self.links]
+
+
+def test_curves_are_the_time_series_and_pair_currents_sum_to_the_total(run):
+    result = run("stack")
+    figure, series = result.plot_timeseries(), result.timeseries
+    assert np.array_equal(curves(figure, "Voltage [V]")[0], [series["Time [s]"], series["Voltage [V]"]])
+    assert np.array_equal(curves(figure, "Temperature [K]")[1][1], series["Maximum temperature [K]"])
+    pairs = curves(figure, "Current of each pair [A]")
+    assert len(pairs) == 3
+    assert sum(current for _, current in pairs) == pytest.approx(series["Current [A]"], abs=1e-3)
+
+
+def test_a_map_has_true_proportions_marked_tabs_and_the_sampled_values(run):
+    result, name = run("cell"), "positive_collector_potential"
+    figure = result.plot_map(name, time=3)
+    colour, axes = painter(figure), figure.axes[0]
+    across, up = axes.transData.transform((10, 10)) - axes.transData.transform((0, 0))
+    assert across == pytest.approx(up)
+    assert {text.get_text(): tuple(np.round(text.xy)) for text in axes.texts} == {
+        "\N{MINUS SIGN}": (60, 157),
+        "+": (147, 157),
+    }
+    bar = axes.child_axes[0]
+    assert bar.get_ylabel() == "Positive collector potential [V]"
+    for y, z in [(20, 20), (150, 120), (147, 147)]:
+        expected = result.sample(name, y / 1e3, z / 1e3)[3, 0]
+        assert read_off(colour(y, z), "cividis", bar) == pytest.approx(expected, abs=0.04 * np.ptp(bar.get_ylim()))
+    assert colour(60, 147).tolist() == [1, 1, 1]  # the negative tab has no positive foil
+
+
+def test_a_slice_is_mapped_over_time_and_height(run):
+    result = run("stack")
+    figure = result.plot_map("temperature")
+    colour, bar = painter(figure), figure.axes[0].child_axes[0]
+    for time in (1, 3):
+        expected = result.sample("temperature", z=0.05)[time, 0]
+        assert read_off(colour(time, 50), "inferno", bar) == pytest.approx(expected, abs=0.04 * np.ptp(bar.get_ylim()))
+
+
+@pytest.mark.parametrize("name", ["cell", "stack"])
+def test_profiles_average_to_the_planar_samples(run, name):
+    """The two are stored in different files, by different code."""
+    result = run(name)
+    figure = result.plot_profiles(time=2, y=0.13, z=0.11)
+    x, potential = curves(figure, "Solid potential, positive side")[0]
+    foils = [layer for layer in result.summary["layers"] if layer["kind"] == "positive_collector"]
+    middles = [potential[np.nanargmin(np.abs(x / 1e6 - foil["start"] - foil["thickness"] / 2))] for foil in foils]
+    assert np.mean(middles) == pytest.approx(result.sample("positive_collector_potential", 0.13, 0.11)[2, 0], abs=2e-6)
+    x, salt = curves(figure, "Electrolyte concentration [mol/m³]")[0]
+    assert x[np.isfinite(salt)].min() == pytest.approx(0, abs=1e-6)  # blank in the foil, which ends at x = 0
+    assert np.nanmin(salt) < 1000 < np.nanmax(salt)
+
+
+def test_a_profile_through_a_tab_holds_only_its_foil(run):
+    x, _ = curves(run("cell").plot_profiles(y=0.06, z=0.15), "Temperature")[0]
+    assert (np.nanmin(x), np.nanmax(x)) == pytest.approx((-25, 0), abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["potential-pair", "dfncc-thermal", "dfncc", "dfn"])
+def test_reduced_models_are_drawn_too(run, name):
+    result = run(name)
+    assert len([axes for axes in result.plot_map().axes if axes.child_axes]) == len(result.summary["planar"])
+    _, temperature = curves(result.plot_profiles(), "Temperature")[0]
+    assert np.nanmean(temperature) == pytest.approx(result.timeseries["Mean temperature [K]"][-1], abs=0.02)
+
+
+def test_a_view_colours_the_top_foil_with_its_value(run, rendering):
+    result = run("dfn")
+    figure = result.plot_3d("solid_potential", time=2)
+    picture, bar = np.asarray(figure.axes[0].images[0].get_array()), figure.axes[1]
+    assert bar.get_ylabel() == "Solid potential [V]"
+    top = picture[len(picture) // 3, picture.shape[1] // 2] / 255
+    assert read_off(top, "cividis", bar) == pytest.approx(result.timeseries["Voltage [V]"][2], abs=0.03)
+
+
+def test_layers_are_stretched_drawn_apart_and_left_blank(run, rendering):
+    def bands(field, **options):
+        """The heights of the coloured bands, in metres as drawn."""
+        (image,) = run("dfncc").plot_3d(field, **options).axes[0].images
+        column = np.asarray(image.get_array(), dtype=int)[:, image.get_size()[1] // 2]
+        edges = np.flatnonzero(np.diff(np.r_[False, np.ptp(column, axis=1) > 25, False]))
+        return np.diff(edges)[::2] / len(column) * np.ptp(image.get_extent()[2:])
+
+    assert bands("temperature", stretch=200, apart=True) == pytest.approx([0.005, 0.02, 0.005, 0.02, 0.005], abs=5e-4)
+    assert bands("mean stoichiometry", stretch=100) == pytest.approx([0.01, 0.01], abs=5e-4)
+
+
+def test_an_animation_has_a_picture_for_each_frame(run, rendering, tmp_path):
+    gif = Image.open(run("stack").animate(rescale=False, path=tmp_path / "new" / "a.gif"))
+    assert gif.n_frames == 4
+    brightness = []
+    for frame in range(3):
+        gif.seek(frame)
+        brightness.append(np.median(np.asarray(gif.convert("L"))[150:250, 300:400]))
+    assert brightness[0] < brightness[1] < brightness[2]  # it warms under load
+
+
+def test_the_command_draws_everything_into_one_page(run, rendering, capsys):
+    folder = run("cell").folder
+    assert main(["plot", str(folder)]) == 0
+    assert {path.name for path in (folder / "pictures").iterdir()} == FLAT | RENDERED
+    assert [picture.format for picture in Page(folder / "report.html").pictures()] == ["PNG"] * 5 + ["GIF"]
+    assert "Left out" not in capsys.readouterr().err
+
+
+def test_without_opengl_the_rest_is_drawn(run):
+    folder = run("dfncc").folder
+    without = {"VTK_DEFAULT_OPENGL_WINDOW": "vtkXOpenGLRenderWindow", "DISPLAY": ""}
+    done = subprocess.run(
+        [sys.executable, "-m", "pouchfem", "plot", folder], env=os.environ | without, capture_output=True, text=True
+    )
+    assert done.returncode == 0
+    assert "Left out cell.png, layers.png, animation.gif: VTK cannot render" in done.stderr
+    assert {path.name for path in (folder / "pictures").iterdir()} == FLAT
+
+
+def test_a_report_says_what_is_left_out_and_keeps_text_as_text(run, tmp_path):
+    text = "<script>alert('&')</script>"
+    folder = shutil.copytree(run("no fields").folder, tmp_path / "<b>é")
+    summary = json.loads((folder / "summary.json").read_text())
+    summary |= {"status": "failed", "termination": text, "notices": [text], "defaults": [text], "case": {text: [text]}}
+    (folder / "summary.json").write_text(json.dumps(summary))
+    page = Page(pouchfem.load(folder).report())
+    assert not page.tags & {"script", "b", "link"}
+    assert page.text.count(text) == 5
+    assert "<b>é" in page.text
+    assert "Left out profiles.png, cell.png, layers.png, animation.gif: the run has no fields" in page.text
+    assert len(page.pictures()) == 2
+
+
+@pytest.mark.parametrize(("rows", "pictures"), [(0, 0), (1, 2)])
+def test_a_run_that_was_killed_at_once_has_a_report(run, tmp_path, rows, pictures):
+    series = shutil.copytree(run("no fields").folder, tmp_path / "killed") / "timeseries.csv"
+    series.write_text("".join(series.read_text().splitlines(keepends=True)[: 1 + rows]) + "1,0,2.0")
+    assert len(Page(pouchfem.load(series.parent).report()).pictures()) == pictures
+
+
+def test_a_frame_that_was_cut_short_is_named(run, tmp_path):
+    folder = shutil.copytree(run("dfncc").folder, tmp_path / "cut")
+    piece = folder / "fields" / "frame-00003-0.vtu"
+    piece.write_bytes(piece.read_bytes()[:-200])
+    with pytest.raises(pouchfem.InputError, match=r"frame-00003.*damaged"):
+        pouchfem.load(folder).plot_profiles()
+
+
+def test_a_comparison_is_reported_with_its_errors(tmp_path):
+    changes = {"geometry.dimension": 2, "output.fields": False, "solver.tolerance": 1e-4}
+    changes["protocol.steps"] = ["Discharge at 3C for 3 s"]
+    found = pouchfem.compare(pouchfem.Case(**BASE), tmp_path, overrides=changes, progress=False)
+    assert main(["plot", str(tmp_path)]) == 0
+    page = Page(tmp_path / "report.html")
+    assert len(page.pictures()) == len(found["errors"]["dfn"])
+    for model, errors in found["errors"].items():
+        assert f"{model}{errors['voltage']:.2e}" in page.text
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda r: r.plot_map("temprature"), "did you mean 'temperature'"),
+        (lambda r: r.plot_map(time=60), "goes from 0 to 6 s"),
+        (lambda r: r.plot_profiles(time=float("nan")), "goes from 0 to 6 s"),
+        (lambda r: r.plot_profiles(y=100, z=50), "outside the cell; y and z are in metres"),
+        (lambda r: r.plot_3d(stretch=0), "above 0"),
+        (lambda r: r.plot_timeseries(path=r.folder / "a.doc"), "picture format"),
+        (lambda r: r.plot_timeseries(path=r.folder / "summary.json" / "a.png"), "cannot be written"),
+        (lambda r: r.animate(path=r.folder / "a.mp4"), "GIF"),
+    ],
+)
+def test_bad_arguments_get_a_message(run, call, message):
+    with pytest.raises(pouchfem.InputError, match=message):
+        call(run("dfn"))
+    assert not pyplot.get_fignums()
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [(["--field", "ohmic"], "did you mean 'ohmic_heat'"), (["--time", "-1"], "from 0 to 6 s")],
+)
+def test_bad_flags_are_refused_before_anything_is_drawn(run, capsys, words, message):
+    folder = run("dfn").folder
+    assert main(["plot", str(folder), *words]) == 2
+    assert message in capsys.readouterr().err
+    assert not (folder / "pictures").exists()
+
+
+def test_loading_starts_no_mpi_and_loads_no_graphics_and_drawing_starts_no_mpi(run, tmp_path):
+    code = """
+import sys, pouchfem
+result = pouchfem.load(sys.argv[1])
+assert not {"mpi4py", "petsc4py", "matplotlib", "pyvista"} & set(sys.modules)
+import pouchfem.cli.plot
+result.plot_map("temperature", path=sys.argv[2])
+assert not {"mpi4py", "petsc4py"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", code, run("dfn").folder, tmp_path / "map.pdf"], check=True)
+    assert (tmp_path / "map.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_manual_names_all_that_is_stored_and_its_examples_run(run, rendering, tmp_path):
+    manual = (Path(__file__).parents[1] / "docs" / "results.md").read_text(encoding="utf-8")
+    result = pouchfem.load(shutil.copytree(run("cell").folder, tmp_path / "out"))
+    files = [path.name + "/" * path.is_dir() for path in result.folder.iterdir()]
+    names = [*files, *result.timeseries, *result.summary, *result.summary["planar"], *field_names(result)]
+    assert [name for name in names if f"`{name}`" not in manual] == []
+    (tmp_path / "examples.py").write_text("\n".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)))
+    with contextlib.chdir(tmp_path):
+        runpy.run_path("examples.py")
+    assert Image.open(tmp_path / "heat.png").format == "PNG"
