@@ -15,6 +15,7 @@ dependencies:
   - python-gmsh>=4.13
   - matplotlib-base>=3.8
   - numpy>=2
+  - pillow>=10
   - pyvista>=0.44
   - pyyaml>=6
   - scipy>=1.13
