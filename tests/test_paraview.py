@@ -163,7 +163,10 @@ def test_the_thickness_is_stretched_until_it_shows(seen, name):
 
 @pytest.mark.skipif(not shutil.which("xvfb-run"), reason="Debian's ParaView renders only with a display: install xvfb")
 def test_the_script_draws_the_cell_in_colour(runs, tmp_path):
-    call("xvfb-run", "-a", "pvbatch", runs / "resumed" / "open_in_paraview.py", "picture.png", cwd=tmp_path)
+    server = "-noreset -screen 0 1280x1024x24"  # by default it resets when ParaView's trial window closes
+    call(
+        "xvfb-run", "-a", "-s", server, "pvbatch", runs / "resumed" / "open_in_paraview.py", "picture.png", cwd=tmp_path
+    )
     middle = np.asarray(Image.open(tmp_path / "picture.png").convert("RGB"), dtype=int)[200:600, 400:800].reshape(-1, 3)
     assert (middle[:, 0] > middle[:, 1] + 20).mean() > 0.3  # the purples and reds of the colour map, not grey
     assert len(np.unique(middle, axis=0)) > 100
