@@ -47,6 +47,8 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
     path = follow(spec, column, sheets, sheets.resistance)
     if not len(path.spans):  # the foils alone take DFNCC past its limit, which a cell that crowds its current survives
         path = follow(spec, column, sheets, 0)
+        if len(path.spans):
+            notices.append("The foils' drop would end `dfncc` at once. The estimates are rough: the current crowds.")
     estimates = (
         Estimate(replace(lumped, geometry=spec.geometry), plane, pair, column, sheets, path).errors()
         if len(path.spans)
@@ -67,7 +69,7 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
 
     density = float(np.abs(path.states[State.CURRENT]).max(initial=0))
     length = float(np.ptp(plane.nodes[plane.cells[plane.within((Region.BODY,))].ravel(), -plane.dimension :], 0).min())
-    times, groups = scales(spec, pair, length, density, float(sheets.faces[0].mean() / sheets.area.sum()))
+    times, groups = scales(spec, pair, length, density, float(sheets.faces[0].sum() / 2 / sheets.area.sum()))
     return {
         "format": FORMAT,
         "case": spec.source,

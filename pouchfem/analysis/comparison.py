@@ -10,7 +10,7 @@ from typing import Any
 from pouchfem.runtime import MPI, on_root  # isort: skip
 
 from pouchfem.analysis.differences import COMPARISON, QUANTITIES, Pairing, step_rows
-from pouchfem.analysis.discretisation import coarser_plane, finer_columns, looser_steps
+from pouchfem.analysis.discretisation import can_coarsen, finer_columns, looser_steps, rescaled_plane
 from pouchfem.case.spec import MODELS, Spec
 from pouchfem.errors import InputError, Interrupted, SolverError
 from pouchfem.results import folder as files
@@ -60,11 +60,12 @@ def run_comparison(spec: Spec, folder: Path, overwrite: bool, progress: bool) ->
         for model in MODELS[1:]:
             attempt(model, _as_model(spec, model))
         plain = _changed(_as_model(spec, "full"), "output", fields=False)
-        attempt(_PLANE, coarse := coarser_plane(plain))
-        base = plain if _PLANE in failures else coarse
+        coarser = on_root(comm, lambda: can_coarsen(plain))
+        attempt(_PLANE, other := rescaled_plane(plain, 2 if coarser else 0.5))
+        base, origin = (other, _PLANE) if coarser and _PLANE not in failures else (plain, "full")
         attempt(_COLUMNS, finer_columns(base))
         attempt(_TIME, looser_steps(base))
-        return on_root(comm, lambda: _store(spec, folder, failures))
+        return on_root(comm, lambda: _store(spec, folder, failures, origin))
 
 
 def _as_model(spec: Spec, model: Any) -> Spec:
@@ -94,7 +95,7 @@ def _forget(folder: Path, before: list[int]) -> None:
         path.unlink(missing_ok=True)
 
 
-def _store(spec: Spec, folder: Path, failures: dict[str, str]) -> dict[str, Any]:
+def _store(spec: Spec, folder: Path, failures: dict[str, str], origin: str) -> dict[str, Any]:
     runs = {name: Result(folder / name) for name in _RUNS if name not in failures}
     full, notices = runs["full"], list(runs["full"].summary["notices"])
     errors, largest = {}, {}
@@ -111,15 +112,15 @@ def _store(spec: Spec, folder: Path, failures: dict[str, str]) -> dict[str, Any]
         differences = {name: pairing.difference(name) for name in QUANTITIES}
         errors[model] = {name: difference.relative for name, difference in differences.items()}
         largest[model] = {name: difference.largest for name, difference in differences.items()}
-    if _PLANE in runs and runs[_PLANE].summary["columns"] >= full.summary["columns"]:
-        notices.append("The planar mesh could not be made coarser, so the discretisation error leaves it out.")
+    if _PLANE in runs and runs[_PLANE].summary["columns"] == full.summary["columns"]:
+        notices.append("The planar mesh could not be changed, so the discretisation error leaves it out.")
     document = {
         "case": spec.source,
         "dimension": spec.geometry.dimension,
         "units": {name: quantity.unit for name, quantity in QUANTITIES.items()},
         "errors": errors,
         "largest": largest,
-        "discretisation": _discretisation(runs),
+        "discretisation": _discretisation(runs, runs[origin]),
         "runs": {model: _facts(runs[model]) for model in MODELS if model in runs},
         "failures": failures,
         "notices": notices,
@@ -131,9 +132,8 @@ def _store(spec: Spec, folder: Path, failures: dict[str, str]) -> dict[str, Any]
     return files.read_json(folder / COMPARISON)
 
 
-def _discretisation(runs: dict[str, Result]) -> dict[str, dict[str, float]]:
+def _discretisation(runs: dict[str, Result], base: Result) -> dict[str, dict[str, float]]:
     """Each part that could be measured, and the root of the sum of their squares."""
-    base = runs.get(_PLANE, runs["full"])
     parts = {}
     for name, reference in ((_PLANE, runs["full"]), (_COLUMNS, base), (_TIME, base)):
         if name in runs and len((pairing := Pairing(reference, runs[name])).times):

@@ -1,7 +1,7 @@
 """The variants of a case whose runs reveal its discretisation error.
 
-Errors in the plane, through the cell and in time add up, so each is measured alone, and the last two on the cheap mesh
-that the first needs. The three together cost about as much as the case itself.
+Errors in the plane, through the cell and in time add up, so each is measured alone, and the last two on the coarser
+plane that the first needs, where there is one.
 """
 
 import math
@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pouchfem.case.spec import MeshSettings, Spec
+from pouchfem.errors import InputError
+from pouchfem.geometry.build import build_plane
 from pouchfem.geometry.resolution import resolution_of
 
 
@@ -20,15 +22,24 @@ class _Knobs(MeshSettings):
     along_tab: float
 
 
-def coarser_plane(spec: Spec) -> Spec:
-    """Planar elements twice as large. At first order, which tab corners allow, the change is the case's own error."""
+def can_coarsen(spec: Spec) -> bool:
+    """A coarse mesh is set more by its outline than by its sizes, so that larger ones may change little."""
+    try:
+        now, coarser = (len(build_plane(s, resolution_of(s)).nodes) for s in (spec, rescaled_plane(spec, 2)))
+    except InputError:
+        return False
+    return coarser < 0.8 * now
+
+
+def rescaled_plane(spec: Spec, factor: float) -> Spec:
+    """Planar elements larger by a factor. Doubling changes a first-order result, as at tab corners, by its error."""
     now = resolution_of(spec)
     knobs: dict[str, Any] = vars(spec.mesh) | {
-        "across": now.across / 2,
-        "along_tab": now.along_tab / 2,
-        "growth": 2 * now.growth,
-        "size": now.size and 2 * now.size,
-        "corner_size": now.corner_size and 2 * now.corner_size,
+        "across": now.across / factor,
+        "along_tab": now.along_tab / factor,
+        "growth": factor * now.growth,
+        "size": now.size and factor * now.size,
+        "corner_size": now.corner_size and factor * now.corner_size,
     }
     return replace(spec, mesh=_Knobs(**knobs))
 

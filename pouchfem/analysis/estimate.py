@@ -10,8 +10,9 @@ from pouchfem.analysis.sheets import Sheets
 from pouchfem.case.cell import Array
 from pouchfem.case.spec import Spec
 from pouchfem.geometry.layers import ELECTRODES, FOILS, Stack
-from pouchfem.geometry.plane import Plane
+from pouchfem.geometry.plane import Plane, Region
 from pouchfem.geometry.resolution import in_plane_transport
+from pouchfem.models.collectors import Sheet
 from pouchfem.physics.materials import ionic_transport
 
 _CURRENT = "through_cell_current_density"
@@ -44,34 +45,44 @@ class Estimate:
         heats += response.heat(sheets.warming) - np.outer(self._rise, response.heat(sheets.cooling))
         heats -= np.outer(self._rate, response.heat(sheets.capacity))
         heats[:, :1] = 0  # the lumped balance holds
-        first, thin = response.to(*_stacked((volts, heats), self._thickness()))
+        thickness = self._thickness()
+        first, thin = response.to(*_stacked((volts, heats), thickness))
 
-        curved = self._curvature(first)
-        volts, lumped = volts + curved[0], heats + curved[1]
-        ideal = (volts - np.outer(sheets.resistance * density, self._uniform), lumped + np.outer(foils, self._even))
-        dfncc, dfn = response.to(*_stacked((volts, lumped), ideal))
-        planar = dfncc.states.copy()
-        planar[:, State.TEMPERATURE] -= response.conducted(heats)
+        curved = self._curvature(first, volts)
+        volts, others = volts + curved[0] + thickness[0], curved[1] + thickness[1]
+        unseen = response.conducted(heats) * (1 - self._uniform)  # the ad-hoc model's column sees only the mean
+        by_temperature = response.slopes[Output.VOLTAGE, State.TEMPERATURE, :, None] * unseen
+        ideal = (-np.outer(sheets.resistance * density, self._uniform), np.outer(foils, self._even))
+        planar, dfncc, dfn = response.to(
+            *_stacked(
+                (volts + by_temperature, others), (volts, heats + others), (volts + ideal[0], heats + others + ideal[1])
+            )
+        )
         errors = {
-            "potential-pair": self._measure(thin, self._bypass()),
-            "dfncc-thermal": self._measure(Departure(planar, dfncc.voltage)),
+            "potential-pair": self._measure(thin),
+            "dfncc-thermal": self._measure(planar),
             "dfncc": self._measure(dfncc),
             "dfn": self._measure(dfn) | {name: float(density.any()) for name in QUANTITIES if "collector" in name},
         }
-        if base := errors["dfncc"][_CURRENT]:  # charge follows that current, as it does the foils' imbalance
-            for name in (_CURRENT, *_SURFACES):
-                leak = self._leak() * errors["dfncc"][name] / base
-                errors["potential-pair"][name] = float(np.hypot(errors["potential-pair"][name], leak))
+        for name, leak in self._leaks().items():
+            for found in errors.values():
+                found[name] = float(np.hypot(found[name], leak))
         return errors
 
-    def _curvature(self, first: Departure) -> tuple[Array, Array]:
-        """DFNCC's second-order defect: columns that differ have another mean voltage and heat than their mean."""
+    def _curvature(self, first: Departure, volts: Array) -> tuple[Array, Array]:
+        """DFNCC's second-order defect: columns that differ have another mean voltage and heat than their mean.
+
+        Where a potential turns steep the expansion fails. The defect is then held to the differences that drive it.
+        """
         spread = first.states[:, :, 1:]
         variances, axes = np.linalg.eigh(spread @ spread.transpose(0, 2, 1))
         shifts = (axes * np.sqrt(np.abs(variances))[:, None]).transpose(1, 2, 0)
         centre = self._path.states[:, None]
         sides = self._column.respond(centre + shifts) + self._column.respond(centre - shifts)
         excess = np.nan_to_num(sides / 2 - self._out[:, None]).sum(axis=1)
+        warmer = self._response.slopes[Output.VOLTAGE, State.TEMPERATURE, :, None] * spread[:, State.TEMPERATURE]
+        bound = np.linalg.norm(volts[:, 1:], axis=1) + np.linalg.norm(warmer, axis=1)
+        excess *= np.minimum(1, bound / np.maximum(np.abs(excess[Output.VOLTAGE]), 1e-300))
         currents = first.states[:, State.CURRENT]
         joule = np.einsum("km,mn,kn->k", currents, self._response.drop, currents)
         heats = np.outer(excess[Output.HEAT], self._even) + np.outer(joule, self._joule)
@@ -90,11 +101,11 @@ class Estimate:
         if self._spec.isothermal or (self._spec.geometry.resolve and self._spec.geometry.pairs > 1):
             return volts, heats  # in a resolved stack, potential-pair keeps that profile
         warmer, saved = self._profile()
-        return volts + np.outer(warmer, self._uniform), heats + np.outer(saved, self._even)
+        return volts + np.outer(warmer, self._uniform), heats + saved
 
     def _profile(self) -> tuple[Array, Array]:
         """Biot effects: the voltage gained by layers off the mean temperature, and the heat kept by cooler faces."""
-        layers, (h, warming) = self._pair.layers, self._sheets.faces / self._sheets.area.sum()
+        layers, (h, warming) = self._pair.layers, self._sheets.faces.sum(axis=2) / self._sheets.area.sum()
         width, kind, capacity, conductivity = np.repeat(
             [(a.thickness / 16, a.kind, a.material.heat_capacity, a.material.thermal_conductivity) for a in layers],
             16,
@@ -111,33 +122,49 @@ class Estimate:
         rows = [Output.ANODE_POTENTIAL, Output.CATHODE_POTENTIAL, Output.VOLTAGE]
         anode, cathode, voltage = self._response.slopes[rows, State.TEMPERATURE]
         gains = np.column_stack([-anode, cathode, voltage + anode - cathode]) @ places[:3]
-        return (gains * profile).sum(axis=1), -profile[:, [0, -1]] @ h
+        return (gains * profile).sum(axis=1), -profile[:, [0, -1]] @ self._response.heat(self._sheets.faces[0].T).T
 
-    def _leak(self) -> float:
-        """The relative error in current from ions that run along the foils' gradient and must react at the tabs.
+    def _leaks(self) -> dict[str, float]:
+        """Errors from ions that run along the plane and must react where the foils' gradients end, at the tabs.
 
-        They do so within the electrolyte's spreading length, or within the mesh's last row of nodes if that is wider.
+        The electrolyte's potential follows each foil, and the ions enter each electrode, in inverse proportion to that
+        electrode's impedance. They react within their spreading length, or the mesh's last nodes if those are wider.
         """
-        cell, plane, mean = self._spec.cell, self._plane, self._column.mean
-        salt, temperature = np.array([cell.electrolyte.initial_concentration]), self._path.states[State.TEMPERATURE, :1]
-        kappa = np.mean(ionic_transport(cell, salt, temperature)[0])
-        ionic = kappa * sum(a.thickness * mean[a.kind]["efficiency"] for a in self._pair.layers)
-        area, leaks = self._sheets.area / self._pair.copies, np.zeros(len(plane.nodes))
-        for positive, foil in enumerate(self._pair.of(*FOILS)):
-            contacts = [contact for contact in plane.contacts if contact.positive == positive]
-            shares = np.mean([plane.contact_shares(contact) for contact in contacts], axis=0)
-            leaks += (2 * positive - 1) * shares * ionic / 2 / (mean[foil.kind]["solid_conductivity"] * foil.thickness)
-        facets = np.concatenate([contact.facets for contact in plane.contacts])
-        lengths = np.zeros(len(area))
-        lengths[facets] = plane.facet_weights(facets)
-        strips = np.maximum(area, lengths * in_plane_transport(cell)[0] ** 0.5)
-        return float(np.sqrt(area.sum() * (leaks[area > 0] ** 2 / strips[area > 0]).sum()))
+        cell, plane, mean, states = self._spec.cell, self._plane, self._column.mean, self._path.states
+        salt = np.full_like(self._rise, cell.electrolyte.initial_concentration)
+        ionic = ionic_transport(cell, salt, states[State.TEMPERATURE])[0]
+        ionic = ionic * sum(a.thickness * mean[a.kind]["efficiency"] for a in self._pair.layers)
+        area, lengths = self._sheets.area / self._pair.copies, np.zeros(len(plane.nodes))
+        body = Sheet(plane, plane.within((Region.BODY,)), 1).stiffness()
+        gradients = [  # each foil's outward gradient on the electrode's edge, per ampere
+            sign
+            * (
+                area / mean[foil.kind]["solid_conductivity"] / foil.thickness
+                - body @ drop(np.ones((len(area), 1)))[:, 0]
+            )
+            / area.sum()
+            for sign, foil, drop in zip((-1, 1), self._pair.of(*FOILS), self._sheets.drops, strict=True)
+        ]
+        facets = plane.boundary((Region.BODY,))[0]
+        np.add.at(lengths, facets, plane.facet_weights(facets))
+        at = lengths > 0
+        strips = np.maximum(area, lengths * in_plane_transport(cell)[0] ** 0.5)[at]
 
-    def _measure(self, departure: Departure, bypass: list[float] | None = None) -> dict[str, float]:
+        slopes = np.abs(self._response.slopes[[Output.ANODE_POTENTIAL, Output.CATHODE_POTENTIAL], : State.TEMPERATURE])
+        slopes[:, State.CHARGE] *= np.abs(states[State.CHARGE]) / (np.abs(self._density).max() or np.inf)
+        shares = slopes.sum(axis=1)[::-1] / slopes.sum(axis=(0, 1))
+        along = (ionic * self._density * shares).T @ (np.array(gradients)[:, at] * np.sqrt(area.sum() / strips))
+        found = {_CURRENT: self._rms(shares[1, :, None] * along) / (self._rms(self._density) or np.inf)}
+        for (name, row), share, capacity in zip(_SURFACES.items(), shares, self._column.capacities, strict=True):
+            charge = ((share * self._path.spans)[:, None] * along).cumsum(axis=0)
+            found[name] = self._rms(charge / capacity) / self._rms(self._out[row])
+        return found
+
+    def _measure(self, departure: Departure) -> dict[str, float]:
         currents, density = departure.states[:, State.CURRENT], self._density
         pairs = {"voltage": (departure.voltage, self._out[Output.VOLTAGE] - self._sheets.resistance * density)}
         total = currents + np.outer(density, self._uniform)
-        for side, drop, share in zip(("negative", "positive"), self._drops, bypass or (0, 0), strict=True):
+        for side, drop, share in zip(("negative", "positive"), self._drops, self._bypass(), strict=True):
             pairs[f"{side}_collector_potential"] = ((currents - share * total) @ drop, total @ drop)
         pairs[_CURRENT] = (currents, total)
         pairs["temperature"] = (departure.states[:, State.TEMPERATURE], self._path.states[State.TEMPERATURE])

@@ -40,8 +40,8 @@ class Sheets:
         self.cooling, self.warming = (np.bincount(points.column, row) for row in surfaces)
         """h, and h (coolant - initial temperature), integrated over the surfaces."""
         inner = self.area > 0
-        self.faces = np.array([surfaces[:, points.at[inner, level]].sum(axis=1) for level in (0, -1)]).T
-        """The same two, summed over the negative face and over the positive one."""
+        self.faces = surfaces[:, points.at[:, [0, -1]].T] * inner
+        """The same two on the negative face and on the positive one, as (2, 2, nodes)."""
 
     def drop(self, densities: Array) -> Array:
         """G: what both foils take from the voltage that each column sees."""

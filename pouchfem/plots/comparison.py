@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.tri import Triangulation
@@ -26,6 +25,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "dfncc": {"color": "#0072B2", "linestyle": (0, (3, 4))},
     "dfn": {"color": "#CC79A7", "linestyle": ":"},
 }
+_MARGINS: dict[str, Any] = {"left": 0.08, "right": 0.98, "top": 0.91, "bottom": 0.11, "wspace": 0.3, "hspace": 0.3}
 _TRIANGLES = np.array([[0, 1, 4], [0, 4, 3]])[None] + np.array([0, 1, 3, 4])[:, None, None]
 
 
@@ -62,27 +62,29 @@ class _Drawing:
         """The voltage has no planar variation, so it takes two panels."""
         quantity = QUANTITIES[name]
         unit = quantity.unit.replace("m2", "m²").replace("m3", "m³")
-        figure = Figure(figsize=(11.5, 4.6 if name == "voltage" else 8.4), layout="constrained")
+        figure = Figure(figsize=(11.5, 4.6 if name == "voltage" else 8.4))
         figure.suptitle(f"{quantity.title} [{unit}]")
         gaps = {model: pairing.difference(name) for model, pairing in self._pairings.items()}
         if name == "voltage":
-            curves, last = figure.subplots(1, 2)
+            curves, last = figure.subplots(1, 2, gridspec_kw=_MARGINS | {"top": 0.86, "bottom": 0.2})
             for model, run in ({"full": self._full} | self._others).items():
                 curves.plot(run.timeseries["Time [s]"], run.timeseries["Voltage [V]"], **_STYLES[model])
             curves.set(title="(a) Each model", xlabel="Time [s]", ylabel=unit)
             last.set_title("(b) Absolute error")
         else:
-            a, b, c, d = np.asarray(figure.subfigures(2, 2)).flat
-            (self._history if self._plane.dimension == 1 else self._map)(a.subplots(), name, unit)
-            self._profiles(b.subplots(), name, unit)
-            (self._errors_along_z if self._plane.dimension == 1 else self._error_maps)(c, gaps, unit)
-            last = d.subplots()
+            grid = figure.add_gridspec(2, 2, **_MARGINS)
+            (self._history if self._plane.dimension == 1 else self._map)(figure.add_subplot(grid[0]), name, unit)
+            self._profiles(figure.add_subplot(grid[1]), name, unit)
+            (self._errors_along_z if self._plane.dimension == 1 else self._error_maps)(
+                figure.add_subplot(grid[2]), gaps, unit
+            )
+            last = figure.add_subplot(grid[3])
             last.set_title("(d) Absolute error, averaged over the electrode")
         for model, gap in gaps.items():
             last.plot(self._pairings[model].times, gap.over_time, **_STYLES[model])
         _logarithmic(last, "Time [s]", unit)
         handles = [Line2D([], [], label=model, **_STYLES[model]) for model in ("full", *self._others)]
-        figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False, handlelength=3.5)
+        figure.legend(handles=handles, loc="lower center", ncols=len(handles), frameon=False, handlelength=3.5)
         return figure
 
     def _line(self, name: str) -> tuple[Array, int]:
@@ -98,9 +100,9 @@ class _Drawing:
         points, _ = self._line(name)
         rows = slice(None, None, 1 + len(self._times) // 2000)
         values = values_of(self._full, name, points)[rows]
-        drawn = axes.pcolormesh(self._times[rows], 1e3 * points[:, 1], values.T, cmap=_colours(name), shading="gouraud")
+        drawn = axes.pcolormesh(self._times[rows], 1e3 * points[:, 1], values.T, cmap=_colours(name))
         axes.set(title="(a) Full model", xlabel="Time [s]", ylabel="z [mm]")
-        axes.figure.colorbar(drawn, ax=axes, label=unit).formatter.set_useOffset(False)  # type: ignore[attr-defined]
+        axes.figure.colorbar(drawn, ax=axes).formatter.set_useOffset(False)  # type: ignore[attr-defined]
 
     def _map(self, axes: Axes, name: str, unit: str) -> None:
         row = self._shown[1]
@@ -115,7 +117,7 @@ class _Drawing:
             axes.annotate("+" if contact.positive else "\N{MINUS SIGN}", (y.mean(), z.mean()), **_TAB_LABEL)
         axes.plot(*(1e3 * self._line(name)[0].T), color="white", linewidth=0.8, linestyle="--")
         axes.set(title=f"(a) Full model at {self._times[row]:.4g} s", xlabel="y [mm]", ylabel="z [mm]", aspect="equal")
-        axes.figure.colorbar(drawn, ax=axes, label=unit).formatter.set_useOffset(False)  # type: ignore[attr-defined]
+        axes.figure.colorbar(drawn, ax=axes).formatter.set_useOffset(False)  # type: ignore[attr-defined]
 
     def _profiles(self, axes: Axes, name: str, unit: str) -> None:
         """Less the full model's mean along the line, where a drift in time would otherwise hide the shapes."""
@@ -137,26 +139,26 @@ class _Drawing:
         axes.set_ylabel(f"{unit}, less the full model's mean" if drifts else unit)
         axes.ticklabel_format(axis="y", useOffset=False)
 
-    def _errors_along_z(self, panel: Any, gaps: dict[str, Difference], unit: str) -> None:
-        axes, order = panel.subplots(), self._points[:, 1].argsort()
+    def _errors_along_z(self, axes: Axes, gaps: dict[str, Difference], unit: str) -> None:
+        order = self._points[:, 1].argsort()
         for model, gap in gaps.items():
             axes.plot(1e3 * self._points[order, 1], gap.over_plane[order], **_STYLES[model])
         axes.set_title("(c) Absolute error, averaged over time")
         _logarithmic(axes, "z [mm]", unit)
 
-    def _error_maps(self, panel: Any, gaps: dict[str, Difference], unit: str) -> None:
-        panel.suptitle("(c) Absolute error, averaged over time")
-        grid = panel.subplots(2, 2).ravel()
-        for axes in grid:
+    def _error_maps(self, panel: Axes, gaps: dict[str, Difference], unit: str) -> None:
+        panel.set_title(f"(c) Absolute error, averaged over time [{unit}]")
+        panel.set_axis_off()
+        for number, (model, gap) in enumerate(gaps.items()):
+            left, bottom = 0.56 * (number % 2) - 0.08, 0.5 - 0.55 * (number // 2)
+            axes = panel.inset_axes((left, bottom, 0.4, 0.4))
             axes.set_axis_off()
-        for axes, (model, gap) in zip(grid, gaps.items(), strict=False):
-            top = max(np.nanmax(gap.over_plane), 1e-30)
-            scale = LogNorm(top / 100, top, clip=True)
-            values = np.maximum(np.nan_to_num(gap.over_plane), top / 100)
-            drawn = axes.tripcolor(self._mesh, values, cmap="magma_r", norm=scale, shading="gouraud")
+            values = np.nan_to_num(gap.over_plane)
+            drawn = axes.tripcolor(self._mesh, values, cmap="magma_r", vmin=0, shading="gouraud")
             axes.set_aspect("equal")
             axes.set_title(model, fontsize="medium")
-            panel.colorbar(drawn, ax=axes, label=unit, shrink=0.8)
+            bar = panel.inset_axes((left + 0.41, bottom, 0.02, 0.4))
+            panel.figure.colorbar(drawn, cax=bar, ticks=[0, values.max()], format="{x:.2g}")
 
 
 _OFFSET: dict[str, Any] = {"textcoords": "offset points", "ha": "center"}
@@ -174,5 +176,7 @@ def _logarithmic(axes: Axes, xlabel: str, unit: str) -> None:
     curves = [np.asarray(line.get_ydata()) for line in axes.lines]
     if typical := [np.median(values[values > 0]) for values in curves if (values > 0).any()]:
         axes.set_yscale("log", nonpositive="mask")
+        axes.yaxis.set_major_formatter("{x:.0e}")
+        axes.minorticks_off()
         axes.set_ylim(min(typical) / 30, 3 * max(np.nanmax(values) for values in curves))
     axes.grid(alpha=0.3)
