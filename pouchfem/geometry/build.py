@@ -6,18 +6,21 @@ from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
 from pouchfem.geometry.line import mesh_line
 from pouchfem.geometry.loading import require_gmsh
-from pouchfem.geometry.plane import Plane, Region
-from pouchfem.geometry.quads import Quads, quadratic, sides, with_corner_split, with_overhang, with_tab
+from pouchfem.geometry.overhang import with_overhang
+from pouchfem.geometry.plane import Contact, Indices, Plane, Region
+from pouchfem.geometry.quads import Quads, edge_keys, quadratic, sides, with_corner_split, with_tab
+from pouchfem.geometry.ranges import where
 from pouchfem.geometry.resolution import Resolution
-from pouchfem.geometry.sizing import graded, patches, rim_offsets
+from pouchfem.geometry.sizing import graded, rim_offsets
+from pouchfem.geometry.surfaces import check_cooling
+from pouchfem.geometry.variation import check_variations
 
 
 def build_plane(spec: Spec, resolution: Resolution) -> Plane:
     """Mesh the outline, and add the overhang and the protruding tabs."""
     plane = mesh_line(spec, resolution) if spec.geometry.dimension == 2 else _mesh_plane(spec, resolution)
-    for patch in patches(spec):
-        if not patch.contains(*plane.centres[plane.within((Region.BODY, Region.OVERHANG))].T).any():
-            raise InputError(f"{spec.source}: the patch {patch} covers the middle of no element of the cell")
+    check_variations(spec, plane)
+    check_cooling(spec, plane)
     return plane
 
 
@@ -53,15 +56,17 @@ def _mesh_plane(spec: Spec, resolution: Resolution) -> Plane:
 
 
 def _graded_to_corners(spec: Spec, resolution: Resolution, mesh: Quads) -> Quads:
-    """The potential is singular at the ends of a tab. Cells that shrink geometrically resolve that with few columns."""
+    """The potential is singular at a tab's ends. Cells that shrink geometrically resolve that with few columns."""
     geometry = spec.geometry
     for number in range(len(mesh.contacts)):
         contact = mesh.contacts[number]
         width = np.linalg.norm(np.diff(mesh.points[contact.facets], axis=1), axis=2).sum()
+        root = _root(mesh, contact)
+        protrudes = contact.positive and (geometry.positive_tabs[contact.tab].length or root is not contact.facets)
         # A uniform current leaves a far weaker singularity than a fixed potential or a protruding tab.
-        mild = contact.positive and not geometry.equipotential and not geometry.positive_tabs[contact.tab].length
+        mild = contact.positive and not geometry.equipotential and not protrudes
         target = resolution.corner_size or width / resolution.along_tab * (3 if mild else 1)
-        points, uses = np.unique(contact.facets, return_counts=True)
+        points, uses = np.unique(root, return_counts=True)
         for corner in points[uses == 1]:
             edges = sides(mesh.cells).reshape(-1, 2)
             size = np.linalg.norm(np.diff(mesh.points[edges[(edges == corner).any(axis=1)]], axis=1), axis=2).mean()
@@ -71,7 +76,16 @@ def _graded_to_corners(spec: Spec, resolution: Resolution, mesh: Quads) -> Quads
     return mesh
 
 
+def _root(mesh: Quads, contact: Contact) -> Indices:
+    """The edges at which a tab's current leaves the electrodes: the contact itself, unless that is on drawn foil."""
+    foil = mesh.cells[mesh.regions == (Region.POSITIVE_TAB if contact.positive else Region.NEGATIVE_TAB)]
+    edges = sides(foil).reshape(-1, 2)
+    if not np.isin(edge_keys(contact.facets), edge_keys(edges)).any():
+        return contact.facets
+    return edges[np.isin(edge_keys(edges), edge_keys(sides(mesh.cells[mesh.regions == Region.BODY])))]
+
+
 def _check(mesh: Quads, subject: str) -> None:
     if len(folded := mesh.folded()):
-        y, z = mesh.points[mesh.cells[folded[0]]].mean(axis=0)
-        raise InputError(f"{subject} has {len(folded)} flat or folded elements, one at y = {y:.4g} m, z = {z:.4g} m")
+        place = mesh.points[mesh.cells[folded[0]]].mean(axis=0)
+        raise InputError(f"{subject} has {len(folded)} flat or folded elements, one {where(place)}")

@@ -2,26 +2,35 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import gmsh
 import numpy as np
 
 from pouchfem.case.cell import Array
 from pouchfem.errors import InputError
-from pouchfem.geometry.plane import Indices
+from pouchfem.geometry.curves import keep_area, lengths, small_features
+from pouchfem.geometry.plane import Indices, cross
 from pouchfem.geometry.sizing import Sizing
 
-RECIPES = (
-    {"Algorithm": 8, "RecombinationAlgorithm": 3, "SubdivisionAlgorithm": 0, "RecombineAll": 1},
-    {"Algorithm": 6, "RecombinationAlgorithm": 0, "SubdivisionAlgorithm": 1, "RecombineAll": 1},
-    {"Algorithm": 6, "RecombinationAlgorithm": 0, "SubdivisionAlgorithm": 1, "RecombineAll": 0},
-)
-"""Frontal full-quad meshing is the most regular. Splitting triangles of twice the size is the least, but cannot fail."""
+
+class _Recipe(NamedTuple):
+    """Gmsh's numbers for an algorithm and a recombination; and whether to mesh at twice the size, then split."""
+
+    algorithm: int
+    recombination: int | None
+    split: bool
+    keeps_area: bool = True
+
+
+_RECIPES = (_Recipe(8, 3, False), _Recipe(6, 3, False), _Recipe(6, 0, True), _Recipe(6, None, True))
+"""Frontal full-quad meshing is the most regular, and splitting triangles is the least."""
+_LAST_RESORT = _Recipe(6, None, True, keeps_area=False)
+"""Triangles that nothing has moved cannot fold when they are split."""
 
 _SETTINGS = {
     "ElementOrder": 1,
-    "MeshSizeExtendFromBoundary": 0,
-    "MinimumCirclePoints": 24,
+    "MinimumCirclePoints": 4,
     "MinimumCurvePoints": 2,
     "LcIntegrationPrecision": 1e-3,
     "Smoothing": 5,
@@ -51,28 +60,63 @@ def gmsh_model(subject: str) -> Iterator[None]:
 
 
 def generate(sizing: Sizing, unit: float, axes: tuple[int, int] = (0, 1)) -> None:
-    """Mesh with quadrilaterals, by the first of RECIPES that gives only sound ones."""
-    factor = 1
+    """Mesh with quadrilaterals, by the first recipe that gives only good ones, or else only sound ones."""
+    features, spans = small_features(sizing, unit, axes), lengths()
+    sized_points = np.any(gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)))
+    _set(_SETTINGS | {"MeshSizeExtendFromBoundary": int(sized_points)})
 
-    def size(_dim: int, _tag: int, x: float, y: float, z: float, own: float) -> float:
-        point = (x, y, z)
-        return factor * min(own, sizing(point[axes[0]] * unit, point[axes[1]] * unit) / unit)
+    def follow(recipe: _Recipe) -> float:
+        def size(dimension: int, tag: int, x: float, y: float, z: float, own: float) -> float:
+            place = ((x, y, z)[axes[0]] * unit, (x, y, z)[axes[1]] * unit)
+            wanted = min((1 + recipe.split) * min(own, sizing(*place) / unit), features(*place) / unit)
+            # Full-quad meshing halves every curve, which Gmsh cannot do to one that is shorter than an element.
+            return min(wanted, spans.get(tag, wanted)) if dimension == 1 else wanted
 
-    gmsh.model.mesh.setSizeCallback(size)
-    for recipe in RECIPES:
-        factor = 1 + recipe["SubdivisionAlgorithm"]
-        for name, value in (_SETTINGS | recipe).items():
-            gmsh.option.setNumber(f"Mesh.{name}", value)
+        gmsh.model.mesh.setSizeCallback(size)
+        _set({"Algorithm": recipe.algorithm, "SubdivisionAlgorithm": 0, "SecondOrderLinear": 0})
+        _set({"RecombineAll": recipe.recombination is not None, "RecombinationAlgorithm": recipe.recombination or 0})
         gmsh.model.mesh.clear()
+        gmsh.model.mesh.generate(2)
+        if recipe.keeps_area and keep_area(axes):
+            gmsh.model.mesh.optimize("Laplace2D", niter=3)
+        if recipe.split:
+            _set({"SubdivisionAlgorithm": 1, "SecondOrderLinear": 1})
+            gmsh.model.mesh.refine()
+        return _worst(axes)
+
+    sound = []
+    for recipe in _RECIPES:
         try:
-            gmsh.model.mesh.generate(2)
-        except Exception:
-            if recipe is RECIPES[-1]:
+            worst = follow(recipe)
+        except Exception as error:
+            if type(error) is not Exception:
                 raise
             continue
-        kinds, elements, _ = gmsh.model.mesh.getElements(2)
-        if list(kinds) == [_QUADRILATERAL] and gmsh.model.mesh.getElementQualities(elements[0], "minSICN").min() > 0.05:
+        if worst > 0.05:
             return
+        sound += [recipe] * (worst > 0.005)
+    follow([*sound, _LAST_RESORT][0])
+
+
+def _set(options: dict[str, float] | dict[str, int]) -> None:
+    for name, value in options.items():
+        gmsh.option.setNumber(f"Mesh.{name}", value)
+
+
+def _worst(axes: tuple[int, int]) -> float:
+    """The least quality of any corner: 1 for a square's, 0 if flat or a triangle's, and negative if turned over."""
+    tags, coordinates = read_points()
+    worst = 1.0
+    for _, surface in gmsh.model.getEntities(2):
+        if list(gmsh.model.mesh.getElementTypes(2, surface)) != [_QUADRILATERAL]:
+            return 0.0
+        corners = coordinates[:, axes][read_elements(2, surface, tags)[0]]
+        ahead = np.roll(corners, -1, axis=1) - corners
+        behind = np.roll(ahead, 1, axis=1)
+        quality = 2 * cross(behind, ahead) / (ahead**2 + behind**2).sum(axis=2)
+        normal = gmsh.model.getNormal(surface, np.mean(gmsh.model.getParametrizationBounds(2, surface), axis=0))
+        worst = min(worst, float((quality * np.sign(np.cross(*np.eye(3)[list(axes)]) @ normal)).min()))
+    return worst
 
 
 def read_points() -> tuple[Indices, Array]:

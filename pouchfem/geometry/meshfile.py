@@ -1,100 +1,58 @@
-"""Reads the user's planar Gmsh file."""
+"""Turns the user's planar Gmsh file into a checked mesh of quadrilaterals."""
 
 import tempfile
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-import gmsh
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from pouchfem.case.cell import Array
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
+from pouchfem.geometry.drawing import TABS, Drawing, read_drawing
 from pouchfem.geometry.geo import screened
-from pouchfem.geometry.mesher import anticlockwise, generate, gmsh_model, read_elements, read_points
+from pouchfem.geometry.isolated import isolated
+from pouchfem.geometry.mesher import anticlockwise
 from pouchfem.geometry.plane import Contact, Indices, Region
 from pouchfem.geometry.quads import Midpoints, Quads, edge_keys, sides
 from pouchfem.geometry.resolution import Resolution
 from pouchfem.geometry.sizing import Sizing, build_sizing
 
-TABS = {"negative_tab": False, "positive_tab": True}
-FOILS = {"negative_foil": Region.NEGATIVE_TAB, "positive_foil": Region.POSITIVE_TAB}
+READING_SECONDS = 20.0
+"""Of processor time, and one more per megabyte. Meshing may take ten times as long."""
 
 
 def mesh_file(spec: Spec, resolution: Resolution, path: Path) -> tuple[Quads, Sizing]:
     """Mesh a .geo file with our grading, or take a .msh file as it is. Triangles are split into quadrilaterals."""
-    name, unit = f"{spec.source}: geometry.file: {path.name}", spec.geometry.unit
-    script = path.suffix.lower() == ".geo"
-    with gmsh_model(name):
-        _open(path, name, script)
-        if not gmsh.model.getEntities(2) or gmsh.model.getEntities(3):
-            raise InputError(f"{name}: it must hold a planar surface and no volume")
-        curves = {group: _group(1, group) for group in TABS}
-        if missing := [group for group, entities in curves.items() if not entities]:
-            found = [gmsh.model.getPhysicalName(*group) for group in gmsh.model.getPhysicalGroups(1)]
-            raise InputError(f"{name}: no physical curve is named {' or '.join(missing)}; it has {found or 'none'}")
-        box = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)) * unit
-        axes = _axes(box, name)
-        tabs = [_ends(curve)[:, axes] * unit for group in TABS for curve in curves[group] if script]
-        sizing = build_sizing(spec, resolution, box[:, axes], tabs)
-        if script:
-            generate(sizing, unit, axes)
-        tags, coordinates = read_points()
-        bare = {entity: region for group, region in FOILS.items() for entity in _group(2, group)}
-        blocks = [
-            (block, bare.get(entity, Region.BODY))
-            for _, entity in gmsh.model.getEntities(2)
-            for block in read_elements(2, entity, tags)
-        ]
-        lines = {group: [b for curve in curves[group] for b in read_elements(1, curve, tags)] for group in TABS}
-    if not any(region == Region.BODY for _, region in blocks):
-        raise InputError(f"{name}: it has no elements for the electrodes; put that surface in a physical group too")
-    if bare and spec.geometry.overhang:
-        raise InputError(f"{name}: an overhang cannot be added around drawn foil; give the tabs a length instead")
-    empty = np.empty((0, 2), dtype=np.int64)
-    edges = {group: np.concatenate([empty, *found]) for group, found in lines.items()}
-    return _assemble(coordinates[:, axes] * unit, blocks, edges, name), sizing
-
-
-def _open(path: Path, name: str, script: bool) -> None:
-    """Gmsh runs whatever it does not recognise as a mesh, and any FILE.opt beside it: it gets a checked copy."""
-    content = path.read_bytes()
-    if script:
-        encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        content = screened(content.decode(encoding, errors="replace"), name).encode()
-    elif not (content := content.removeprefix(b"\xef\xbb\xbf")).startswith(b"$MeshFormat"):
-        raise InputError(f"{name}: it is not a Gmsh mesh: its first line is not $MeshFormat")
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder) / ("outline.geo" if script else "outline.msh")
+    name = f"{spec.source}: geometry.file: {path.name}"
+    content = _checked(path, name)
+    with tempfile.TemporaryDirectory() as folder:  # Gmsh would also run any FILE.opt beside the original
+        copy = Path(folder) / f"outline{path.suffix.lower()}"
         copy.write_bytes(content)
-        gmsh.merge(str(copy))
+        arguments = (copy, name, spec.geometry.unit, READING_SECONDS + len(content) / 1e6)
+        drawing = isolated(read_drawing, arguments, partial(build_sizing, spec, resolution), name)
+    regions = {region for _, region in drawing.blocks}
+    if Region.BODY not in regions:
+        raise InputError(f"{name}: it has no elements for the electrodes; put that surface in a physical group too")
+    if len(regions) > 1 and spec.geometry.overhang:
+        raise InputError(f"{name}: an overhang cannot be added around drawn foil; give the tabs a length instead")
+    return _assemble(drawing, name), drawing.sizing
 
 
-def _group(dimension: int, name: str) -> list[int]:
-    groups = [group for group in gmsh.model.getPhysicalGroups(dimension) if gmsh.model.getPhysicalName(*group) == name]
-    return [int(entity) for group in groups for entity in gmsh.model.getEntitiesForPhysicalGroup(*group)]
+def _checked(path: Path, name: str) -> bytes:
+    """What Gmsh may see of a file. It runs as a script whatever it does not recognise as a mesh."""
+    content = path.read_bytes()
+    if path.suffix.lower() == ".geo":
+        encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        return screened(content.decode(encoding, errors="replace"), name).encode()
+    if not (content := content.removeprefix(b"\xef\xbb\xbf").lstrip()).startswith(b"$MeshFormat"):
+        raise InputError(f"{name}: it is not a Gmsh mesh: its first line is not $MeshFormat")
+    return content
 
 
-def _ends(curve: int) -> Array:
-    (low,), (high,) = gmsh.model.getParametrizationBounds(1, curve)
-    return np.reshape(gmsh.model.getValue(1, curve, [low, high]), (2, 3))
-
-
-def _axes(box: Array, name: str) -> tuple[int, int]:
-    """The two of the file's axes that become y and z."""
-    extent = box[1] - box[0]
-    if extent.min() > 1e-4 * extent.max():
-        raise InputError(f"{name}: it does not lie in a coordinate plane")
-    if not 2e-3 <= extent.max() <= 5:
-        raise InputError(f"{name}: it would be {extent.max():.3g} m across; check geometry.unit")
-    first, second = np.delete(np.arange(3), extent.argmin())
-    return int(first), int(second)
-
-
-def _assemble(points: Array, blocks: list[tuple[Indices, Region]], edges: dict[str, Indices], name: str) -> Quads:
-    blocks = [(anticlockwise(points, cells), region) for cells, region in blocks]
+def _assemble(drawing: Drawing, name: str) -> Quads:
+    points, edges = drawing.points, {group: _once(lines) for group, lines in drawing.tabs.items()}
+    blocks = [(anticlockwise(points, _once(cells)), region) for cells, region in drawing.blocks]
     known = np.concatenate([edge_keys(sides(cells)).ravel() for cells, _ in blocks])
     for group, lines in edges.items():
         if not len(lines) or not np.isin(edge_keys(lines), known).all():
@@ -110,19 +68,43 @@ def _assemble(points: Array, blocks: list[tuple[Indices, Region]], edges: dict[s
 
     contacts = []
     for group, positive in TABS.items():
-        foil = regions != (Region.NEGATIVE_TAB if positive else Region.POSITIVE_TAB)
-        if len(_pieces(sides(cells[foil]).reshape(-1, 2))) > 1:
-            raise InputError(f"{name}: the mesh falls into pieces that share no nodes; fuse its surfaces")
-        rim = replace(mesh, cells=cells[foil]).boundary()
+        foil = replace(mesh, cells=cells[regions != (Region.NEGATIVE_TAB if positive else Region.POSITIVE_TAB)])
+        _check_sheet(foil, name)
+        rim = foil.boundary()
         facets = rim[np.isin(edge_keys(rim), edge_keys(np.searchsorted(used, edges[group])))]
         if len(facets) < len(edges[group]):
             raise InputError(f"{name}: the curve {group} does not lie on the boundary of its foil")
-        contacts += [Contact(positive, 0, piece) for piece in _pieces(facets)]
+        pieces = _pieces(facets)
+        contacts += [Contact(positive, 0, facets[pieces == piece]) for piece in np.unique(pieces)]
     return replace(mesh, contacts=tuple(contacts))
 
 
-def _pieces(edges: Indices) -> list[Indices]:
-    """Edges grouped by what they are connected to."""
-    size = edges.max() + 1
-    _, labels = connected_components(coo_array((np.ones(len(edges)), edges.T), shape=(size, size)), directed=False)
-    return [edges[labels[edges[:, 0]] == label] for label in np.unique(labels[edges[:, 0]])]
+def _once(elements: Indices) -> Indices:
+    """Format 2 repeats an element for each physical group that it is in."""
+    return elements[np.sort(np.unique(np.sort(elements, axis=1), axis=0, return_index=True)[1])]
+
+
+def _check_sheet(foil: Quads, name: str) -> None:
+    """Anticlockwise cells that tile one sheet never run the same way along an edge, and leave no seam."""
+    edges = sides(foil.cells)
+    if _pieces(edge_keys(edges)).any():
+        raise InputError(f"{name}: the mesh falls into pieces that share no edges; fuse its surfaces")
+    directed, uses = np.unique(edges.reshape(-1, 2), axis=0, return_counts=True)
+    middles, rims = np.unique(np.round(foil.points[foil.boundary()].mean(axis=1), 10), axis=0, return_counts=True)
+    faults = {
+        "elements overlap": foil.points[directed[uses > 1, 0]],
+        "it has a seam of doubled nodes": middles[rims > 1],
+    }
+    for fault, places in faults.items():
+        if len(places):
+            raise InputError(f"{name}: {fault} at y = {places[0, 0]:.4g} m, z = {places[0, 1]:.4g} m")
+
+
+def _pieces(rows: Indices) -> Indices:
+    """For each row, the number, from 0, of its group of rows that are linked by common entries."""
+    from scipy.sparse import coo_array, csgraph
+
+    entries, links = np.unique(rows, return_inverse=True)
+    first, size = links[:, :1].repeat(rows.shape[1]), len(entries)
+    graph = coo_array((np.ones(rows.size), (first, links.ravel())), shape=(size, size))
+    return csgraph.connected_components(graph, directed=False)[1][links[:, 0]]

@@ -1,4 +1,4 @@
-"""Linear quadrilateral meshes: splitting, adding an overhang and tabs along the boundary, and raising the order."""
+"""Linear quadrilateral meshes: splitting, drawing out the boundary, and raising the order."""
 
 from dataclasses import dataclass, replace
 
@@ -100,45 +100,13 @@ def with_corner_split(mesh: Quads, corner: int, ratio: float) -> Quads:
         contacts.append(replace(contact, facets=np.concatenate([contact.facets[~cut], inner, outer])))
     return Quads(
         points=np.concatenate([mesh.points, (1 - ratio) * mesh.points[corner] + ratio * mesh.points[far]]),
-        cells=np.concatenate([cells, np.column_stack([near[b], b, c, near[c]]), np.column_stack([near[c], c, d, near[d]])]),
+        cells=np.concatenate(
+            [cells, np.column_stack([near[b], b, c, near[c]]), np.column_stack([near[c], c, d, near[d]])]
+        ),
         regions=np.concatenate([mesh.regions, np.tile(mesh.regions[touching], 2)]),
         tabs=np.concatenate([mesh.tabs, np.tile(mesh.tabs[touching], 2)]),
         contacts=tuple(contacts),
     )
-
-
-def with_overhang(mesh: Quads, inner: Array, outer: Array) -> Quads:
-    """Add thin rings of cells: inside the boundary, in room made by drawing it back, and outside it as overhang."""
-    edges = mesh.boundary()
-    rim = np.unique(edges)
-    normals = outward(mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]])
-    normals /= np.linalg.norm(normals, axis=1)[:, None]
-    after, before = normals[np.argsort(edges[:, 0])], normals[np.argsort(edges[:, 1])]
-    mitres = (after + before) / (1 + (after * before).sum(axis=1))[:, None]
-
-    every = sides(mesh.cells)
-    shortest = np.linalg.norm(mesh.points[every[..., 1]] - mesh.points[every[..., 0]], axis=2).min(axis=1)
-    room = np.full(len(mesh.points), np.inf)
-    np.minimum.at(room, mesh.cells, shortest[:, None])
-    squeeze = np.minimum(1, 0.4 * room[rim] / inner[-1])[:, None]
-    place = mesh.points[rim]
-    for _ in range(6):
-        points = mesh.points.copy()
-        points[rim] = place - squeeze * inner[-1] * mitres
-        if not len(replace(mesh, points=points).folded()):
-            break
-        squeeze = squeeze / 2
-    mesh = replace(mesh, points=points)
-
-    rings = [(-squeeze * depth, Region.BODY) for depth in [*inner[-2::-1], 0]]
-    for offset, region in rings + [(reach, Region.OVERHANG) for reach in outer]:
-        mesh, image = mesh.extended(edges, place + offset * mitres, region)
-        edges = image[edges]
-        contacts = [
-            c if c.positive and region == Region.OVERHANG else replace(c, facets=image[c.facets]) for c in mesh.contacts
-        ]
-        mesh = replace(mesh, contacts=tuple(contacts))
-    return mesh
 
 
 def with_tab(mesh: Quads, number: int, offsets: Array) -> Quads:

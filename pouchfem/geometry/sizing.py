@@ -1,5 +1,6 @@
 """How large the planar elements may be at each place."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -9,9 +10,12 @@ from pouchfem.case.cell import Array, Law
 from pouchfem.case.shape import Disc, Patch
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
+from pouchfem.geometry.ranges import evaluated
 from pouchfem.geometry.resolution import Resolution, crowding_length
 
 MOST_CELLS = 1_000_000
+_SAMPLES = 257
+"""Along each side of the grid on which an expression is searched for steep places."""
 
 
 @dataclass(frozen=True)
@@ -19,13 +23,14 @@ class Sizing:
     """The least of a largest size and of cones, each growing from a size at a point."""
 
     largest: float
-    points: Array
-    sizes: Array
-    growths: Array
+    turn: float
+    """The angle that an element may span on an arc."""
+    cones: Array
+    """Rows of y, z, the size there, and its growth with distance."""
 
     def __call__(self, y: float, z: float) -> float:
-        distances = np.hypot(self.points[:, 0] - y, self.points[:, 1] - z)
-        return float((self.sizes + self.growths * distances).min(initial=self.largest))
+        ys, zs, sizes, growths = self.cones.T
+        return float((sizes + growths * np.hypot(ys - y, zs - z)).min(initial=self.largest))
 
 
 def build_sizing(spec: Spec, resolution: Resolution, box: Array, tabs: Sequence[Array]) -> Sizing:
@@ -55,13 +60,15 @@ def build_sizing(spec: Spec, resolution: Resolution, box: Array, tabs: Sequence[
         low, high = np.clip(_bounds(patch), box[0], box[1])
         sides = (high - low)[1:] if flat else high - low
         size = max(2 * sides.min(), sides.max() / 10) / resolution.across
-        if 0 < size < largest:
+        if spec.geometry.file:  # its mesh does not follow the patch's border
+            size /= 2
+        if sides.min() > 0 and size < largest:
             ys, zs = (np.linspace(a, b, 1 + int(np.ceil((b - a) / size))) for a, b in zip(low, high, strict=True))
             cones += [(y, z, size, resolution.growth) for y in (box[:1, 0] if flat else ys) for z in zs]
-    for law in _laws(spec):
-        cones += [(*cone, resolution.growth) for cone in _steep_places(law, box, resolution.across, largest)]
-    table = np.array(cones).reshape(-1, 4)
-    return Sizing(float(largest), table[:, :2], table[:, 2], table[:, 3])
+    for key, law, place in _laws(spec):
+        within = np.clip(_bounds(place), box[0], box[1]) if place else box
+        cones += [(*cone, resolution.growth) for cone in _steep_places(key, law, place, within, resolution, largest)]
+    return Sizing(float(largest), 2 / resolution.across, np.array(cones).reshape(-1, 4))
 
 
 def patches(spec: Spec) -> list[Patch]:
@@ -76,23 +83,43 @@ def _bounds(patch: Patch) -> Array:
     return np.array([patch.y, patch.z]).T
 
 
-def _laws(spec: Spec) -> list[Law]:
-    surfaces = [spec.cooling.negative_face, spec.cooling.positive_face, *(p.surface for p in spec.cooling.patches)]
-    laws = [law for v in spec.variations for law in (v.porosity, v.transport_efficiency, v.active_fraction)]
-    laws += [law for surface in surfaces for law in (surface.h, surface.ambient)]
-    return [law for law in laws if law is not None and law.constant is None]
+def _laws(spec: Spec) -> Iterator[tuple[str, Law, Patch | None]]:
+    """Whatever varies over the faces or the layers by an expression: its key, its law and its patch."""
+    cooling = spec.cooling
+    tables: list[tuple[str, object, Patch | None]] = [
+        *((f"cooling.{face}", getattr(cooling, face), None) for face in ("negative_face", "positive_face")),
+        *((f"cooling.patch[{n}]", cooled.surface, cooled.patch) for n, cooled in enumerate(cooling.patches, 1)),
+        *((f"variation[{n}]", variation, variation.patch) for n, variation in enumerate(spec.variations, 1)),
+    ]
+    for key, table, patch in tables:
+        for name, law in vars(table).items():
+            if isinstance(law, Law) and law.constant is None:
+                yield f"{spec.source}: {key}.{name}", law, patch
 
 
-def _steep_places(law: Law, box: Array, across: float, largest: float) -> Iterator[tuple[float, float, float]]:
+def _steep_places(
+    key: str, law: Law, patch: Patch | None, box: Array, resolution: Resolution, largest: float
+) -> Iterator[tuple[float, float, float]]:
     """Places, with a size, where a law would otherwise cross too much of its range within one element."""
-    y, z = np.meshgrid(*np.linspace(box[0], box[1], 129).T, indexing="ij")
-    spacing = np.maximum((box[1] - box[0]) / 128, 1e-12)
+    counts = [_SAMPLES, _SAMPLES] if box[1, 0] > box[0, 0] else [1, 16 * _SAMPLES]
+    y, z = np.meshgrid(*map(np.linspace, box[0], box[1], counts), indexing="ij")
+    spacing = np.maximum((box[1] - box[0]) / np.maximum(np.subtract(counts, 1), 1), 1e-12)
+    inside = patch.contains(y, z) if patch else np.ones(y.shape, dtype=bool)
+    values = np.full(y.shape, np.nan)
+    if inside.any():
+        values[inside] = evaluated(law, np.column_stack([y[inside], z[inside]]), key)
+    if not len(finite := values[np.isfinite(values)]) or np.ptp(finite) <= 1e-9 * np.abs(finite).max():
+        return
     with np.errstate(all="ignore"):
-        values = np.broadcast_to(law.function(y, z), y.shape)
-        span = np.ptp(values[np.isfinite(values)]) if np.isfinite(values).any() else 0
-        sizes = np.maximum(2.5 * span / across / np.hypot(*np.gradient(values, *spacing)), 2 * spacing.max())
-    steep = sizes < largest
-    yield from zip(y[steep], z[steep], sizes[steep], strict=True)
+        slopes = np.sqrt(sum(np.gradient(values, spacing[a], axis=a) ** 2 for a in (0, 1) if counts[a] > 1))
+        sizes = np.maximum(2.5 * np.ptp(finite) / resolution.across / slopes, 2 * spacing.max())
+    # One cone stands for all that are within half its size.
+    taken = set()
+    for size, *place in sorted(zip(*(a[sizes < largest].tolist() for a in (sizes, y, z)), strict=True)):
+        level = math.floor(math.log2(size)) - 1
+        if (square := (level, place[0] // 2**level, place[1] // 2**level)) not in taken:
+            taken.add(square)
+            yield place[0], place[1], size
 
 
 def graded(first: float, length: float, ratio: float, largest: float = np.inf) -> Array:

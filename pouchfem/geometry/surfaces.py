@@ -1,20 +1,32 @@
 """The outer surfaces of the layered mesh, and which cooling each gets."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from pouchfem.case.cell import Array
+from pouchfem.case.keys import HEAT_TRANSFER, TEMPERATURE
 from pouchfem.case.shape import Edge, Surface
 from pouchfem.case.spec import Spec
+from pouchfem.errors import InputError
+from pouchfem.geometry.coverage import coverage
 from pouchfem.geometry.layers import FOILS, REGIONS, Kind
 from pouchfem.geometry.plane import Indices, Plane, Region
 from pouchfem.geometry.points import Points
+from pouchfem.geometry.ranges import checked
 
 _FACING: dict[Edge, tuple[int, int]] = {"top": (0, 1), "bottom": (0, -1), "left": (-1, 0), "right": (1, 0)}
+_FACES = ("negative_face", "positive_face")
+_COATED = (Region.BODY, Region.OVERHANG)
 
-type Piece = tuple[Surface, Indices, Array]
-"""A cooling law, with the planar nodes that it covers and the area or length that each stands for."""
+
+class _Piece(NamedTuple):
+    """Part of a surface: its planar nodes, h times the area or length that each stands for, and the coolant there."""
+
+    nodes: Indices
+    conductance: Array
+    ambient: Array
 
 
 def cooling_integrals(spec: Spec, points: Points) -> Array:
@@ -25,19 +37,17 @@ def cooling_integrals(spec: Spec, points: Points) -> Array:
     plane, stack = points.plane, points.stack
     result = np.zeros((2, len(points)))
 
-    def add(pieces: Iterator[Piece], levels: Indices, factors: Array) -> None:
+    def add(pieces: Iterator[_Piece], levels: Indices, factors: Array) -> None:
         sums = np.zeros((2, len(points.owner)))
-        for surface, nodes, weights in pieces:
-            y, z = plane.nodes[nodes.ravel()].T
-            conductance = surface.h.function(y, z) * weights.ravel()
-            excess = surface.ambient.function(y, z) - spec.initial_temperature
+        for nodes, conductance, ambient in pieces:
+            excess = ambient - spec.initial_temperature
             sums += [points.collect(nodes, conductance), points.collect(nodes, conductance * excess)]
         at = points.at[: points.owned_columns, levels]
         result[:, at[at >= 0]] += (sums[:, points.columns[: points.owned_columns], None] * factors)[:, at >= 0]
 
-    for region in (Region.BODY, Region.OVERHANG):
+    for region in _COATED:
         present = [layer for layer in stack.layers if region in REGIONS[layer.kind]]
-        for face, level in (("negative_face", present[0].levels[0]), ("positive_face", present[-1].levels[-1])):
+        for face, level in zip(_FACES, (present[0].levels[0], present[-1].levels[-1]), strict=True):
             add(_face(spec, plane, face, region), np.array([level]), np.ones(1))
     for kind in Kind:
         levels = np.flatnonzero(stack.kind == kind)
@@ -50,33 +60,54 @@ def cooling_integrals(spec: Spec, points: Points) -> Array:
     return result
 
 
-def _face(spec: Spec, plane: Plane, face: str, region: Region) -> Iterator[Piece]:
-    cells = plane.within((region,))
-    for patch in reversed(spec.cooling.patches):
-        if patch.face == face:
-            inside = patch.patch.contains(*plane.centres[cells].T)
-            yield patch.surface, plane.cells[cells[inside]], plane.weights[cells[inside]]
-            cells = cells[~inside]
-    yield getattr(spec.cooling, face), plane.cells[cells], plane.weights[cells]
+def check_cooling(spec: Spec, plane: Plane) -> None:
+    """Refuse a patch that misses the cell, and a law that leaves its bounds anywhere on the mesh."""
+    for number, cooled in enumerate(spec.cooling.patches, 1):
+        if not coverage(spec, plane, cooled.patch)[0][plane.within(_COATED)].any():
+            raise InputError(f"{spec.source}: cooling.patch[{number}]: the patch covers no element of the cell")
+    for face, region, kind in ((f, r, k) for f in _FACES for r, k in zip(_COATED, FOILS, strict=True)):
+        _ = [*_face(spec, plane, face, region), *_edges(spec, plane, kind), *_tab_faces(spec, plane, kind)]
 
 
-def _tab_surfaces(spec: Spec, kind: Kind) -> list[Surface]:
-    tabs = {Kind.NEGATIVE_COLLECTOR: spec.geometry.negative_tabs, Kind.POSITIVE_COLLECTOR: spec.geometry.positive_tabs}
-    return [tab.cooling for tab in tabs.get(kind, ())]
+def _piece(spec: Spec, name: str, surface: Surface, nodes: Indices, weights: Array, places: Array) -> _Piece:
+    """`nodes` and `weights` have one shape, and `places` a (y, z) for each entry."""
+    used = weights > 0
+    h, ambient = (
+        checked(law, places[used], bounds, f"{spec.source}: cooling: {key} on {name}")
+        for key, law, bounds in (("h", surface.h, HEAT_TRANSFER), ("ambient", surface.ambient, TEMPERATURE))
+    )
+    return _Piece(nodes[used], h * weights[used], ambient)
 
 
-def _tab_faces(spec: Spec, plane: Plane, kind: Kind) -> Iterator[Piece]:
-    for number, surface in enumerate(_tab_surfaces(spec, kind)):
+def _face(spec: Spec, plane: Plane, face: str, region: Region) -> Iterator[_Piece]:
+    left = plane.weights * (plane.regions == region)[:, None]
+    for number, cooled in reversed(list(enumerate(spec.cooling.patches, 1))):
+        if cooled.face == face:
+            shares, places = coverage(spec, plane, cooled.patch)
+            yield _piece(spec, f"patch[{number}]", cooled.surface, plane.cells, left * shares, places)
+            left = left * (1 - shares)
+    yield _piece(spec, face, getattr(spec.cooling, face), plane.cells, left, plane.nodes[plane.cells])
+
+
+def _tab_surfaces(spec: Spec, kind: Kind) -> list[tuple[str, Surface]]:
+    name = kind.name.lower().replace("collector", "tab")
+    return [(name, tab.cooling) for tab in getattr(spec.geometry, f"{name}s")] if kind in FOILS else []
+
+
+def _tab_faces(spec: Spec, plane: Plane, kind: Kind) -> Iterator[_Piece]:
+    for number, (name, surface) in enumerate(_tab_surfaces(spec, kind)):
         cells = (plane.regions == REGIONS[kind][-1]) & (plane.tabs == number)
-        yield surface, plane.cells[cells], plane.weights[cells]
+        yield _piece(spec, name, surface, plane.cells[cells], plane.weights[cells], plane.nodes[plane.cells[cells]])
 
 
-def _edges(spec: Spec, plane: Plane, kind: Kind) -> Iterator[Piece]:
+def _edges(spec: Spec, plane: Plane, kind: Kind) -> Iterator[_Piece]:
     facets, cells, normals = plane.boundary(REGIONS[kind])
     choice = (np.round(normals @ np.array(list(_FACING.values())).T, 12)).argmax(axis=1)
     choice = np.where(plane.regions[cells] > Region.OVERHANG, 4 + plane.tabs[cells], choice)
     for contact in plane.contacts:
         if kind == FOILS[contact.positive]:
             choice[np.isin(facets, contact.facets).all(axis=1)] = 4 + contact.tab
-    for number, surface in enumerate([spec.cooling.edges[edge] for edge in _FACING] + _tab_surfaces(spec, kind)):
-        yield surface, facets[choice == number], plane.facet_weights(facets[choice == number])
+    edges = [(f"{edge}_edge", spec.cooling.edges[edge]) for edge in _FACING]
+    for number, (name, surface) in enumerate(edges + _tab_surfaces(spec, kind)):
+        chosen = facets[choice == number]
+        yield _piece(spec, name, surface, chosen, plane.facet_weights(chosen), plane.nodes[chosen])

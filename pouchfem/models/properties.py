@@ -3,24 +3,19 @@
 import numpy as np
 
 from pouchfem.case.cell import Array, Collector, Electrode, Porous
-from pouchfem.case.shape import Variation
 from pouchfem.case.spec import Spec
-from pouchfem.geometry.layers import FOILS, REGIONS, Kind, Layer
+from pouchfem.geometry.layers import FOILS, Kind, Layer
 from pouchfem.geometry.points import Points
+from pouchfem.geometry.variation import varied
 
 NAMES = ("solid_conductivity", "thermal_conductivity", "heat_capacity", "porosity", "surface_area", "efficiency")
 
 
 def properties(spec: Spec, points: Points) -> dict[str, Array]:
-    """Each of NAMES. On a patch's border a node takes the mean over its cells, weighted as the quadrature weights them."""
+    """Each of NAMES. On a patch's border a node takes the mean over its cells, by the quadrature's weights."""
     columns: dict[range, dict[str, Array | float]] = {}
     for layer in points.stack.layers:
-        variations = [
-            v
-            for v in spec.variations
-            if v.layer == layer.kind.name.lower() and (v.pairs is None or layer.pair in v.pairs)
-        ]
-        values = _in_cells(layer, variations, points)
+        values = _in_cells(spec, layer, points)
         area = np.maximum(points.areas[layer.kind], 1e-300)
         columns[layer.levels] = {
             name: points.integrate(layer.kind, value) / area if isinstance(value, np.ndarray) else value
@@ -29,18 +24,8 @@ def properties(spec: Spec, points: Points) -> dict[str, Array]:
     return {name: points.spread(lambda layer, name=name: columns[layer.levels].get(name, 0.0)) for name in NAMES}  # type: ignore[misc]
 
 
-def _in_cells(layer: Layer, variations: list[Variation], points: Points) -> dict[str, Array | float]:
-    material, plane = layer.material, points.plane
-
-    def varied(name: str, value: Array | float) -> Array | float:
-        for variation in variations:
-            if law := getattr(variation, name):
-                value = np.array(np.broadcast_to(value, plane.cells.shape))
-                inside = variation.patch.contains(*plane.centres.T) if variation.patch else True
-                inside = inside & np.isin(plane.regions, REGIONS[layer.kind])
-                value[inside] = law.function(*plane.nodes[plane.cells[inside]].transpose(2, 0, 1))
-        return value
-
+def _in_cells(spec: Spec, layer: Layer, points: Points) -> dict[str, Array | float]:
+    material = layer.material
     values: dict[str, Array | float] = {
         "thermal_conductivity": material.thermal_conductivity,
         "heat_capacity": material.heat_capacity,
@@ -48,18 +33,16 @@ def _in_cells(layer: Layer, variations: list[Variation], points: Points) -> dict
     if isinstance(material, Collector):
         values["solid_conductivity"] = material.conductivity
     if isinstance(material, Porous):
-        values["porosity"] = porosity = varied("porosity", material.porosity)
-        values["efficiency"] = varied(
-            "transport_efficiency", material.transport_efficiency or porosity**material.bruggeman
-        )
+        local = varied(spec, points.plane, layer.kind, layer.pair)
+        values["porosity"], values["efficiency"] = local["porosity"], local["transport_efficiency"]
     if isinstance(material, Electrode):
-        values["solid_conductivity"] = material.conductivity * (1 - porosity) ** material.solid_bruggeman
-        values["surface_area"] = 3 * varied("active_fraction", material.active_fraction) / material.particle_radius
+        values["solid_conductivity"] = material.conductivity * (1 - local["porosity"]) ** material.solid_bruggeman
+        values["surface_area"] = 3 * local["active_fraction"] / material.particle_radius
     return values
 
 
 def sheet_properties(points: Points, thermal_conductivity: Array) -> dict[str, Array]:
-    """What each foil's first level conducts in the plane: the foil's own current, and the heat of the layers beside it."""
+    """What each foil's first level conducts in the plane: its own current, and the heat of the layers beside it."""
     stack = points.stack
     foils = [number for number, layer in enumerate(stack.layers) if layer.kind in FOILS]
     reach = {Kind.NEGATIVE_COLLECTOR: 2, Kind.POSITIVE_COLLECTOR: 1}

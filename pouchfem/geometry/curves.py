@@ -1,0 +1,82 @@
+"""The curves of a Gmsh model: how finely they ask to be divided, and keeping the area that they bound."""
+
+from dataclasses import replace
+
+import gmsh
+import numpy as np
+
+from pouchfem.case.cell import Array
+from pouchfem.geometry.plane import cross, outward
+from pouchfem.geometry.sizing import Sizing
+
+COARSEST_TURN = 0.8
+"""Radians per element on an arc: two elements round a right angle."""
+
+
+def _curves() -> list[int]:
+    return sorted({abs(curve) for _, curve in gmsh.model.getBoundary(gmsh.model.getEntities(2), False, False)})
+
+
+def _at(curve: int, parameters: Array) -> Array:
+    return np.reshape(gmsh.model.getValue(1, curve, parameters), (-1, 3))
+
+
+def lengths() -> dict[int, float]:
+    """Of each curve, in the model's unit."""
+    spans = {curve: np.linspace(*np.ravel(gmsh.model.getParametrizationBounds(1, curve)), 17) for curve in _curves()}
+    return {curve: np.linalg.norm(np.diff(_at(curve, at), axis=0), axis=1).sum() for curve, at in spans.items()}
+
+
+def small_features(sizing: Sizing, unit: float, axes: tuple[int, int]) -> Sizing:
+    """The sizes that arcs and very short curves need. They grow steeply: they are for the elements' shape alone."""
+    lines, radii, cones = {}, {}, []
+    for curve in _curves():
+        (low,), (high,) = gmsh.model.getParametrizationBounds(1, curve)
+        parameters = np.linspace(low, high, 2 if gmsh.model.getType(1, curve) == "Line" else 33)
+        lines[curve] = _at(curve, parameters)[:, axes] * unit
+        radii[curve] = unit / np.maximum(np.abs(gmsh.model.getCurvature(1, curve, parameters)), 1e-30)
+    segments = np.concatenate([np.stack([line[:-1], line[1:]], axis=1) for line in lines.values()])
+    owners = np.repeat(list(lines), [len(line) - 1 for line in lines.values()])
+    for curve, line in lines.items():
+        half = np.linalg.norm(np.diff(line, axis=0), axis=1).sum() / 2
+        arcs = np.clip(sizing.largest / 10, radii[curve] * sizing.turn, radii[curve] * COARSEST_TURN)
+        if len(line) > 2:  # a chord strays from its arc by size^2 / (8 radius), and must stay clear of other curves
+            joined = [c for end in gmsh.model.getAdjacencies(1, curve)[1] for c in gmsh.model.getAdjacencies(0, end)[0]]
+            gaps = _distances(line, segments[~np.isin(owners, [curve, *joined])])
+            arcs = np.minimum(arcs, np.sqrt(2 * radii[curve] * gaps))
+        for place, arc in zip(line, arcs.clip(half / 50), strict=True):
+            if (size := min(arc, half) if half < sizing(*place) / 10 else arc) < 2 * sizing(*place):
+                cones.append((*place, size, 1.0))
+    return replace(sizing, largest=np.inf, cones=np.reshape(cones, (-1, 4)))
+
+
+def _distances(places: Array, segments: Array) -> Array:
+    """From each place to the nearest of some segments."""
+    along, offsets = segments[:, 1] - segments[:, 0], places[:, None] - segments[:, 0]
+    shares = np.clip((offsets * along).sum(axis=2) / np.maximum((along**2).sum(axis=1), 1e-300), 0, 1)
+    return np.linalg.norm(offsets - shares[..., None] * along, axis=2).min(axis=1, initial=np.inf)
+
+
+def keep_area(axes: tuple[int, int]) -> bool:
+    """Elements have straight sides: move each bent curve's nodes out by what its chords cut off. True if any moved."""
+    moved = False
+    for curve in _curves():
+        tags, _, parameters = gmsh.model.mesh.getNodes(1, curve)
+        if gmsh.model.getType(1, curve) == "Line" or not 0 < len(tags) == len(parameters):
+            continue
+        (low,), (high,) = gmsh.model.getParametrizationBounds(1, curve)
+        order = np.argsort(parameters)
+        stops = np.concatenate([[low], parameters[order], [high]])
+        nodes = _at(curve, stops)
+        places = nodes[:, axes]
+        fine = _at(curve, np.linspace(stops[:-1], stops[1:], 17).T.ravel())[:, axes].reshape(-1, 17, 2)
+        fine -= places[:-1, None]
+        bulges = cross(fine[:, :-1], fine[:, 1:]).sum(axis=1) / 2
+        bulges[[0, -1]] *= 2  # the curve's ends stay, so their neighbours make up for the whole of those chords
+        normals = outward(places[2:] - places[:-2])
+        moves = normals * ((bulges[:-1] + bulges[1:]) / (normals**2).sum(axis=1))[:, None]
+        nodes[1:-1, axes] += moves
+        for tag, node, parameter in zip(tags[order], nodes[1:-1], stops[1:-1], strict=True):
+            gmsh.model.mesh.setNode(tag, node, [parameter])
+        moved = True
+    return moved

@@ -1,0 +1,29 @@
+"""Evaluates laws of place on the mesh, within their bounds. For a Gmsh file this is the first chance to check them."""
+
+import numpy as np
+
+from pouchfem.case.cell import Array, Law
+from pouchfem.case.kinds import Number
+from pouchfem.errors import InputError
+
+
+def evaluated(law: Law, places: Array, key: str) -> Array:
+    """A law's values at rows of (y, z). `key` names the case and the law."""
+    try:
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(np.asarray(law.function(*places.T), dtype=float), len(places))
+    except Exception as error:  # a user's callable may raise anything
+        raise InputError(f"{key}: the function failed with {type(error).__name__}: {error}") from None
+
+
+def checked(law: Law, places: Array, bounds: Number, key: str) -> Array:
+    """The same, refused if any is out of bounds."""
+    values = evaluated(law, places, key) if len(places) else np.empty(0)
+    if len(bad := np.flatnonzero(~bounds.allows(values))):
+        raise InputError(f"{key}: must be {bounds.bounds()}, but is {values[bad[0]]:.4g} {where(places[bad[0]])}")
+    return values
+
+
+def where(place: Array) -> str:
+    """A place, for a message."""
+    return f"at y = {place[0]:.4g} m, z = {place[1]:.4g} m"
