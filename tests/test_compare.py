@@ -1,0 +1,149 @@
+"""`compare`: its measure of error, its folder, and what it does when a model fails."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import pouchfem
+from pouchfem.analysis import comparison
+from pouchfem.analysis.differences import QUANTITIES, Pairing
+from pouchfem.cli import main
+from pouchfem.plots.comparison import draw_comparison
+
+CURRENT = "through_cell_current_density"
+CASE = """
+parameters = "timms2021"
+geometry.dimension = 2
+negative_collector.conductivity = 3e6
+positive_collector.conductivity = 2e6
+protocol.steps = ["Discharge at 3C until 3.62 V", "Rest for 20 seconds"]
+mesh.resolution = "coarse"
+solver.tolerance = 1e-6
+output = {interval = 1.0, fields = false}
+"""
+BRIEF = {"protocol.steps": ["Discharge at 3C for 2 seconds"], "solver.tolerance": 1e-4}
+SETTINGS = [word for key, value in BRIEF.items() for word in ("--set", f"{key}={json.dumps(value)}")]
+
+
+@pytest.fixture(scope="module")
+def case(tmp_path_factory):
+    path = tmp_path_factory.mktemp("compare") / "case.toml"
+    path.write_text(CASE)
+    return path
+
+
+@pytest.fixture(scope="module")
+def folder(case):
+    pouchfem.compare(case, case.parent / "out", progress=False)
+    return case.parent / "out"
+
+
+@pytest.fixture(scope="module")
+def stored(folder):
+    return json.loads((folder / "comparison.json").read_text())
+
+
+def test_the_current_error_is_the_full_models_spread_about_its_mean(folder, stored):
+    full, other = pouchfem.load(folder / "full"), stored["runs"]["dfncc"]
+    times, z = full.timeseries["Time [s]"], 0.137 * (np.arange(400) + 0.5) / 400
+    density = full.sample(CURRENT, z=z)
+    rows = (full.timeseries["Step"] == 1) | (times <= other["step_ends"]["0"])
+    spread, size = (np.trapezoid(v[rows], times[rows]) for v in (density.var(axis=1), (density**2).mean(axis=1)))
+    assert stored["format"] == 1
+    assert stored["errors"]["dfncc"][CURRENT] == pytest.approx(np.sqrt(spread / size), rel=0.02)
+    assert stored["largest"]["dfncc"][CURRENT] == pytest.approx(np.abs(density[0] - 72).max(), rel=0.02)
+
+
+def test_ideal_foils_miss_all_of_both_foil_potentials(stored):
+    assert stored["errors"]["dfn"]["negative_collector_potential"] == pytest.approx(1)
+    assert stored["errors"]["dfn"]["positive_collector_potential"] == pytest.approx(1, abs=1e-4)
+
+
+def test_steps_that_end_at_different_times_are_compared_step_by_step(stored):
+    ends = {model: run["step_ends"]["0"] for model, run in stored["runs"].items()}
+    assert ends["dfn"] > ends["full"] + 5
+    assert stored["largest"]["dfn"][CURRENT] == pytest.approx(stored["largest"]["dfncc"][CURRENT], rel=0.05)
+    assert stored["largest"]["dfn"][CURRENT] < 72 / 2  # on one clock, 72 A/m2 would stand against a rest
+
+
+def test_pairing_follows_a_diffusive_transient_between_rows():
+    def run(switch):
+        first = np.append(np.arange(0, switch, 10.0), switch)
+        second = np.array([switch, *np.arange(np.ceil(switch / 10) * 10, switch + 100, 10), switch + 100])
+        series = {"Time [s]": np.concatenate([first, second]), "Step": np.repeat([0, 1], [len(first), len(second)])}
+        return SimpleNamespace(timeseries=series), np.concatenate([first, 1000 + np.sqrt(second - switch)])
+
+    (reference, ours), (other, theirs) = run(43.0), run(67.5)
+    pairing = Pairing(reference, other)
+    assert pairing.durations.sum() == pytest.approx(143)
+    np.testing.assert_allclose(pairing.theirs @ theirs, pairing.ours @ ours, atol=1e-9)
+
+
+def test_the_discretisation_estimate_is_near_the_distance_to_a_fine_run(case, folder, stored, tmp_path):
+    fine = pouchfem.run(case, tmp_path, overrides={"mesh.resolution": "fine", "mesh.size": 0.02}, progress=False)
+    pairing = Pairing(pouchfem.load(folder / "full"), fine)
+    for name in ("voltage", "negative_surface_concentration"):
+        assert 0.5 < stored["discretisation"]["total"][name] / pairing.difference(name).relative < 3
+    assert not any("planar mesh" in notice for notice in stored["notices"])
+
+
+def test_results_are_never_replaced_unasked_nor_by_a_refused_case(case, folder, capsys):
+    before = (folder / "comparison.json").read_bytes()
+    assert main(["compare", str(case), "-o", str(folder)]) == 2
+    assert "--overwrite" in capsys.readouterr().err
+    assert main(["compare", str(case), "-o", str(folder), "--overwrite", "--set", "mesh.size=1e-8"]) == 2
+    assert main(["compare", str(case), "-o", str(folder / "full"), "--overwrite"]) == 2
+    assert (folder / "comparison.json").read_bytes() == before
+    assert pouchfem.load(folder / "dfn").summary["model"] == "dfn"
+
+
+def test_a_failed_reduction_is_reported_and_the_rest_stand(case, folder, tmp_path, monkeypatch, capsys):
+    simulate = comparison.simulate
+
+    def failing(spec, *arguments, **flags):
+        if spec.model == "dfncc":
+            raise pouchfem.SolverError("at 1 s, it broke")
+        simulate(spec, *arguments, **flags)
+
+    monkeypatch.setattr(comparison, "simulate", failing)
+    out = shutil.copytree(folder, tmp_path / "out")
+    assert main(["compare", str(case), "-o", str(out), "--overwrite", *SETTINGS]) == 0
+    found, printed = json.loads((out / "comparison.json").read_text()), capsys.readouterr().out
+    assert found["failures"] == {"dfncc": "at 1 s, it broke"}
+    assert set(found["errors"]) == {"potential-pair", "dfncc-thermal", "dfn"}
+    assert not (out / "dfncc" / "summary.json").exists()
+    assert "Failed: dfncc: at 1 s, it broke" in printed
+    pair, dfn = (
+        next(line for line in printed.splitlines() if f" {m} " in line).split() for m in ("potential-pair", "dfn")
+    )
+    assert pair[1].endswith("*") and not dfn[1].endswith("*")
+    assert {path.stem for path in (out / "figures").iterdir()} == set(QUANTITIES)
+
+
+def test_a_reduction_that_ends_at_once_gets_no_error(case, tmp_path):
+    poor = {f"{side}_collector.conductivity": 6e4 for side in ("negative", "positive")}
+    found = pouchfem.compare(case, tmp_path, overrides=BRIEF | poor, progress=False)
+    assert "ended at once" in found["failures"]["dfncc"]
+    assert "dfncc" not in found["errors"] and found["errors"]["dfn"][CURRENT] > 0.3
+
+
+def test_two_ranks_agree_with_one_and_speak_once(case, tmp_path):
+    launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+    command = [launcher, "-n", "2", sys.executable, "-m", "pouchfem", "compare", case, "-o", tmp_path, *SETTINGS]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=600, check=True)
+    assert done.stdout.count("Largest difference") == 1 and done.stderr.count("Run 1 of") == 1
+    found = json.loads((tmp_path / "comparison.json").read_text())
+    alone = pouchfem.run(case, tmp_path / "alone", overrides=BRIEF, progress=False)
+    expected = Pairing(alone, pouchfem.load(tmp_path / "dfncc")).difference(CURRENT).relative
+    assert found["errors"]["dfncc"][CURRENT] == pytest.approx(expected, rel=0.01)
+
+
+def test_drawing_needs_a_comparison(folder):
+    with pytest.raises(pouchfem.InputError, match=r"comparison\.json"):
+        draw_comparison(folder / "full")
