@@ -28,6 +28,8 @@ def tabulated(law: Law) -> Law:
     truth = sample(trial, 298.15)
     if not all(np.array_equal(truth, sample(trial, temperature), equal_nan=True) for temperature in (240.0, 400.0)):
         return law
+    if _varies_with_temperature(law):
+        return law
     with np.errstate(all="ignore"):
         table = _FIT @ sample(_NODES, 298.15)
         allowed = ACCURACY * np.maximum(np.abs(truth), np.nanmedian(np.abs(truth)))
@@ -46,6 +48,14 @@ def tabulated(law: Law) -> Law:
 
     exact = bool(good.all())
     return Law(function) if good.mean() > 0.5 else law
+
+
+def _varies_with_temperature(law: Law) -> bool:
+    """Looks at a few places and every kelvin, for a dependence that is confined to some range of temperatures."""
+    x, temperature = np.meshgrid(np.linspace(0.02, 0.98, 16), np.arange(150.0, 500.0))
+    with np.errstate(all="ignore"):
+        values = np.broadcast_to(law.function(x.ravel(), temperature.ravel()), x.size).reshape(x.shape)
+    return not np.allclose(values, values[0], rtol=ACCURACY, atol=0, equal_nan=True)
 
 
 def accelerated(cell: Cell) -> Cell:
