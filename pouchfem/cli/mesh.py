@@ -7,6 +7,7 @@ from pouchfem.cli.ranks import is_root
 from pouchfem.errors import InputError
 from pouchfem.geometry.build import build_plane
 from pouchfem.geometry.layers import build_stack
+from pouchfem.geometry.loading import require_gmsh
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.resolution import resolution_of
 from pouchfem.results.vtk import Piece
@@ -29,11 +30,11 @@ def main(options: Namespace) -> None:
         if path.suffix == ".vtu":
             Piece(points).write(path, {})
         else:
+            require_gmsh()
             from pouchfem.geometry.export import write_msh
 
             write_msh(points, path)
     except OSError as error:
         raise InputError(f"{path}: the mesh cannot be written: {error.strerror}") from None
-    print(
-        f"Wrote {path}: {len(plane.nodes):,} columns, {len(points.stack.layers)} layers, {len(points.volume_cells()):,} cells"
-    )
+    counts = f"{len(plane.nodes):,} columns, {len(points.stack.layers)} layers, {len(points.volume_cells()):,} cells"
+    print(f"Wrote {path}: {counts}")

@@ -10,6 +10,7 @@ from pouchfem.geometry.overhang import with_overhang
 from pouchfem.geometry.plane import Contact, Indices, Plane, Region
 from pouchfem.geometry.quads import Quads, edge_keys, quadratic, sides, with_corner_split, with_tab
 from pouchfem.geometry.ranges import where
+from pouchfem.geometry.refinement import refined_to
 from pouchfem.geometry.resolution import Resolution
 from pouchfem.geometry.sizing import graded, rim_offsets
 from pouchfem.geometry.surfaces import check_cooling
@@ -38,7 +39,7 @@ def _mesh_plane(spec: Spec, resolution: Resolution) -> Plane:
         mesh, sizing = mesh_outline(spec, resolution)
     _check(mesh, f"{spec.source}: geometry{f'.file: {geometry.file.name}' if geometry.file else ''}: the mesh")
     if not geometry.file or geometry.file.suffix.lower() == ".geo":
-        mesh = _graded_to_corners(spec, resolution, mesh)
+        mesh = _graded_to_corners(spec, resolution, refined_to(mesh, sizing.islands))
     if geometry.overhang:
         if len(np.unique(rim := mesh.boundary())) != len(rim):
             raise InputError(f"{spec.source}: geometry.overhang: the outline touches itself")

@@ -1,4 +1,4 @@
-"""The curves of a Gmsh model: how finely they ask to be divided, and keeping the area that they bound."""
+"""The curves of a Gmsh model: the sizes that they need, and the area that they bound."""
 
 from dataclasses import replace
 
@@ -21,29 +21,37 @@ def _at(curve: int, parameters: Array) -> Array:
     return np.reshape(gmsh.model.getValue(1, curve, parameters), (-1, 3))
 
 
-def lengths() -> dict[int, float]:
+def _samples(curve: int) -> Array:
+    (low,), (high,) = gmsh.model.getParametrizationBounds(1, curve)
+    return np.linspace(low, high, 2 if gmsh.model.getType(1, curve) == "Line" else 33)
+
+
+def _polylines(unit: float, axes: tuple[int, int]) -> dict[int, Array]:
+    return {curve: _at(curve, _samples(curve))[:, axes] * unit for curve in _curves()}
+
+
+def _segments(lines: dict[int, Array]) -> Array:
+    return np.concatenate([np.stack([line[:-1], line[1:]], axis=1) for line in lines.values()])
+
+
+def lengths(axes: tuple[int, int]) -> dict[int, float]:
     """Of each curve, in the model's unit."""
-    spans = {curve: np.linspace(*np.ravel(gmsh.model.getParametrizationBounds(1, curve)), 17) for curve in _curves()}
-    return {curve: np.linalg.norm(np.diff(_at(curve, at), axis=0), axis=1).sum() for curve, at in spans.items()}
+    return {curve: np.linalg.norm(np.diff(line, axis=0), axis=1).sum() for curve, line in _polylines(1, axes).items()}
 
 
 def small_features(sizing: Sizing, unit: float, axes: tuple[int, int]) -> Sizing:
     """The sizes that arcs and very short curves need. They grow steeply: they are for the elements' shape alone."""
-    lines, radii, cones = {}, {}, []
-    for curve in _curves():
-        (low,), (high,) = gmsh.model.getParametrizationBounds(1, curve)
-        parameters = np.linspace(low, high, 2 if gmsh.model.getType(1, curve) == "Line" else 33)
-        lines[curve] = _at(curve, parameters)[:, axes] * unit
-        radii[curve] = unit / np.maximum(np.abs(gmsh.model.getCurvature(1, curve, parameters)), 1e-30)
-    segments = np.concatenate([np.stack([line[:-1], line[1:]], axis=1) for line in lines.values()])
+    lines, cones = _polylines(unit, axes), []
+    segments = _segments(lines)
     owners = np.repeat(list(lines), [len(line) - 1 for line in lines.values()])
     for curve, line in lines.items():
+        radii = unit / np.maximum(np.abs(gmsh.model.getCurvature(1, curve, _samples(curve))), 1e-30)
         half = np.linalg.norm(np.diff(line, axis=0), axis=1).sum() / 2
-        arcs = np.clip(sizing.largest / 10, radii[curve] * sizing.turn, radii[curve] * COARSEST_TURN)
+        arcs = np.clip(sizing.largest / 10, radii * sizing.turn, radii * COARSEST_TURN)
         if len(line) > 2:  # a chord strays from its arc by size^2 / (8 radius), and must stay clear of other curves
             joined = [c for end in gmsh.model.getAdjacencies(1, curve)[1] for c in gmsh.model.getAdjacencies(0, end)[0]]
             gaps = _distances(line, segments[~np.isin(owners, [curve, *joined])])
-            arcs = np.minimum(arcs, np.sqrt(2 * radii[curve] * gaps))
+            arcs = np.minimum(arcs, np.sqrt(2 * radii * gaps))
         for place, arc in zip(line, arcs.clip(half / 50), strict=True):
             if (size := min(arc, half) if half < sizing(*place) / 10 else arc) < 2 * sizing(*place):
                 cones.append((*place, size, 1.0))

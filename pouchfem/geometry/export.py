@@ -16,6 +16,10 @@ _SHAPES = {3: (1, [0, 2]), 9: (3, [0, 2, 8, 6]), 27: (5, [0, 2, 8, 6, 18, 20, 26
 def write_msh(points: Points, path: Path) -> None:
     """`points` must hold the whole cell. Lengths are metres."""
     stack, plane, cells = points.stack, points.plane, points.volume_cells()
+    coordinates = points.coordinates()
+    if plane.dimension == 1:  # what hangs from a slice's bottom edge runs downwards; turn every cell the same way
+        downward = coordinates[cells[:, 6], 2] < coordinates[cells[:, 0], 2]
+        cells[downward] = cells[downward][:, [6, 7, 8, 3, 4, 5, 0, 1, 2]]
     dimension, kinds = plane.dimension + 1, stack.kind[points.level[cells[:, 0]]]
     groups = [(dimension, int(kind), kind.name.lower(), cells[kinds == kind]) for kind in Kind]
     for positive, name in enumerate(("negative_tab", "positive_tab")):
@@ -30,7 +34,7 @@ def write_msh(points: Points, path: Path) -> None:
     with gmsh_model(str(path)):
         for size, tag, name, _ in groups:
             gmsh.model.addPhysicalGroup(size, [gmsh.model.addDiscreteEntity(size, tag)], tag, name)
-        gmsh.model.mesh.addNodes(dimension, 1, used, points.coordinates()[corners[first]].ravel())
+        gmsh.model.mesh.addNodes(dimension, 1, used, coordinates[corners[first]].ravel())
         for _, tag, _, elements in groups:
             shape, order = _SHAPES[elements.shape[1]]
             gmsh.model.mesh.addElementsByType(tag, shape, [], tags[elements[:, order]].ravel())

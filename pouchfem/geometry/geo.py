@@ -19,14 +19,15 @@ _TOKEN = re.compile(
 _REFUSED = re.compile(
     r"(\w*[0-9])?("  # Gmsh, skipping a false If, can resume in the middle of a word that has a digit
     r"(NonBlocking)?SystemCall|System|CommandLine|ExternalProcess|Onelab(Run|Action)|Plugin|Exit|Abort|Error|Sleep"
-    r"|Include|Merge|MergeWithBoundingBox|Save|Print|Printf|Warning|CreateDir|SetName|NewModel|Draw"
+    r"|Include|Merge|MergeWithBoundingBox|Save|Print|Printf|Warning|CreateDir|SetName|NewModel|Draw|AdaptMesh"
     r"|Structured|AutomaticMeshSizeField|\w*FileName|(Shape|List)FromFile|FileExists|General|Solver|PostProcessing|View"
     r"|Get(Env|Value|String|StringValue|ForcedStr)|(Define|Set)String|S2N|N2S|NameToString|StringToName|Sprintf"
     r"|Str(Cat|Choice|Prefix|Relative|Replace|Sub)?|(Lower|Upper)Case|LowerCaseIn"
     r")"
 )
 _BEFORE_TEXT = re.compile(
-    r"(Physical (Point|Curve|Line|Surface|Volume) \(|SetFactory \(|\] \. F[XYZ]? =|, (Name|Label|Help|Units|Highlight))$"
+    r"(Physical (Point|Curve|Line|Surface|Volume) \(|SetFactory \(|\] \. F[XYZ]? ="
+    r"|, (Name|Label|Help|Units|Highlight))$"
 )
 _LONGEST_TEXT = 1000
 """Gmsh ends a string by itself after 1023 characters, and would read the rest as commands."""

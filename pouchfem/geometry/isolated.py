@@ -9,21 +9,25 @@ import sys
 import time
 from collections.abc import Callable
 from multiprocessing.connection import Connection, Pipe
+from pathlib import Path
 from typing import Any
 
 from pouchfem.errors import InputError
 
 
-def isolated[T](job: Callable[..., T], arguments: tuple[Any, ...], answer: Callable[..., Any], subject: str) -> T:
-    """Call `job(ask, *arguments)` in a new process, whose calls of `ask` are served here by `answer`."""
+def isolated[T](
+    job: Callable[..., T], arguments: tuple[Any, ...], answer: Callable[..., Any], folder: Path, subject: str
+) -> T:
+    """Call `job(ask, *arguments)` in a new process that works in `folder`. Its calls of `ask` go to `answer`, here."""
     ours, theirs = Pipe()
     with theirs:
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
             pass_fds=[theirs.fileno()],
+            cwd=folder,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)},
         )
     try:
         ours.send((job, arguments))

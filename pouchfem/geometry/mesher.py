@@ -61,7 +61,7 @@ def gmsh_model(subject: str) -> Iterator[None]:
 
 def generate(sizing: Sizing, unit: float, axes: tuple[int, int] = (0, 1)) -> None:
     """Mesh with quadrilaterals, by the first recipe that gives only good ones, or else only sound ones."""
-    features, spans = small_features(sizing, unit, axes), lengths()
+    features, spans = small_features(sizing, unit, axes), lengths(axes)
     sized_points = np.any(gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)))
     _set(_SETTINGS | {"MeshSizeExtendFromBoundary": int(sized_points)})
 

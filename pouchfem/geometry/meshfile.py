@@ -30,7 +30,7 @@ def mesh_file(spec: Spec, resolution: Resolution, path: Path) -> tuple[Quads, Si
         copy = Path(folder) / f"outline{path.suffix.lower()}"
         copy.write_bytes(content)
         arguments = (copy, name, spec.geometry.unit, READING_SECONDS + len(content) / 1e6)
-        drawing = isolated(read_drawing, arguments, partial(build_sizing, spec, resolution), name)
+        drawing = isolated(read_drawing, arguments, partial(build_sizing, spec, resolution), copy.parent, name)
     regions = {region for _, region in drawing.blocks}
     if Region.BODY not in regions:
         raise InputError(f"{name}: it has no elements for the electrodes; put that surface in a physical group too")

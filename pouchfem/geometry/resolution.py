@@ -80,7 +80,7 @@ def crowding_length(cell: Cell) -> float:
 
 
 def in_plane_transport(cell: Cell) -> tuple[float, float]:
-    """The square of the distance that ionic current spreads in the plane, m2, and the salt's diffusivity there, m2/s."""
+    """The squared distance that ionic current spreads in the plane, m2, and the salt's diffusivity there, m2/s."""
     layers = (cell.negative_electrode, cell.separator, cell.positive_electrode)
     open_area = sum(transport_efficiency(layer) * layer.thickness for layer in layers)
     pores = sum(layer.porosity * layer.thickness for layer in layers)

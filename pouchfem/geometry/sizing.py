@@ -27,6 +27,8 @@ class Sizing:
     """The angle that an element may span on an arc."""
     cones: Array
     """Rows of y, z, the size there, and its growth with distance."""
+    islands: Array
+    """Those of the cones that may lie far from any curve of the outline."""
 
     def __call__(self, y: float, z: float) -> float:
         ys, zs, sizes, growths = self.cones.T
@@ -56,6 +58,7 @@ def build_sizing(spec: Spec, resolution: Resolution, box: Array, tabs: Sequence[
         if crowded < largest:
             along = np.linspace(ends[0], ends[1], 2 + min(int(width / crowded), 500))
             cones += [(*point, crowded, resolution.growth / (12 if flat else 4)) for point in along]
+    marked = len(cones)
     for patch in patches(spec):
         low, high = np.clip(_bounds(patch), box[0], box[1])
         sides = (high - low)[1:] if flat else high - low
@@ -65,10 +68,12 @@ def build_sizing(spec: Spec, resolution: Resolution, box: Array, tabs: Sequence[
         if sides.min() > 0 and size < largest:
             ys, zs = (np.linspace(a, b, 1 + int(np.ceil((b - a) / size))) for a, b in zip(low, high, strict=True))
             cones += [(y, z, size, resolution.growth) for y in (box[:1, 0] if flat else ys) for z in zs]
+    marked = marked if spec.geometry.file else len(cones)
     for key, law, place in _laws(spec):
         within = np.clip(_bounds(place), box[0], box[1]) if place else box
         cones += [(*cone, resolution.growth) for cone in _steep_places(key, law, place, within, resolution, largest)]
-    return Sizing(float(largest), 2 / resolution.across, np.array(cones).reshape(-1, 4))
+    table = np.reshape(cones, (-1, 4))
+    return Sizing(float(largest), 2 / resolution.across, table, table[marked:])
 
 
 def patches(spec: Spec) -> list[Patch]:

@@ -7,8 +7,10 @@ import numpy as np
 from pouchfem.case.spec import Spec
 from pouchfem.geometry.layers import ELECTRODES, FOILS, REGIONS, Kind, Stack
 from pouchfem.geometry.plane import Plane
+from pouchfem.geometry.ranges import evaluated
 
 ONE_COLUMN = ("dfn", "dfncc", "dfncc-thermal")
+NOTABLE_BIOT = 0.2
 
 
 def as_modelled(spec: Spec) -> Spec:
@@ -35,8 +37,30 @@ def as_modelled(spec: Spec) -> Spec:
             said.append("has one temperature, so it sums the cooling of all surfaces, wherever they are")
     if spec.model == "dfn" and any(tab.length for tab in (*geometry.negative_tabs, *geometry.positive_tabs)):
         said.append("has ideal foils, so it ignores the resistance and Joule heat of the protruding tabs")
+    ends = {end.quantity for step in spec.protocol.steps for end in step.until}
+    if spec.model in ONE_COLUMN and "anode_potential" in ends:
+        said.append("has one column, so a step ends on that column's anode potential, not on the lowest in the plane")
+    if not spec.isothermal and not geometry.resolve and geometry.pairs > 1 and (biot := _biot(spec)) > NOTABLE_BIOT:
+        said.append(
+            f"has one pair for all {geometry.pairs}, so it ignores the fall in temperature through the stack (Biot "
+            f"number {biot:.2g}); `full` and `potential-pair` represent that with stack.resolve"
+        )
     notices = (*spec.notices, *(f"The model `{spec.model}` {text}." for text in said))
     return replace(spec, geometry=geometry, variations=variations, notices=notices)
+
+
+def _biot(spec: Spec) -> float:
+    """The stack's thermal resistance times the strongest cooling of its faces, which is sampled over the outline."""
+    cell, cooling, corners = spec.cell, spec.cooling, np.array(spec.geometry.polygon)
+    layers = (cell.negative_electrode, cell.separator, cell.positive_electrode)
+    resistance = spec.geometry.pairs * sum(layer.thickness / layer.thermal_conductivity for layer in layers)
+    places = np.reshape(np.meshgrid(*np.linspace(corners.min(axis=0), corners.max(axis=0), 9).T), (2, -1)).T
+    surfaces = [cooling.negative_face, cooling.positive_face, *(cooled.surface for cooled in cooling.patches)]
+    values = [surface.h.constant for surface in surfaces if surface.h.constant is not None]
+    for surface in surfaces[:2]:
+        if surface.h.constant is None and not spec.geometry.file:
+            values += evaluated(surface.h, places, f"{spec.source}: cooling").tolist()
+    return resistance * float(np.fmax.reduce(values, initial=0))
 
 
 def estimated_unknowns(spec: Spec, plane: Plane, stack: Stack, radial_nodes: int) -> int:
