@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 import pouchfem
 
@@ -73,8 +74,8 @@ def _relative(found: Fields) -> Fields:
 
 
 def at(times: np.ndarray, run: Fields, name: str) -> np.ndarray:
-    """A quantity at other times."""
-    return np.column_stack([np.interp(times, run["time"], column) for column in run[name].T])
+    """A quantity at other times. A discharge starts smoothly only in the square root of time."""
+    return CubicSpline(np.sqrt(run["time"]), run[name])(np.sqrt(times))
 
 
 def errors(run: Fields, reference: Fields) -> dict[str, float]:

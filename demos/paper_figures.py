@@ -33,7 +33,7 @@ for number, (name, title) in FIGURES.items():
     for model, run in runs.items():
         b.plot(1e3 * Z, at(snapshots, run, name).T, **STYLES[model])[0].set_label(model)
         if model != "full":
-            times = run["time"][run["time"] <= end]
+            times = run["time"][(run["time"] > 0) & (run["time"] <= end)]
             error = np.abs(at(times, run, name) - at(times, full, name))
             c.semilogy(1e3 * Z, error.mean(axis=0), **STYLES[model])
             d.semilogy(times, error.mean(axis=1), **STYLES[model])
@@ -42,8 +42,8 @@ for number, (name, title) in FIGURES.items():
     a.set(title="(a) Full model", xlabel="Time [s]", ylabel="z [mm]")
     b.set(title="(b) Three times", xlabel="z [mm]")
     b.ticklabel_format(useOffset=False)
-    c.set(title="(c) Absolute difference from full, averaged over time", xlabel="z [mm]")
-    d.set(title="(d) Absolute difference from full, averaged over z", xlabel="Time [s]")
+    c.set(title="(c) Difference from full, mean in time", xlabel="z [mm]")
+    d.set(title="(d) Difference from full, mean in z", xlabel="Time [s]")
     figure.suptitle(title)
     figure.legend(loc="outside lower center", ncols=4)
     figure.savefig(path := options.output / f"figure_{number}.png")

@@ -96,6 +96,11 @@ def test_a_cell_that_does_nothing_gets_valid_json(step):
     assert json.loads(json.dumps(found, allow_nan=False))["time_scales"]["discharge"] is None
 
 
+def test_a_warm_cell_that_only_rests_needs_no_dear_model():
+    changes = {"protocol.steps": ["Rest for 1 hour"], "initial.temperature": 320}
+    assert pouchfem.check(SLICE, overrides=changes)["recommended"] == "dfn"
+
+
 def test_the_command_prints_json_or_text_and_refuses_a_bad_mesh(tmp_path, capsys):
     case = tmp_path / "case.toml"
     case.write_text(

@@ -25,7 +25,8 @@ from pouchfem.results.folder import FORMAT
 from pouchfem.simulation.limits import memory_needed
 
 JUDGED = tuple(name for name in QUANTITIES if "collector" not in name)
-"""The foil potentials are left out: they are measured against their own tiny size, and matter through the others."""
+"""The foil potentials are left out: they are measured against their own tiny size, and matter through the others.
+So is the current of a cell that only rests."""
 
 
 def assess(spec: Spec, tolerance: float) -> dict[str, Any]:
@@ -48,7 +49,7 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
     if not len(path.spans):  # the foils alone take DFNCC past its limit, which a cell that crowds its current survives
         path = follow(spec, column, sheets, 0)
         if len(path.spans):
-            notices.append("The foils' drop would end `dfncc` at once. The estimates are rough: the current crowds.")
+            notices.append("The foils' drop seems to take `dfncc` to a limit at once, so the estimates are rough.")
     estimates = (
         Estimate(replace(lumped, geometry=spec.geometry), plane, pair, column, sheets, path).errors()
         if len(path.spans)
@@ -86,7 +87,7 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
         "estimates": estimates,
         "ignored": ignored,
         "tolerance": tolerance,
-        "recommended": cheapest(JUDGED),
+        "recommended": cheapest(tuple(name for name in JUDGED if density or "current" not in name)),
         "recommended_for": {name: cheapest((name,)) for name in QUANTITIES},
         "defaults": list(spec.defaults),
         "notices": notices,
