@@ -36,15 +36,25 @@ PRESETS = {
 
 
 def resolution_of(spec: Spec) -> Resolution:
-    """The case's preset, with more radial nodes for particles that need them, and the case's own knobs on top."""
-    preset = PRESETS[spec.mesh.resolution]
-    steepness = max(_steepness(spec.cell, e) for e in (spec.cell.negative_electrode, spec.cell.positive_electrode))
+    """The case's preset, with more nodes for particles and electrodes that need them, and its own knobs on top."""
+    preset, cell = PRESETS[spec.mesh.resolution], spec.cell
+    electrodes = (cell.negative_electrode, cell.positive_electrode)
+    needed = {
+        "radial_nodes": round(preset.radial_nodes * max(_steepness(cell, e) for e in electrodes)),
+        "electrode_cells": round(preset.electrode_cells * max(_depletion(cell, e) for e in electrodes)),
+    }
     knobs = {key: value for key, value in vars(spec.mesh).items() if key != "resolution" and value is not None}
-    return replace(
-        preset,
-        **{"radial_nodes": round(preset.radial_nodes * steepness)} | knobs,
-        tolerance=spec.solver.tolerance or preset.tolerance,
+    return replace(preset, **needed | knobs, tolerance=spec.solver.tolerance or preset.tolerance)
+
+
+def _depletion(cell: Cell, electrode: Electrode) -> float:
+    """From 1 to 2: where 2C is more than the salt's diffusion can carry, the reaction crowds into a front."""
+    salt = cell.electrolyte
+    diffusivity = _initial(cell, salt.diffusivity) * transport_efficiency(electrode)
+    limiting = (
+        FARADAY * salt.initial_concentration * diffusivity / ((1 - salt.transference_number) * electrode.thickness)
     )
+    return float(np.clip(math.sqrt(2 * cell.areal_capacity / limiting), 1, 2))
 
 
 def _steepness(cell: Cell, electrode: Electrode) -> float:
