@@ -1,0 +1,168 @@
+"""Makes the state of manufactured_cell.py a solution by adding its defects as a load, and solves as a run does."""
+
+import functools
+
+import manufactured_cell as cell
+import numpy as np
+from manufactured_cell import HEIGHT, LAYERS, WIDTH, Equations
+from verification_cases import model_of, rms
+
+import pouchfem
+from pouchfem.geometry.plane import Contact, Plane
+from pouchfem.models.system import system_of
+from pouchfem.models.terms import Linear
+from pouchfem.solver import options
+from pouchfem.solver.stepper import Stepper
+
+FIELDS = ("solid", "ionic", "salt", "temperature", "particle")
+DURATION = 40.0
+_UNITS = {
+    "thickness": "m",
+    "density": "kg/m3",
+    "specific_heat": "J/kg/K",
+    "thermal_conductivity": "W/m/K",
+    "conductivity": "S/m",
+}
+
+
+def case_of(solution, dimension, through, radial):
+    """Values carry their units, as they are far from any real cell's."""
+    layers = {
+        name: {key: f"{value} {_UNITS[key]}" if key in _UNITS else value for key, value in values.items()}
+        for name, values in LAYERS.items()
+    }
+    return pouchfem.Case(
+        parameters="timms2021",
+        geometry={"dimension": dimension, "width": f"{WIDTH} m", "height": f"{HEIGHT} m"},
+        cell={"reference_temperature": cell.T_REF},
+        electrolyte=cell.ELECTROLYTE,
+        variation=[{"layer": "negative_electrode", "porosity": solution.porosity}],
+        cooling={"h": cell.H, "ambient": cell.AMBIENT},
+        initial={"temperature": cell.T0},
+        protocol={"steps": ["Rest for 1 second"]},
+        mesh=dict.fromkeys(("electrode_cells", "separator_cells", "collector_cells"), through)
+        | {"radial_nodes": radial},
+        **layers,
+    )
+
+
+def plane_of(dimension, count):
+    """Equal intervals, or quadrilaterals that are bent out of square inside the outline. Both tabs are the top edge."""
+    if dimension == 2:
+        nodes = np.column_stack([np.full(2 * count + 1, WIDTH / 2), np.linspace(0, HEIGHT, 2 * count + 1)])
+        cells, top = 2 * np.arange(count)[:, None] + np.arange(3), np.array([[2 * count]])
+    else:
+        y, z = np.meshgrid(*[np.linspace(0, 1, 2 * count + 1)] * 2)
+        bend = 0.08 * np.sin(np.pi * y) * np.sin(np.pi * z)
+        grid = np.stack([(y + bend) * WIDTH, (z - bend / 2) * HEIGHT], axis=-1)
+        grid[1::2] = (grid[:-2:2] + grid[2::2]) / 2
+        grid[:, 1::2] = (grid[:, :-2:2] + grid[:, 2::2]) / 2
+        nodes, numbers = grid.reshape(-1, 2), np.arange(y.size).reshape(y.shape)
+        cells = np.lib.stride_tricks.sliding_window_view(numbers, (3, 3))[::2, ::2].reshape(-1, 9)
+        top = cells[-count:, 6:]
+    body = np.zeros(len(cells), dtype=np.int64)
+    contacts = (Contact(False, 0, top), Contact(True, 0, top))
+    return Plane(nodes, cells, body, body, contacts, WIDTH if dimension == 2 else 1.0)
+
+
+def _simpson(places, start, length, count):
+    """The weights of some nodes of `count` equal elements."""
+    number = np.rint((places - start) / length * 2 * count)
+    return length / count / 6 * np.where(number % 2, 4, np.where(number % (2 * count), 2, 1))
+
+
+class Load:
+    """A term of the model: the defects in each layer and particle, and the fluxes' mismatch on each layer's faces."""
+
+    def __init__(self, model, solution, count):
+        self._model, self._solution, self._count = model, solution, count
+        self._at = functools.cache(self._assemble)
+
+    def add(self, time, _y, _rates, out):
+        out -= self._at(time)
+
+    def linearised(self):
+        return Linear()
+
+    def _places(self, points, time):
+        xyz = self._model.points.coordinates()[points].T
+        return np.vstack([xyz, np.full_like(xyz[0], time), np.ones_like(xyz[0])])
+
+    def _inside(self, particles, time):
+        p = np.repeat(self._places(particles.points, time)[..., None], len(particles.sphere.nodes), axis=-1)
+        p[4] = np.sqrt(particles.sphere.nodes)
+        return p
+
+    def _faces(self, layer, p, volume):
+        """For each face of a layer: its axis, its outward direction, and the area that each point stands for on it."""
+        boxes = [
+            (layer.start, layer.thickness, len(layer.levels) // 2),
+            (0, WIDTH, self._count),
+            (0, HEIGHT, self._count),
+        ]
+        solid = self._model.plane.dimension == 2
+        lengths = [_simpson(p[axis], *box) for axis, box in enumerate(boxes)]
+        areas = [volume / lengths[0], lengths[0] * lengths[2], lengths[0] * (lengths[1] if solid else WIDTH)]
+        for axis in (0, 1, 2) if solid else (0, 2):
+            start, length, _ = boxes[axis]
+            for sign, place in ((-1, start), (1, start + length)):
+                yield axis, sign, areas[axis] * (np.abs(p[axis] - place) < 1e-12)
+
+    def _assemble(self, time):
+        model = self._model
+        load = np.zeros(len(model.layout))
+        for number, layer in enumerate(model.stack.layers):
+            name, span = layer.kind.name.lower(), model.points.span[layer.kind]
+            equations, p, volume = Equations(self._solution, name), self._places(span, time), model.points.volume[span]
+            rows = equations.defects(p) * volume
+            for axis, sign, area in self._faces(layer, p, volume):
+                on = area > 0
+                mismatch = -sign * equations.fluxes(p[:, on], axis)
+                if axis or (number, sign) in ((0, -1), (4, 1)):
+                    mismatch[3] += cell.H * (self._solution.temperature(p[:, on]) - cell.AMBIENT)
+                if (number, axis, sign) == (4, 2, 1):
+                    mismatch[0] += cell.CURRENT / (WIDTH * layer.thickness)
+                rows[:, on] += mismatch * area[on]
+            np.add.at(load, model.slots[:4, span], rows)
+        for particles, name in zip(model.particles, ("negative_electrode", "positive_electrode"), strict=True):
+            inside, surface = Equations(self._solution, name).particle_defects(self._inside(particles, time))
+            particles.of(load)[:] += inside * particles.sphere.weights
+            particles.of(load)[:, -1] += surface
+        return load
+
+    def exact(self, time):
+        """The solution as the model stores it."""
+        model, u = self._model, self._solution
+        y, anode = np.zeros(len(model.layout)), cell.rest_potential("negative_electrode")
+        for layer in model.stack.layers:
+            name, span = layer.kind.name.lower(), model.points.span[layer.kind]
+            p = self._places(span, time)
+            offset = cell.rest_potential("positive_electrode") - anode if name.startswith("positive") else 0
+            values = [u.solid(name, p) - offset, u.ionic(p) + anode, u.salt(p) / cell.C0, u.temperature(p) - cell.T0]
+            y[model.slots[:4, span]] = values
+        for particles, name in zip(model.particles, ("negative_electrode", "positive_electrode"), strict=True):
+            particles.of(y)[:] = u.particle(name, self._inside(particles, time))
+        return y[: model.layout.owned]
+
+
+def errors(solution, dimension, through, count, radial=6, steps=2, order=4, tolerance=1e-9, changes=None):
+    """Each field's RMS error over its nodes at the end: in V, V, a share of c0, K and stoichiometry.
+
+    The time steps are `steps` equal ones of an `order`, or with None, those that the error control chooses.
+    """
+    model = model_of(case_of(solution, dimension, through, radial).replace(changes or {}), plane_of(dimension, count))
+    load = Load(model, solution, count)
+    model.terms.append(load)
+    model.circuit.impose("current", lambda _time: cell.CURRENT)
+    fixed = {"ts_adapt_type": "none", "ts_time_step": DURATION / steps, "ts_bdf_order": order} if steps else {}
+    with options.defaults(fixed):
+        stepper = Stepper(system_of(model), tolerance, "exact", "direct")
+    stepper.start(stepper.consistent(0, load.exact(0.0)))
+    while stepper.step(DURATION) < DURATION:
+        pass
+    error = stepper.y - load.exact(DURATION)
+    stepper.close()
+    model.terms.remove(load)  # they refer to each other, and a model holds MPI communicators
+    groups = [np.unique(slots[slots < len(error)]) for slots in model.slots[:4]]
+    groups.append(slice(model.particles[0].slots.start, model.particles[1].slots.stop))
+    return {name: rms(error[group]) for name, group in zip(FIELDS, groups, strict=True)}

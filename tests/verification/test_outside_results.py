@@ -1,0 +1,70 @@
+"""Against results that pouchfem did not make: PyBaMM's, the paper's COMSOL runs, and a measured cell."""
+
+from verification_cases import rms, small  # isort: skip
+
+import json
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pouchfem
+
+PYBAMM = json.loads(Path(__file__).with_name("pybamm_curves.json").read_text())
+"""From PyBaMM (pybamm.org) by make_pybamm_curves.py."""
+
+
+@pytest.mark.parametrize(
+    ("curve", "resolution", "millivolts"),
+    [
+        *((curve, "normal", 2) for curve in PYBAMM if curve != "pybamm"),
+        *((curve, "fine", 0.2) for curve in ("chen2020 1C", "chen2020 2C", "ecker2015 3C")),
+    ],
+)
+def test_built_in_sets_follow_pybamm(solve, show, curve, resolution, millivolts):
+    (name, rate), theirs = curve.split(), PYBAMM[curve]
+    case = pouchfem.Case(
+        parameters=name,
+        model="dfn",
+        thermal="isothermal",
+        protocol={"steps": [f"Discharge at {rate} until 2.5 V"]},
+        mesh={"resolution": resolution},
+        output={"interval": 1, "fields": False},
+    )
+    series = solve(case).timeseries
+    error = 1e3 * (np.interp(theirs["time"], series["Time [s]"], series["Voltage [V]"]) - theirs["voltage"])
+    late = series["Time [s]"][-1] - theirs["end"]
+    show("difference", largest_mV=np.abs(error).max(), end_s=late)
+    assert np.abs(error).max() < millivolts and abs(late) < 1
+
+
+@pytest.mark.parametrize(("resolution", "millivolts", "current"), [("normal", 0.3, 1e-4), ("fine", 0.1, 1e-5)])
+def test_the_slice_follows_comsol(solve, reference, show, resolution, millivolts, current):
+    theirs = np.load(reference / "comsol" / "3C.npz")
+    result = solve(small("Discharge at 3C until 3.2 V", mesh__resolution=resolution, output__interval=1))
+
+    def at_their_times(values):
+        return np.array([np.interp(theirs["time"], result.timeseries["Time [s]"], column) for column in values.T]).T
+
+    largest = 1e3 * np.abs(at_their_times(result.timeseries["Voltage [V]"][:, None])[:, 0] - theirs["voltage"]).max()
+    errors = {
+        name: rms(at_their_times(result.sample(name, z=theirs["z"])) - theirs[name]) / rms(theirs[name])
+        for name in ("through_cell_current_density", "temperature")
+    }
+    show("difference", largest_mV=largest, **errors)
+    assert largest < millivolts and errors["through_cell_current_density"] < current and errors["temperature"] < 3e-6
+
+
+def run_demo(monkeypatch, capsys, measured, parameters, output):
+    """The RMS errors that the demo prints."""
+    monkeypatch.setattr("sys.argv", ["measured_cell.py", str(measured), str(parameters), "-o", str(output), "--small"])
+    runpy.run_path(str(Path(__file__).parents[2] / "demos" / "measured_cell.py"), run_name="__main__")
+    assert (output / "measured.png").stat().st_size > 10_000
+    return [float(line.split("|")[2]) for line in capsys.readouterr().out.splitlines()[-3:]]
+
+
+def test_the_measured_cell_demo(monkeypatch, capsys, reference, tmp_path):
+    parameters = reference / "bpx" / "nmc_pouch_cell_BPX.json"
+    errors = run_demo(monkeypatch, capsys, reference / "measured", parameters, tmp_path)
+    assert len(errors) == 3 and all(1 < error < 40 for error in errors)
