@@ -77,8 +77,9 @@ class Result(reader.Result):
     def report(self, *, path: File | None = None) -> Path:
         """Write one self-contained HTML page of the run; by default report.html in its folder."""
         from pouchfem.plots.gallery import of_run
-        from pouchfem.plots.output import REPORT, write
+        from pouchfem.plots.output import write
         from pouchfem.plots.report import run_page
+        from pouchfem.results.folder import REPORT
 
         return write(Path(path or self.folder / REPORT), run_page(self, of_run(self)))
 

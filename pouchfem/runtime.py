@@ -9,6 +9,8 @@ from pouchfem.errors import InputError, SolverError
 
 for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(_name, "1")
+if int(os.environ.get("MPI_LOCALNRANKS", 1)) > (os.cpu_count() or 1):
+    os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")  # ranks that share cores must not spin while they wait
 if importlib.util.find_spec("dolfinx_solver"):
     # The wheel's MPICH aborts at the sight of PMIx, even under its own mpiexec inside a Slurm step. Without these it
     # starts, and a launcher from another MPI gets the explanation in simulation/limits.py.
@@ -24,7 +26,7 @@ __all__ = ["MPI", "PETSc", "everywhere", "on_root", "stage"]
 _REPORTED = (InputError, SolverError, OSError)
 
 
-def everywhere[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
+def everywhere[T](comm: MPI.Intracomm, action: Callable[[], T]) -> T:
     """Act on every rank. If one meets bad input or a failing file, all raise its error, so none is left waiting."""
     if comm.size == 1:
         return action()
@@ -39,7 +41,7 @@ def everywhere[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
     return result
 
 
-def on_root[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
+def on_root[T](comm: MPI.Intracomm, action: Callable[[], T]) -> T:
     """Act on rank 0, and give every rank the result or the error."""
     result = everywhere(comm, lambda: action() if comm.rank == 0 else None)
     return comm.bcast(result) if comm.size > 1 else result  # type: ignore[return-value]

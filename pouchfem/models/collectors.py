@@ -57,7 +57,7 @@ class Foil:
 
 
 def solve_foil(plane: Plane, stack: Stack, kind: Kind, equipotential: bool) -> Foil:
-    """Solve -div(sigma L grad f) = 1 / area, with f = 0 on each tab: everywhere on it, or in the mean with a uniform flux."""
+    """Solve -div(sigma L grad f) = 1 / area, with f = 0 all over each tab, or in the mean with a uniform flux."""
     layers = stack.of(kind)
     assert isinstance(layers[0].material, Collector)
     cells, body = plane.within(REGIONS[kind]), plane.within((Region.BODY,))

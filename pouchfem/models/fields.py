@@ -7,11 +7,11 @@ from pouchfem.geometry.layers import ELECTRODES, FOILS, Kind
 from pouchfem.geometry.points import Points
 from pouchfem.models.layout import Layout
 from pouchfem.models.model import Model
-from pouchfem.models.unknowns import CURRENT, VOLTAGE, Field
+from pouchfem.models.unknowns import CURRENT, VOLTAGE
 
 
 class Fields:
-    """Values at the rank's `points`, NaN where a field has no meaning. One-column models are drawn over the whole plane."""
+    """Values at the rank's `points`, NaN where a field has no meaning. One column is drawn over the whole plane."""
 
     def __init__(self, model: Model) -> None:
         self._model, self._y = model, model.layout.vector()

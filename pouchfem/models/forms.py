@@ -57,7 +57,7 @@ class Form:
 
     def __init__(
         self,
-        comm: MPI.Comm,
+        comm: MPI.Intracomm,
         spec: Spec,
         space: Space,
         law: Law,

@@ -40,7 +40,7 @@ def cache_folder() -> Path:
     return Path(os.environ.get("POUCHFEM_CACHE") or default)
 
 
-def compiled(form: ufl.Form, comm: MPI.Comm, unroll: bool = True) -> CompiledForm:
+def compiled(form: ufl.Form, comm: MPI.Intracomm, unroll: bool = True) -> CompiledForm:
     """Compile a form. Every rank of `comm` calls this, and rank 0 goes first."""
     flags = _PLAIN + _vector_flags() + (_UNROLLED if unroll else [])
     identity = (form.signature(), flags, ffcx.__version__, sys.version, sysconfig.get_config_var("CFLAGS"))

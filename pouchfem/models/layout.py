@@ -20,7 +20,7 @@ class Layout:
     An unknown's key is the same on any number of ranks. Values that a model identifies share a key.
     """
 
-    def __init__(self, comm: MPI.Comm, owned: Indices, ghosts: Indices, owners: Indices) -> None:
+    def __init__(self, comm: MPI.Intracomm, owned: Indices, ghosts: Indices, owners: Indices) -> None:
         self.comm, self.owned = comm, len(owned)
         self.sink, self.zero = self.owned, self.owned + 1
         self.keys = np.concatenate([owned, [SINK, ZERO], ghosts])
@@ -37,13 +37,9 @@ class Layout:
     def __len__(self) -> int:
         return len(self.keys)
 
-    def slots(self, keys: Indices | int) -> Indices:
+    def slots(self, keys: Indices | list[int] | int) -> Indices:
         """Where some keys are stored."""
         return self._order[np.searchsorted(self._sorted, keys)].astype(np.int64)
-
-    def holds(self, key: int) -> bool:
-        """Whether a key is stored on this rank."""
-        return bool(self._sorted[min(np.searchsorted(self._sorted, key), len(self) - 1)] == key)
 
     def vector(self) -> "Shared":
         """A new array of zeros over the slots."""

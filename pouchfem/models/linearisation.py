@@ -48,7 +48,7 @@ class Linearisation:
 
 
 class Condensed(Linearisation):
-    """Of each particle only the surface stays in the matrix, which then has a third of the rows. Nothing is approximated."""
+    """Of each particle only the surface stays in the matrix, which then has a third of the rows. This is exact."""
 
     def __init__(
         self,

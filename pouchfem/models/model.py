@@ -35,7 +35,7 @@ class Model:
     the others:      the same laws on one column, and the foils as resistances.
     """
 
-    def __init__(self, comm: MPI.Comm, spec: Spec, plane: Plane, stack: Stack, resolution: Resolution) -> None:
+    def __init__(self, comm: MPI.Intracomm, spec: Spec, plane: Plane, stack: Stack, resolution: Resolution) -> None:
         self.comm, self.spec, self.plane, self.stack, self.resolution = comm, spec, plane, stack, resolution
         self.merged = spec.model in ONE_COLUMN
         self.points = Points(plane, stack, comm.rank, comm.size, self.merged)

@@ -110,7 +110,7 @@ class Eliminated:
         return entries.ravel()
 
     def finish(self, alone: Array, surface: Array, out: Array) -> None:
-        """Complete the spheres in `out`, from their solution alone and their surfaces' and temperatures' true changes."""
+        """Complete the spheres in `out`, from their solution alone and the true surface and temperature changes."""
         alone += self._by_surface * (surface - alone[:, -1])[:, None]
         if self._by_temperature is not None:
             warmer = np.where(self._temperatures < len(out), out.take(self._temperatures, mode="clip"), 0)

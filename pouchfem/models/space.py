@@ -14,7 +14,7 @@ from pouchfem.models.jit import compiled
 
 _SHAPES = {1: "interval", 2: "quadrilateral", 3: "hexahedron"}
 _BATCH_NODES = 4000
-"""DOLFINx copies a form's coefficients cell by cell before it assembles. So many at a time stay in the processor's cache."""
+"""DOLFINx copies a form's coefficients cell by cell before it assembles. So many at a time stay in cache."""
 
 
 def _mesh(shape: str, cells: Indices, vertices: Array) -> dolfinx.mesh.Mesh:
@@ -53,7 +53,7 @@ class Space:
         rule = {"quadrature_points": reference, "quadrature_weights": SIMPSON[places].prod(axis=1)}
         self.dx = ufl.dx(1, domain=self.mesh, metadata={"quadrature_rule": "custom"} | rule)
 
-    def forms(self, form: ufl.Form, comm: MPI.Comm, unroll: bool = True, batched: bool = True) -> list[fem.Form]:
+    def forms(self, form: ufl.Form, comm: MPI.Intracomm, unroll: bool = True, batched: bool = True) -> list[fem.Form]:
         """A form over `dx`, compiled, for each batch of cells or for them all."""
         kernel, spaces = compiled(form, comm, unroll), [argument.ufl_function_space() for argument in form.arguments()]
         coefficients, constants = {c: c for c in form.coefficients()}, {c: c for c in form.constants()}

@@ -16,8 +16,13 @@ from pouchfem.models.unknowns import CURRENT, VOLTAGE
 class Triplets(Protocol):
     """Entries of dF/dy + shift dF/dy' at fixed pairs of slots. Repeated pairs add."""
 
-    rows: Indices
-    columns: Indices
+    @property
+    def rows(self) -> np.ndarray:
+        """Each triplet's equation."""
+
+    @property
+    def columns(self) -> np.ndarray:
+        """Each triplet's unknown."""
 
     def values(self, y: Array, shift: float, /) -> Array:
         """The entries at a state."""

@@ -47,7 +47,7 @@ class Unknowns:
     `interior` on those that couple columns: the sheets and the scalars.
     """
 
-    def __init__(self, comm: MPI.Comm, spec: Spec, points: Points, radial_nodes: int) -> None:
+    def __init__(self, comm: MPI.Intracomm, spec: Spec, points: Points, radial_nodes: int) -> None:
         stack = points.stack
         macro = 4 * (int(stack.node[-1]) + 1)
         self.stride = macro + len(stack.x) * radial_nodes

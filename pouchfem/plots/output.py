@@ -9,9 +9,6 @@ from matplotlib.figure import Figure
 from pouchfem.errors import InputError
 from pouchfem.results import folder as files
 
-REPORT = "report.html"
-PICTURES = "pictures"
-
 type Drawing = Callable[[Figure], None]
 
 

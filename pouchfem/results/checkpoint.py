@@ -34,6 +34,8 @@ class Position:
     notices: list[str] = field(default_factory=list)
     ended: str | None = None
     """Why the run finished, if it has."""
+    resolution: dict[str, Any] = field(default_factory=dict)
+    """The discretisation that the state belongs to, which a later release's presets must not change."""
     generation: int = 0
     ranks: int = 1
 

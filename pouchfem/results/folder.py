@@ -20,6 +20,8 @@ COLLECTION = "fields.pvd"
 FRAMES = "fields"
 CHECKPOINT = "checkpoint"
 VIEW = "open_in_paraview.py"
+REPORT = "report.html"
+PICTURES = "pictures"
 
 _WRITTEN = (f"{CHECKPOINT}/checkpoint.json", f"{CHECKPOINT}/state-*", SUMMARY, TIMESERIES, PLANE, PLANAR)
 _WRITTEN_FIELDS = (COLLECTION, f"{FRAMES}/frame-*", VIEW)
@@ -30,10 +32,18 @@ def written(folder: Path) -> list[Path]:
     return [path for pattern in (*_WRITTEN, *_WRITTEN_FIELDS) for path in folder.glob(pattern)]
 
 
+def clear(folder: Path) -> None:
+    """Remove a run's files, and the pictures that were drawn of it."""
+    drawn = (REPORT, f"{PICTURES}/*.png", f"{PICTURES}/*.gif") if (folder / SUMMARY).exists() else ()
+    for path in [*written(folder), *(path for pattern in drawn for path in folder.glob(pattern))]:
+        path.unlink()
+
+
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Make a folder and keep other runs out of it. The system lifts the lock however this process ends."""
     try:
+        new = not folder.exists()
         folder.mkdir(parents=True, exist_ok=True)
         file = (folder / ".lock").open("a")
     except OSError as error:
@@ -45,7 +55,12 @@ def locked(folder: Path) -> Iterator[None]:
             raise InputError(f"{folder}: another run is writing there; wait for it, or choose another folder") from None
         except OSError:  # a file system without locks
             pass
-        yield
+        try:
+            yield
+        finally:
+            if new and len(list(folder.iterdir())) == 1:  # the run was refused
+                (folder / ".lock").unlink()
+                folder.rmdir()
 
 
 def replace(path: Path, content: bytes, durable: bool = False) -> None:

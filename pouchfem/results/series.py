@@ -90,7 +90,7 @@ def read_plane(folder: Path) -> Plane:
             groups = [rows[rows[:, 0] == number] for number in np.unique(rows[:, 0])]
             contacts = tuple(Contact(bool(g[0, 1]), int(g[0, 2]), g[:, 3:]) for g in groups)
             return Plane(
-                *(stored[name] for name in ("nodes", "cells", "regions", "tabs")), contacts, float(stored["depth"])
+                stored["nodes"], stored["cells"], stored["regions"], stored["tabs"], contacts, float(stored["depth"])
             )
     except Exception as error:  # NumPy and zipfile raise half a dozen kinds for a damaged archive
         raise InputError(f"{folder / files.PLANE}: it is missing or damaged ({error})") from None

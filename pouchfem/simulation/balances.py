@@ -31,7 +31,7 @@ class Ledger:
             self._enter(float(reading[Gauge.HEAT]), self._model.heat_removed(time, y))
 
     def errors(self, y: Array, reading: Array) -> dict[str, float]:
-        """Relative errors: of all lithium; of the charge passed against the negative electrode's loss; and of energy."""
+        """Relative errors: of all lithium; of charge passed against the negative electrode's loss; and of energy."""
         start, now, totals = self._start, self._probe.inventory(y), self._totals
         lithium = [sum(amounts[part] for part in ("negative", "positive", "electrolyte")) for amounts in (start, now)]
         passed = float(reading[Gauge.CAPACITY])

@@ -27,7 +27,7 @@ FRAMES = 50
 
 
 class Driver:
-    """Holds the state `y`, its `reading`, and the position in the protocol; a checkpoint may be taken between any steps."""
+    """Holds the state `y`, its `reading`, and the position in the protocol, all fit for a checkpoint between steps."""
 
     def __init__(
         self,
@@ -86,7 +86,7 @@ class Driver:
         else:
             if not ending and not step.duration:
                 self._notice(
-                    f"Step {position.step + 1} ({step.text!r}) had not met its end after {stretch.end / 3600:.4g} hours."
+                    f"Step {position.step + 1} ({step.text!r}) had not met its end after {stretch.end / 3600:.4g} h."
                 )
             self._record(position.step)
             if len(self._protocol.steps) <= FRAMES:
@@ -167,15 +167,18 @@ class Driver:
         def root(margin: Callable[[Array], float]) -> float:
             ends = {before: margin(self.reading), now: min(margin(self._probe.read(self._stepper.y)), 0)}
             return brentq(
-                lambda t: ends[t] if t in ends else margin(self._probe.read(state(t))), before, now, xtol=1e-9
+                lambda t: ends[t] if t in ends else margin(self._probe.read(state(t))),
+                before,
+                now,
+                xtol=1e-9 * (now - before),
             )
 
         times = [root(ending.margin) for ending in met]
-        first = next(n for n, time in enumerate(times) if time <= min(times) + 1e-6)
+        first = next(n for n, time in enumerate(times) if time <= min(times) + 1e-6 * (now - before))
         return times[first], met[first], state(times[first])
 
     def _write(self, history: History, origin: float, start: float, end: float, closing: bool) -> None:
-        """The rows and frames that fall in (start, end]. If the step is `closing`, its own last row stands for `end`."""
+        """The rows and frames that fall in (start, end]. A `closing` step's own last row stands for `end`."""
         interval = self._output.interval
         times = multiples(interval, start, end)
         if closing and times and math.isclose(times[-1], end, rel_tol=1e-12, abs_tol=1e-9 * interval):

@@ -56,9 +56,7 @@ def check_size(spec: Spec, plane: Plane, stack: Stack, resolution: Resolution, h
         raise InputError(f"{spec.source}: output.interval: about {rows:.2g} rows is over the limit of {MOST_ROWS:,}")
     planes = {"dfn": 0, "dfncc": 2, "dfncc-thermal": 3}.get(spec.model, 7)
     if (size := 8 * rows * planes * len(plane.nodes)) > max(shutil.disk_usage(folder).free, 1e9):
-        raise InputError(
-            f"{spec.source}: output.interval: about {rows:.2g} rows need {size / 1e9:.0f} GB, more than {folder} has free"
-        )
+        raise InputError(f"{spec.source}: output.interval: about {rows:.2g} rows need {size / 1e9:.0f} GB of disk")
     if spec.output.fields and (frames := duration / (spec.output.field_interval or duration)) > MOST_FRAMES:
         raise InputError(
             f"{spec.source}: output.field_interval: about {frames:.2g} frames is over the limit of {MOST_FRAMES:,}"

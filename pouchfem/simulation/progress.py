@@ -1,5 +1,6 @@
 """What a run tells its user while it goes: a bar on a terminal, and plain lines anywhere else."""
 
+import shutil
 import sys
 from itertools import accumulate
 
@@ -16,7 +17,9 @@ class Progress:
         if shown and sys.stderr.isatty():
             from tqdm import tqdm
 
-            self._bar = tqdm(total=100, bar_format="{percentage:3.0f}%|{bar}| {elapsed} {desc}", leave=False)
+            columns, lines = shutil.get_terminal_size()  # tqdm's own guess hides the bar if the terminal states no size
+            layout = "{percentage:3.0f}%|{bar}| {elapsed} {desc}"
+            self._bar = tqdm(total=100, bar_format=layout, leave=False, ncols=columns - 1, nrows=lines)
 
     def notice(self, text: str) -> None:
         """Say something that the user should know."""

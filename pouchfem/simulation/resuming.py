@@ -40,11 +40,12 @@ def starting_position(folder: Path, spec: Spec, resume: bool, overwrite: bool) -
         return Position()
     position, theirs = stored
     ours = identity_of(spec)
-    # Keys that only one side has were added or dropped by a release, with defaults that change nothing.
+    was, now = theirs["case"], ours["case"]
     problems = [
-        f"{spec.source}: {key}: it was {_brief(old)} and is now {_brief(ours['case'][key])}; a resumed run keeps its cell and mesh"
-        for key, old in theirs["case"].items()
-        if ours["case"].get(key, old) != old
+        f"{spec.source}: {key}: it was {_brief(was.get(key))} and is now {_brief(now.get(key))}; "
+        "a resumed run keeps its cell and mesh"
+        for key in was | now
+        if was.get(key) != now.get(key)
     ]
     begun = position.step + (position.step_start is not None)
     if ours["steps"][:begun] != theirs["steps"][:begun]:
@@ -64,5 +65,5 @@ def _has_rows(folder: Path) -> bool:
 
 
 def _brief(value: Any) -> str:
-    text = repr(value)
+    text = "not set" if value is None else repr(value)
     return text if len(text) < 60 else text[:57] + "..."

@@ -1,18 +1,13 @@
 """One run, from a validated case to a finished results folder."""
 
 import contextlib
+import functools
 import gc
-import platform
-import resource
 import time
-from collections.abc import Iterator
-from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 from pouchfem.runtime import MPI, PETSc, everywhere, on_root, stage  # isort: skip
 
-import dolfinx
 import numpy as np
 
 from pouchfem.case.spec import Spec
@@ -35,6 +30,7 @@ from pouchfem.simulation.progress import Progress
 from pouchfem.simulation.recorder import Recorder
 from pouchfem.simulation.resuming import identity_of, starting_position
 from pouchfem.simulation.schedule import likely_durations
+from pouchfem.simulation.summary import summary_of
 from pouchfem.solver.stepper import Stepper
 
 
@@ -43,141 +39,105 @@ def simulate(spec: Spec, folder: Path, resume: bool = False, overwrite: bool = F
     comm, begun = MPI.COMM_WORLD, time.perf_counter()
     check_launcher()
     spec = as_modelled(spec)
-    with signals.caught() as received, contextlib.ExitStack() as held:
+    with signals.caught() as received, contextlib.ExitStack() as held, np.errstate(all="ignore"):
         on_root(comm, lambda: held.enter_context(files.locked(folder)))
         position = on_root(comm, lambda: starting_position(folder, spec, resume, overwrite))
-        resolution = resolution_of(spec)
-        with stage("Mesh"):  # a resumed run keeps its mesh, whatever this machine's Gmsh would make
-            plane = on_root(comm, lambda: read_plane(folder) if position.generation else build_plane(spec, resolution))
-        stack = build_stack(spec.cell, spec.geometry.pairs, spec.geometry.resolve, resolution)
-        hosts = len(set(comm.allgather(MPI.Get_processor_name())))
-        on_root(comm, lambda: check_size(spec, plane, stack, resolution, hosts, folder))
+        if position.ended and on_root(comm, lambda: files.read_json(folder / files.SUMMARY))["status"] == "finished":
+            return
+        plane, stack, resolution = _discretise(spec, folder, position)
 
-        working = comm.rank < (1 if spec.model in ONE_COLUMN else len(plane.cells))
-        team = comm.Split(0 if working else MPI.UNDEFINED)
-        failure = None
+        team = _team(min(comm.size, 1 if spec.model in ONE_COLUMN else len(plane.cells)))
+        failure: Exception | None = None
         try:
-            if working:
-                with np.errstate(all="ignore"):
-                    _Run(team, spec, plane, stack, resolution, folder, position, begun).go(received, progress)
+            if team:
+                with stage("Set-up"):
+                    model = Model(team, spec, plane, stack, resolution)
+                _integrate(model, folder, position, received, progress and comm.rank == 0, begun)
         except (InputError, SolverError, Interrupted) as error:
-            failure = error
+            failure = error.with_traceback(None)
         except OSError as error:
-            failure = SolverError(
-                f"{folder}: writing failed ({error.strerror}); --resume goes on from the last checkpoint"
-            )
-        if failure:
-            failure.__traceback__ = failure.__context__ = None
-        gc.collect()
-        if working:
-            PETSc.garbage_cleanup(team)
+            cause = f"writing failed ({error.strerror}); --resume goes on from the last checkpoint"
+            failure = SolverError(f"{folder}: {cause}")
         _wait(comm)
         if failure := comm.bcast(failure):
             raise failure
 
 
-def _wait(comm: MPI.Comm) -> None:
-    """A barrier that leaves the processor to the ranks that have work."""
-    request = comm.Ibarrier()
-    while not request.Test():
-        time.sleep(0.002)
+@functools.cache
+def _team(size: int) -> MPI.Intracomm | None:
+    """The first so many ranks, for whom there is work. Kept, as MPI has only a few thousand communicators to give."""
+    world = MPI.COMM_WORLD
+    team = MPI.Intracomm(world.Split(int(world.rank < size)))
+    return team if world.rank < size else None
 
 
-class _Run:
-    def __init__(
-        self,
-        comm: MPI.Comm,
-        spec: Spec,
-        plane: Plane,
-        stack: Stack,
-        resolution: Resolution,
-        folder: Path,
-        position: Position,
-        begun: float,
-    ) -> None:
-        self._folder, self._position, self._begun = folder, position, begun
+def _discretise(spec: Spec, folder: Path, position: Position) -> tuple[Plane, Stack, Resolution]:
+    """A resumed run keeps its mesh, whatever this release's presets and this machine's Gmsh would make."""
+    comm, preset = MPI.COMM_WORLD, resolution_of(spec)
+    position.resolution = vars(preset) | position.resolution | {"tolerance": preset.tolerance}
+    resolution = Resolution(**position.resolution)
+    with stage("Mesh"):
+        plane = on_root(comm, lambda: read_plane(folder) if position.generation else build_plane(spec, resolution))
+    stack = build_stack(spec.cell, spec.geometry.pairs, spec.geometry.resolve, resolution)
+    hosts = len(set(comm.allgather(MPI.Get_processor_name())))
+    on_root(comm, lambda: check_size(spec, plane, stack, resolution, hosts, folder))
+    return plane, stack, resolution
+
+
+def _integrate(model: Model, folder: Path, position: Position, received: list[int], shown: bool, begun: float) -> None:
+    """Nothing in the folder is replaced until the forms have compiled and the solver has taken its options."""
+    spec, y = model.spec, model.initial()
+    with contextlib.ExitStack() as parts:
         with stage("Set-up"):
-            self._model = Model(comm, spec, plane, stack, resolution)
-
-    @contextlib.contextmanager
-    def _parts(self, shown: bool) -> Iterator[None]:
-        model, position, spec = self._model, self._position, self._model.spec
-        with contextlib.ExitStack() as parts, stage("Set-up"):
-            keys, y = model.layout.keys[: model.layout.owned], model.initial()
             if position.generation:
-                y = everywhere(model.comm, lambda: read_state(self._folder, position, keys))
-            try:
-                self._stepper = Stepper(
-                    system_of(model), model.resolution.tolerance, spec.solver.newton, spec.solver.sheets
-                )
-            except PETSc.Error as error:
-                raise InputError(
-                    f"PETSc refuses an option: {str(error).splitlines()[-1].removeprefix('[0] ')}"
-                ) from None
-            parts.callback(self._stepper.close)
-            model.residual(0, y, np.zeros_like(y))  # compiles the forms before anything in the folder is replaced
-            progress = Progress(likely_durations(spec.protocol, model.one_c), shown and model.comm.rank == 0)
+                y = everywhere(model.comm, lambda: read_state(folder, position, model.layout.keys[: len(y)]))
+            stepper = parts.enter_context(contextlib.closing(_stepper(model)))
+            model.residual(0, y, np.zeros_like(y))
+            progress = Progress(likely_durations(spec.protocol, model.one_c), shown)
             parts.callback(progress.close)
             for notice in spec.notices:
                 progress.notice(notice)
             probe = Probe(model)
-            self._recorder = Recorder(self._folder, model, probe, position, identity_of(spec))
-            parts.callback(self._recorder.close)
-            self._driver = Driver(model, self._stepper, probe, self._recorder, progress, position, y)
-            kept = parts.pop_all()
-        with kept:
-            yield
+            recorder = Recorder(folder, model, probe, position, identity_of(spec))
+            parts.callback(recorder.close)
+            driver = Driver(model, stepper, probe, recorder, progress, position, y)
+        ready = time.perf_counter()
 
-    def go(self, received: list[int], shown: bool) -> None:
-        with self._parts(shown):
-            self._ready = time.perf_counter()
-            self._driver.save()
-            self._summarise("running", "running")
-            try:
-                self._driver.run(received)
-            except (SolverError, Interrupted) as error:
-                self._summarise("failed" if isinstance(error, SolverError) else "stopped", str(error))
-                raise
-            except OSError as error:
-                with contextlib.suppress(OSError):
-                    self._summarise("failed", f"writing failed: {error.strerror}")
-                raise
-            self._summarise("finished", str(self._position.ended))
+        def summarise(status: str, termination: str) -> None:
+            now = time.perf_counter()
+            summary = {"status": status, "termination": termination} | summary_of(model, position.notices)
+            summary |= {
+                "balance": driver.ledger.errors(driver.y, driver.reading),
+                "timings": {"setup": ready - begun, "integration": now - ready, "total": now - begun},
+                "solver": dict(sorted(stepper.counts.items())),
+                "planar": recorder.widths,
+                "case": spec.resolved,
+            }
+            on_root(model.comm, lambda: files.write_json(folder / files.SUMMARY, summary))
 
-    def _summarise(self, status: str, termination: str) -> None:
-        model, spec, now = self._model, self._model.spec, time.perf_counter()
-        memory = model.comm.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
-        summary: dict[str, Any] = {
-            "status": status,
-            "termination": termination,
-            "model": spec.model,
-            "unknowns": model.unknowns.count,
-            "columns": len(model.points.owner),
-            "ranks": MPI.COMM_WORLD.size,
-            "balance": self._driver.ledger.errors(self._driver.y, self._driver.reading),
-            "timings": {
-                "setup": self._ready - self._begun,
-                "integration": now - self._ready,
-                "total": now - self._begun,
-            },
-            "memory": {"largest_rank": max(memory), "total": sum(memory)},
-            "solver": dict(sorted(self._stepper.counts.items())),
-            "versions": {
-                "pouchfem": metadata.version("pouchfem"),
-                "python": platform.python_version(),
-                "numpy": np.__version__,
-                "dolfinx": dolfinx.__version__,
-                "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
-            },
-            "notices": [*spec.notices, *self._position.notices],
-            "defaults": list(spec.defaults),
-            "one_c": model.one_c,
-            "resolution": vars(model.resolution),
-            "layers": [
-                {"kind": a.kind.name.lower(), "pair": a.pair + 1, "start": a.start, "thickness": a.thickness}
-                for a in model.stack.layers
-            ],
-            "planar": self._recorder.widths,
-            "case": spec.resolved,
-        }
-        on_root(model.comm, lambda: files.write_json(self._folder / files.SUMMARY, summary))
+        driver.save()
+        summarise("running", "running")
+        try:
+            driver.run(received)
+        except (SolverError, Interrupted, OSError) as error:
+            with contextlib.suppress(OSError):
+                summarise("stopped" if isinstance(error, Interrupted) else "failed", str(error))
+            raise
+        summarise("finished", str(position.ended))
+
+
+def _stepper(model: Model) -> Stepper:
+    settings = model.spec.solver
+    gc.collect()  # of an earlier run in this process, whose PETSc objects the ranks must free together
+    PETSc.garbage_cleanup(model.comm)
+    try:
+        return Stepper(system_of(model), model.resolution.tolerance, settings.newton, settings.sheets)
+    except PETSc.Error as error:
+        raise InputError(f"PETSc refuses an option: {str(error).splitlines()[-1].removeprefix('[0] ')}") from None
+
+
+def _wait(comm: MPI.Intracomm) -> None:
+    """A barrier that leaves the processor to the ranks that have work."""
+    request = comm.Ibarrier()
+    while not request.Test():
+        time.sleep(0.002)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from pouchfem.case.cell import Array
 from pouchfem.case.steps import Control, Profile, Protocol, Step
 
 DAY = 86400.0
+ABRUPT = 8
+"""Where one straight piece of a followed file is so many times the next, the integrator's past would mislead it."""
 
 
 @dataclass(frozen=True)
@@ -26,21 +29,27 @@ class Stretch:
 
 
 def stretches(step: Step, one_c: float, voltage: float) -> Iterator[Stretch]:
-    """Split a step at its jumps. A C-rate becomes a current."""
-    control, scale = ("current", one_c) if step.control == "c_rate" else (step.control, 1.0)
+    """Split a step at its jumps and at the edges of its pulses. A C-rate becomes a current."""
+    control: Control = "current" if step.control == "c_rate" else step.control
+    scale = one_c if step.control == "c_rate" else 1.0
     end = step.duration or max(DAY, 5 * likely_duration(step, one_c, voltage))
     if not isinstance(step.value, Profile):
-        yield Stretch(0, end, control, partial(_constant, scale * step.value), None)  # type: ignore[arg-type]
+        yield Stretch(0, end, control, partial(_constant, scale * step.value), None)
         return
     jumps = np.flatnonzero(np.diff(step.value.times) == 0) + 1
     for times, values in zip(
         np.split(step.value.times, jumps), np.split(scale * step.value.values, jumps), strict=True
     ):
-        if len(times) > 1 and times[0] < end:
-            bends = times[1:-1][np.abs(np.diff(np.diff(values) / np.diff(times))) > 1e-13 * np.abs(values).max()]
-            stop = min(float(times[-1]), end)
-            value = partial(_between, np.ascontiguousarray(times), np.ascontiguousarray(values))
-            yield Stretch(float(times[0]), stop, control, value, np.append(bends[bends < stop], stop))  # type: ignore[arg-type]
+        if len(times) < 2:
+            continue
+        bent = np.abs(np.diff(np.diff(values) / np.diff(times))) > 1e-13 * np.abs(values).max()
+        kinks = times[np.concatenate([[True], bent, [True]])]
+        edges = np.flatnonzero(np.abs(np.diff(np.log(np.diff(kinks)))) > math.log(ABRUPT)) + 1
+        value = partial(_between, np.ascontiguousarray(times), np.ascontiguousarray(values))
+        for first, last in pairwise([0, *edges, len(kinks) - 1]):
+            if kinks[first] < end:
+                stop, inner = min(float(kinks[last]), end), kinks[first + 1 : last]
+                yield Stretch(float(kinks[first]), stop, control, value, np.append(inner[inner < stop], stop))
 
 
 def _constant(value: float, _time: float) -> float:

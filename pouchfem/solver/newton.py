@@ -18,8 +18,11 @@ SLOW = 0.3
 """Updates that shrink by less than this call for new factors, or for GMRES if they are new already."""
 NEARBY = 30
 """Over updates of fewer tolerances than this the equations are as good as linear."""
-NEGLECTED = 0.7
+NEGLECTED = 1.0
 """Past this estimate of what the factors leave out, they serve only as a preconditioner."""
+MANY_ITERATIONS = 40
+EXACT_UNKNOWNS = 300_000
+"""A problem below this size takes the exact Jacobian once GMRES needs so many iterations with new factors."""
 
 _RESIDUAL, _FACTOR, _SOLVE = (PETSc.Log.Event(name) for name in ("Residual", "NewtonMatrix", "NewtonSolve"))
 _REASON = PETSc.SNES.ConvergedReason
@@ -37,9 +40,17 @@ class Newton:
         self._krylov = method == "gmres"
         self._exact = method == "exact"
         self._schur = Schur(system, system.linearised(self._exact), "direct" if self._exact else sheets)
+        self._may_give_up, self._giving_up = method == "auto" and self._size < EXACT_UNKNOWNS, False
         self._shift, self._stale, self._settled, self._rate = 0.0, True, False, SLOW
+        self._sizes: list[float] = []
+        """Of this solve's updates since the factors were made."""
         self.operator = PETSc.Mat().createPython([(len(system.scale), None)] * 2, self, system.comm)
         self.operator.setUp()
+
+    def close(self) -> None:
+        """Let go of the PETSc objects that call back here: Python's collector cannot see those cycles."""
+        self._snes.destroy()
+        self.operator.destroy()
 
     def allow(self, factors: Array) -> None:
         """Weigh each unknown's update against its tolerance times a factor."""
@@ -48,6 +59,7 @@ class Newton:
     def configure(self, snes: PETSc.SNES, iterations: int) -> None:
         """Make a SNES use this method. Call `setFromOptions` under the NEWTON preset afterwards."""
         snes.setTolerances(max_it=iterations)
+        snes.setMaxKSPFailures(iterations + 1)  # a partial solve is still a step forward
         snes.setConvergenceTest(self._test)
         snes.setLineSearchPreCheck(self._judge)
         snes.ksp.setType("preonly")
@@ -70,11 +82,14 @@ class Newton:
             self._snes, self._plain = snes, snes.getLineSearch().getType() in ("basic", "none")
             self._iterating = snes.ksp.getType() != "preonly"
         self._current_shift = shift
+        if self._giving_up:
+            self._schur = Schur(self.system, self.system.linearised(True), "direct")
+            self._exact, self._stale, self._giving_up = True, True, False
         if self._stale or not 1 / SHIFT_RANGE < shift / self._shift < SHIFT_RANGE:
             with _FACTOR:
                 self._schur.factor(*self._point[1:], shift)
             self.counts["factorisations"] += 1
-            self._shift, self._stale, self._fresh, self._previous = shift, False, True, None
+            self._shift, self._stale, self._fresh, self._sizes = shift, False, True, []
             self._rate = max(self._rate, 0.05)
         wanted = not self._exact and (self._krylov or self.system.neglected(shift) > NEGLECTED)
         if self._choose and wanted != self._iterating:
@@ -101,45 +116,52 @@ class Newton:
         self.counts["gmres_iterations"] += 1
         out.array_w[:] = (value - self._value) / step
 
-    def _judge(self, y: PETSc.Vec, update: PETSc.Vec) -> bool:
-        """Measure the update, and shorten it if it would leave the physical range."""
-        change = update.array_r
-        weighted = change * self._weights
-        mine = np.array([weighted @ weighted, self.system.damping(y.array_r, change)])
-        every = mine[None]
+    def _measure(self, y: Array, update: Array) -> tuple[float, float]:
+        """The update's RMS in tolerances, and the fraction of it that stays in the physical range, over all ranks."""
+        weighted = update * self._weights
+        every = mine = np.array([[weighted @ weighted, self.system.damping(y, update)]])
         if self.system.comm.size > 1:
             every = np.empty((self.system.comm.size, 2))
             self.system.comm.Allgather(mine, every)
-        size, fraction = math.sqrt(every[:, 0].sum() / self._size), every[:, 1].min()
-        self.counts["newton_iterations"] += 1
+        squares, fractions = every.T.tolist()
+        return math.sqrt(sum(squares) / self._size), min(fractions)
 
-        previous, self._previous = self._previous, size if fraction == 1 else None
-        contraction = size / previous if previous else None
+    def _judge(self, y: PETSc.Vec, update: PETSc.Vec) -> bool:
+        """Decide from an update whether it is the last, and whether the factors still serve; shorten it if need be."""
+        size, fraction = self._measure(y.array_r, update.array_r)
+        self.counts["newton_iterations"] += 1
+        contraction = size / self._sizes[-1] if self._sizes and self._sizes[-1] else None
         if contraction is not None:
-            self._rate = max(0.3 * self._rate, contraction)
-        mismatch = 0 if previous or self._iterating else abs(1 - self._current_shift / self._shift) / 2
-        rate = max(self._rate, mismatch)
-        if self._iterating:  # factors that have aged cost iterations rather than accuracy
-            iterations = self._snes.ksp.its
-            self._least = min(self._least, iterations) if not self._fresh else iterations
-            self._stale |= iterations > 2 * self._least + 2
+            rate = self._rate = max(0.3 * self._rate, contraction)
+        else:  # the last solves' rate, or worse if the shift has moved since the factors were made
+            rate = max(self._rate, 0 if self._iterating else abs(1 - self._current_shift / self._shift) / 2)
         self._converged = fraction == 1 and size * (rate / (1 - rate) if rate < 0.9 else 9) < ACCURACY
         self._diverged = not math.isfinite(size)
+        self._stale |= self._diverged
+
+        if self._iterating:  # factors that have aged cost iterations rather than accuracy
+            iterations = self._snes.ksp.its
+            self._least = iterations if self._fresh else min(self._least, iterations)
+            self._stale |= iterations > min(2 * self._least + 2, MANY_ITERATIONS)
+            self._giving_up = self._may_give_up and self._fresh and not self._exact and iterations > MANY_ITERATIONS
+            self._converged &= self._snes.ksp.reason > 0
+        self._settled = self._converged and self._plain
         if not self._converged and (fraction < 1 or (contraction or 0) > SLOW):
-            linear = self._fresh and previous is not None and previous < NEARBY
-            if linear and not self._iterating and self.system.neglected(self._shift) > 0.1:
+            linear = self._fresh and fraction == 1 and sum(self._sizes) < NEARBY
+            if linear and not self._iterating and not self._exact and self.system.neglected(self._shift) > 0.1:
                 self._krylov = True
+                self._sizes = []
             else:
                 self._stale = True
-        self._settled = self._converged and self._plain
+        else:
+            self._sizes.append(size)
         if fraction < 1:
             update.scale(fraction)
-        return bool(fraction < 1)
+        return fraction < 1
 
     def _test(self, snes: PETSc.SNES, iteration: int, _norms: tuple[float, float, float]) -> int:
         if iteration == 0:
-            self._previous: float | None = None
-            self._fresh = False
+            self._fresh, self._sizes = False, []
             return _REASON.ITERATING
         self._settled = False
         if self._converged:

@@ -28,7 +28,7 @@ GAMG: Options = {
     "ksp_gmres_restart": 100,
     "pc_type": "fieldsplit",
     "pc_fieldsplit_type": "schur",
-    "pc_fieldsplit_schur_precondition": "full",
+    "pc_fieldsplit_schur_precondition": "selfp",
     "pc_fieldsplit_schur_fact_type": "full",
     "fieldsplit_planes_ksp_type": "preonly",
     "fieldsplit_planes_pc_type": "gamg",
@@ -53,7 +53,7 @@ NEWTON: Options = {
     "snes_linesearch_type": "basic",
     "ksp_rtol": 3e-3,
     "ksp_min_it": 1,
-    "ksp_max_it": 150,
+    "ksp_max_it": 100,
     "ksp_gmres_restart": 50,
 }
 

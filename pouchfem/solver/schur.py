@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
-from pouchfem.runtime import PETSc
+from pouchfem.runtime import MPI, PETSc
 from pouchfem.solver import options
 from pouchfem.solver.system import Array, Matrix, System
 
@@ -61,7 +61,7 @@ class Sheets:
         self.own = matrix.size - matrix.interior
         self._start = system.comm.exscan(self.own) or 0
         numbers = np.concatenate([np.zeros(matrix.interior), self._start + 1 + np.arange(self.own)])
-        self.numbers = np.rint(matrix.share(numbers)).astype(np.int64) - 1
+        self.numbers = np.rint(matrix.share(numbers.astype(float))).astype(np.int64) - 1
         """The row of each slot; -1 for those that have none."""
 
     def allocate(self, rows: np.ndarray, columns: np.ndarray, touched: np.ndarray) -> np.ndarray:
@@ -72,7 +72,7 @@ class Sheets:
         self._ksp = PETSc.KSP().create(self._comm)
         self._ksp.setOptionsPrefix("sheets_")
         self._ksp.setOperators(self._matrix)
-        self._ready = False
+        self._ready = self._failed = False
         foreign = (touched < self._start) | (touched >= self._start + self.own)
         ghosts = np.unique(touched[foreign])
         self.right, self._solution = np.zeros((2, self.own + len(ghosts)))
@@ -85,10 +85,14 @@ class Sheets:
     def factor(self, values: Array) -> None:
         """Factor, or build multigrid, for new values of the triplets."""
         with _FACTOR["Sheets"]:
+            self._failed = not self._comm.allreduce(bool(np.isfinite(values).all()), op=MPI.LAND)
+            if self._failed:
+                return
             self._matrix.setValuesCOO(np.append(values, np.zeros(self.own)))
             if self._ready:
                 self._ksp.pc.setFailedReason(0)
                 self._ksp.pc.setUp()
+                self._failed = self._comm.allreduce(self._ksp.pc.getFailedReason() != 0, op=MPI.LOR)
                 return
             with options.defaults(options.GAMG if self._method == "gamg" else options.DIRECT, "sheets_"):
                 self._ksp.setFromOptions()
@@ -104,6 +108,8 @@ class Sheets:
 
     def solve(self) -> Array:
         """Solve for `right`, whose ghosts are added to their owners first."""
+        if self._failed:  # Newton then fails, and the time step is retried shorter
+            return np.full_like(self._solution, np.nan)
         right, solution = self._vectors
         right.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
         right.stateIncrease()

@@ -1,7 +1,9 @@
 """Adaptive time steps by PETSc's TS, and the consistent states that they start from."""
 
+import contextlib
 import math
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -20,6 +22,15 @@ PATIENCE = 200
 
 class Stalled(Exception):
     """Newton's method or the error control found no way on."""
+
+
+@contextlib.contextmanager
+def _unwrapped() -> Iterator[None]:
+    """petsc4py wraps an exception from a callback, such as a user's material law, in one of its own."""
+    try:
+        yield
+    except PETSc.Error as error:
+        raise (error.__cause__ or error) from None
 
 
 class Stepper:
@@ -65,8 +76,9 @@ class Stepper:
 
     def close(self) -> None:
         """Free PETSc's objects, whose callbacks would otherwise keep the model alive. Every rank calls this."""
-        for item in (self._ts, self._snes, self._newton.operator):
-            item.destroy()
+        self._ts.destroy()
+        self._snes.destroy()
+        self._newton.close()
 
     @property
     def y(self) -> Array:
@@ -77,7 +89,8 @@ class Stepper:
         """A state with its algebraic unknowns solved for."""
         self._from = (time, y.copy())
         self._between.array_w[:] = y
-        self._snes.solve(None, self._between)
+        with _unwrapped():
+            self._snes.solve(None, self._between)
         if self._snes.reason <= 0:
             raise Stalled("Newton's method found no consistent potentials")
         return self._between.array_r.copy()
@@ -85,8 +98,8 @@ class Stepper:
     def start(self, y: Array, rough: bool = False) -> None:
         """Begin anew from a consistent state.
 
-        Under `rough` forcing the algebraic unknowns have kinks, so only the others count in a step's error. Their own errors then do not
-        add up from step to step, and Newton may leave more.
+        Under `rough` forcing the algebraic unknowns have kinks, so only the others count in a step's error. Their own
+        errors do not add up from step to step, so Newton may then leave more of them.
         """
         self._y.array_w[:] = y
         self._allowed.array_w[:] = np.where(self._system.algebraic & rough, 1e6, self._tolerance * self._system.scale)
@@ -100,13 +113,16 @@ class Stepper:
         ts.monitor(ts.step_number, 0, self._y)
 
     def step(self, limit: float) -> float:
-        """Take one step, no further than `limit`, and return the time. Steps that are to land there are evened out."""
+        """Take one step, no further than `limit`, and return the time. Steps that near it are evened out."""
         ts, room = self._ts, limit - self._time
+        if not self._time:  # the first step is of first order
+            self._wanted = min(self._wanted, room / 20)
         count = math.ceil(room / self._wanted - 0.05) if room < 4 * self._wanted else 0
         size = room / count if count > 0 else min(room, self._wanted)
         ts.setTimeStep(size)
         ts.setConvergedReason(PETSc.TS.ConvergedReason.CONVERGED_ITERATING)
-        ts.step()
+        with _unwrapped():
+            ts.step()
         if ts.reason < 0:
             raise Stalled("no time step converged")
         self._short = self._short + 1 if ts.time - self._time < SHORT_STEP else 0

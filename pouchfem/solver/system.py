@@ -43,7 +43,7 @@ class Matrix(Protocol):
 class System:
     """Arrays hold the rank's own unknowns."""
 
-    comm: MPI.Comm
+    comm: MPI.Intracomm
     residual: Callable[[float, Array, Array], Array]
     linearised: Callable[[bool], Matrix]
     """The exact Jacobian if asked for True, or else that of sheets and columns."""

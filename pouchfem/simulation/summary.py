@@ -1,0 +1,41 @@
+"""The part of summary.json that describes the model and the machine."""
+
+import platform
+import resource
+from importlib import metadata
+from typing import Any
+
+from pouchfem.runtime import MPI, PETSc  # isort: skip
+
+import dolfinx
+import numpy as np
+
+from pouchfem.models.model import Model
+
+
+def summary_of(model: Model, notices: list[str]) -> dict[str, Any]:
+    """Every rank of the model calls this."""
+    spec = model.spec
+    memory = model.comm.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+    return {
+        "model": spec.model,
+        "unknowns": model.unknowns.count,
+        "columns": len(model.points.owner),
+        "ranks": MPI.COMM_WORLD.size,
+        "memory": {"largest_rank": max(memory), "total": sum(memory)},
+        "versions": {
+            "pouchfem": metadata.version("pouchfem"),
+            "python": platform.python_version(),
+            "numpy": np.__version__,
+            "dolfinx": dolfinx.__version__,
+            "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        },
+        "notices": [*spec.notices, *notices],
+        "defaults": list(spec.defaults),
+        "one_c": model.one_c,
+        "resolution": vars(model.resolution),
+        "layers": [
+            {"kind": a.kind.name.lower(), "pair": a.pair + 1, "start": a.start, "thickness": a.thickness}
+            for a in model.stack.layers
+        ],
+    }

@@ -1,0 +1,100 @@
+"""`pouchfem run` as a user meets it."""
+
+import os
+import pty
+import subprocess
+import sys
+
+import pytest
+from run_helpers import BIN, command, execute, solve
+
+import pouchfem
+
+BRIEF = ["Discharge at 1C for 20 s"]
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys; from pouchfem.cli import arguments; print({'numpy', 'mpi4py', 'dolfinx'} & set(sys.modules))"
+    assert execute([sys.executable, "-c", code]).stdout == "set()\n"
+    assert "--resume" in execute([BIN / "pouchfem", "run", "--help"]).stdout
+
+
+def test_a_run_reports_progress_and_a_summary_and_takes_petsc_options(tmp_path):
+    options = ["-ts_monitor", "-snes_converged_reason", "-ts_bdf_order", "2", "-log_view", "-ts_misspelt"]
+    done = execute(command(tmp_path / "out", BRIEF, {}, "--model", "potential-pair", "--", *options))
+    assert "step 1/1" in done.stderr
+    assert "\r" not in done.stderr
+    assert [line for line in done.stderr.splitlines() if "did not use" in line] == [
+        "Note: PETSc did not use the option -ts_misspelt."
+    ]
+    for text in ("protocol complete", "potential-pair", " TS dt ", "CONVERGED_SNORM", "Time steps", "ColumnsFactor"):
+        assert text in done.stdout
+
+
+def test_a_terminal_gets_a_bar(tmp_path):
+    ours, theirs = pty.openpty()
+    subprocess.run(command(tmp_path / "out", BRIEF, {"model": "dfn"}), stderr=theirs, check=True, timeout=300)
+    os.set_blocking(ours, False)
+    assert b"%|" in os.read(ours, 4096)
+    for end in (ours, theirs):
+        os.close(end)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_wrong_case_exits_2_with_every_problem_once(tmp_path, ranks):
+    wrong = {"separator.thicknes": 1e-5, "negative_electrode.thickness": -1e-4}
+    error = execute(command(tmp_path / "out", BRIEF, wrong, ranks=ranks), status=2).stderr
+    assert error.count("separator.thicknes") >= 1
+    assert error.count("negative_electrode.thickness") == 1
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_wrong_petsc_option_exits_2(tmp_path):
+    assert "nonsense" in execute(command(tmp_path / "out", BRIEF, {}, "--", "-ts_type", "nonsense"), status=2).stderr
+
+
+def test_a_solver_failure_exits_1_on_all_ranks_and_keeps_the_results(tmp_path):
+    steps = [*BRIEF, "Discharge at 5000 W for 1 minute"]
+    error = execute(command(tmp_path / "out", steps, ranks=2), status=1).stderr
+    assert error.count("at 20 s, in step 2") == 1
+    assert pouchfem.load(tmp_path / "out").timeseries["Time [s]"].tolist() == [0, 10, 20]
+
+
+def test_results_are_replaced_only_when_asked_and_other_files_never(tmp_path):
+    solve(tmp_path, BRIEF, {"output.fields": True})
+    (tmp_path / "fields" / "notes.txt").write_text("mine")
+    with pytest.raises(pouchfem.InputError, match="--overwrite"):
+        solve(tmp_path, ["Rest for 10 s"])
+    with pytest.raises(pouchfem.InputError, match=r"output\.interval"):
+        solve(tmp_path, ["Discharge at 1C until 3.2 V"], {"output.interval": 1e-4}, overwrite=True)
+    assert pouchfem.load(tmp_path).timeseries["Time [s]"][-1] == 20
+    assert solve(tmp_path, ["Rest for 10 s"], overwrite=True).timeseries["Time [s]"][-1] == 10
+    assert [path.name for path in (tmp_path / "fields").iterdir()] == ["notes.txt"]
+
+
+def test_a_problem_too_large_for_memory_is_refused_before_it_is_built(tmp_path):
+    huge = {"model": "full", "mesh.size": 2e-5, "stack.pairs": 200, "stack.resolve": True, "mesh.radial_nodes": 30}
+    with pytest.raises(pouchfem.InputError, match=r"unknowns need about \d+ GB"):
+        solve(tmp_path / "out", BRIEF, huge)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_callable_that_fails_during_a_run_is_the_users_own_error(tmp_path):
+    armed = []
+
+    def conductivity(x):
+        if armed and x.max() > 1050:
+            raise ZeroDivisionError("mine")
+        return 1 + 0 * x
+
+    case = pouchfem.Case(
+        parameters="timms2021",
+        model="dfn",
+        electrolyte={"conductivity": conductivity},
+        geometry={"dimension": 2},
+        protocol={"steps": ["Discharge at 3C for 100 s"]},
+    )
+    armed.append(True)
+    with pytest.raises(ZeroDivisionError, match="mine"):
+        pouchfem.run(case, tmp_path, progress=False)
+    assert pouchfem.load(tmp_path).timeseries["Time [s]"][0] == 0

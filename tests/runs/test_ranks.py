@@ -1,0 +1,50 @@
+"""Several ranks give the answer of one, in as many iterations."""
+
+import os
+import subprocess
+
+import numpy as np
+import pytest
+from run_helpers import assert_same, command, execute, solve
+
+import pouchfem
+
+STEPS = ["Discharge at 3C for 30 s", "Hold at 3.7 V for 5 s"]
+CELL = {"geometry.dimension": 3, "model": "full"}
+PLANAR = ["positive_collector_potential", "through_cell_current_density", "temperature", "anode_potential"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "ranks"),
+    [
+        (CELL, 3),
+        (CELL | {"model": "potential-pair", "positive_tab.condition": "equipotential", "solver.sheets": "gamg"}, 2),
+        (CELL | {"model": "dfncc-thermal"}, 2),
+        ({"model": "full", "solver.newton": "exact", "thermal": "isothermal"}, 2),
+        ({"model": "full", "solver.newton": "gmres", "mesh.size": 0.07}, 3),
+    ],
+    ids=["full", "pair-gamg", "one-column", "exact", "more-ranks-than-cells"],
+)
+def test_ranks_agree(tmp_path, settings, ranks):
+    one = solve(tmp_path / "one", STEPS, settings | {"solver.sheets": "direct"})
+    execute(command(tmp_path / "many", STEPS, settings, ranks=ranks))
+    many = pouchfem.load(tmp_path / "many")
+    assert (many.summary["ranks"], many.summary["unknowns"]) == (ranks, one.summary["unknowns"])
+    assert_same(many, one, volts=1e-6)
+    y, z = np.meshgrid([0.01, 0.1, 0.2], [0.01, 0.07, 0.137])
+    for name in PLANAR:
+        np.testing.assert_allclose(many.sample(name, y, z), one.sample(name, y, z), rtol=1e-4)
+    assert abs(many.summary["solver"]["residuals"] - one.summary["solver"]["residuals"]) <= 3
+
+
+def test_jobs_share_a_cold_cache(tmp_path):
+    environment = os.environ | {"POUCHFEM_CACHE": str(tmp_path / "cache")}
+    jobs = [
+        subprocess.Popen(
+            command(tmp_path / name, STEPS, {"model": "potential-pair"}, "-q", ranks=ranks), env=environment
+        )
+        for name, ranks in (("a", 1), ("b", 2))
+    ]
+    assert [job.wait(600) for job in jobs] == [0, 0]
+    assert_same(pouchfem.load(tmp_path / "a"), pouchfem.load(tmp_path / "b"), volts=1e-6)
+    assert not list((tmp_path / "cache").glob("building-*"))
