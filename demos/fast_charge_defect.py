@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pouchfem
 
-CENTRE, RADIUS = (0.14, 0.05), 0.012
+CENTRE, RADIUS = (0.14, 0.05), 0.02
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("-o", "--output", type=Path, default=Path("out/fast_charge"), help="earlier results are replaced")
@@ -21,7 +21,8 @@ sound = pouchfem.Case(
     solver={"tolerance": 1e-3} if options.small else {},
     output={"fields": not options.small},
 )
-defect = {"layer": "negative_electrode", "centre": CENTRE, "radius": RADIUS, "active_fraction": 0.42}
+spot = f"exp(-((y - {CENTRE[0]})**2 + (z - {CENTRE[1]})**2) / {RADIUS}**2)"
+defect = {"layer": "negative_electrode", "active_fraction": f"0.6 * (1 - 0.3 * {spot})"}
 
 charged = {}
 for name, case in {"sound": sound, "defect": sound.replace({"variation": [defect]})}.items():
@@ -35,4 +36,4 @@ for name, case in {"sound": sound, "defect": sound.replace({"variation": [defect
 result.plot_map("anode_potential", path=options.output / "plating_map.png")
 
 assert charged["defect"] < 0.9 * charged["sound"], "the defect cuts the charge short"
-assert (y - CENTRE[0]) ** 2 + (z - CENTRE[1]) ** 2 <= (1.1 * RADIUS) ** 2, "and lithium plates there first"
+assert (y - CENTRE[0]) ** 2 + (z - CENTRE[1]) ** 2 <= (RADIUS / 2) ** 2, "and lithium plates there first"

@@ -34,18 +34,21 @@ for name in names:
         model="potential-pair" if options.small else "full",
         negative_tab=negative,
         positive_tab=positive,
-        protocol={"steps": [f"Discharge at 5C for {0.5 if options.small else 60} seconds"]},
+        protocol={"steps": [f"Discharge at 5C for {0.1 if options.small else 60} seconds"]},
         mesh={"resolution": "coarse", "electrode_cells": 1} if options.small else {},
         output={"fields": False},
     )
     result = pouchfem.run(case, options.output / name.replace(" ", "_"), overwrite=True, progress=False)
     voltage[name] = result.timeseries["Voltage [V]"][-1]
-    density[name] = result.sample("through_cell_current_density", y, z)[-1]
+    density[name] = result.sample("through_cell_current_density", y, z)[0]  # later, temperature shifts it too
     heating[name] = result.sample("temperature", y, z)[-1] - 298.15
-    print(f"{name:17} {voltage[name]:.4f} V, current density spread {np.ptp(density[name]):.2f} A/m2")
+    print(f"{name:17} ends at {voltage[name]:.4f} V; current density first spans {np.ptp(density[name]):.2f} A/m2")
 
 figure = Figure(figsize=(3.6 * len(names) + 1, 5.6), layout="constrained")
-rows = ((density, "viridis", "Current density [A/m²]"), (heating, "inferno", "Temperature rise [K]"))
+rows = (
+    (density, "viridis", "Current density at the start [A/m²]"),
+    (heating, "inferno", "Temperature rise at the end [K]"),
+)
 for panels, (maps, colours, label) in zip(figure.subplots(2, len(names), sharex=True, sharey=True), rows, strict=True):
     scale = {"vmin": np.min(list(maps.values())), "vmax": np.max(list(maps.values())), "cmap": colours}
     for axes, name in zip(panels, names, strict=True):
@@ -57,4 +60,4 @@ figure.supylabel("z [mm]")
 figure.savefig(options.output / "tab_placement.png")
 
 assert max(names, key=voltage.get) == "whole long edges", "the widest tabs lose the least voltage"
-assert np.ptp(density["whole long edges"]) < np.ptp(density["side by side"]) / 2, "and spread the current evenly"
+assert np.ptp(density["whole long edges"]) < np.ptp(density["side by side"]) / 2, "and even out the current"

@@ -50,6 +50,8 @@ def _mesh_plane(spec: Spec, resolution: Resolution) -> Plane:
     for number, contact in enumerate(mesh.contacts):
         tab = (geometry.positive_tabs if contact.positive else geometry.negative_tabs)[contact.tab]
         if tab.length:
+            if len(np.unique(contact.facets)) == len(contact.facets):
+                raise InputError(f"{spec.source}: a tab's length: its curve is closed, so it cannot be drawn out")
             first = np.linalg.norm(np.diff(mesh.points[contact.facets], axis=1), axis=2).min()
             mesh = with_tab(mesh, number, graded(first, tab.length, 1 + 1.5 * resolution.growth, sizing.largest))
             _check(mesh, f"{spec.source}: a tab's length: its edge bends too far to be drawn out, so the mesh")

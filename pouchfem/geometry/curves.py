@@ -58,6 +58,22 @@ def small_features(sizing: Sizing, unit: float, axes: tuple[int, int]) -> Sizing
     return replace(sizing, largest=np.inf, cones=np.reshape(cones, (-1, 4)))
 
 
+def crossing(unit: float, axes: tuple[int, int]) -> Array | None:
+    """A place where a surface's boundary crosses itself, if there is one. Gmsh would try to mesh that for ever."""
+    lines = _polylines(unit, axes)
+    for surface in gmsh.model.getEntities(2):
+        curves = [abs(curve) for _, curve in gmsh.model.getBoundary([surface], False, False)]
+        segments = _segments({curve: lines[curve] for curve in curves})
+        along = segments[:, 1] - segments[:, 0]
+        for (start, end), step in zip(segments, along, strict=True):
+            theirs = cross(step, segments - start).prod(axis=1)
+            ours = cross(along, start - segments[:, 0]), cross(along, end - segments[:, 0])
+            tiny = -1e-9 * (step @ step) * (along**2).sum(axis=1)
+            for other in np.flatnonzero((theirs < tiny) & (ours[0] * ours[1] < tiny)):
+                return start + step * ours[0][other] / (ours[0][other] - ours[1][other])
+    return None
+
+
 def _distances(places: Array, segments: Array) -> Array:
     """From each place to the nearest of some segments."""
     along, offsets = segments[:, 1] - segments[:, 0], places[:, None] - segments[:, 0]

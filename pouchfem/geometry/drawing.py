@@ -9,9 +9,11 @@ import numpy as np
 
 from pouchfem.case.cell import Array
 from pouchfem.errors import InputError
+from pouchfem.geometry.curves import crossing
 from pouchfem.geometry.isolated import allow
 from pouchfem.geometry.mesher import generate, gmsh_model, read_elements, read_points
 from pouchfem.geometry.plane import Indices, Region
+from pouchfem.geometry.ranges import where
 from pouchfem.geometry.sizing import Sizing
 
 TABS = {"negative_tab": False, "positive_tab": True}
@@ -43,7 +45,10 @@ def read_drawing(
         surfaces = [entity for _, entity in gmsh.model.getEntities(2)]
         box = _box(surfaces, script) * unit
         axes = _axes(box, name)
+        if script and (place := crossing(unit, axes)) is not None:
+            raise InputError(f"{name}: a surface's boundary crosses itself {where(place)}")
         ends = [_ends(curve)[:, axes] * unit for group in TABS for curve in curves[group] if script]
+        ends = [pair for pair in ends if np.ptp(pair, axis=0).max() > 1e-9]  # a closed curve has no corners
         sizing = sizing_for(box[:, axes], ends)
         allow(10 * seconds)
         if script:

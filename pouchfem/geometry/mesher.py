@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 import gmsh
@@ -66,9 +67,12 @@ def generate(sizing: Sizing, unit: float, axes: tuple[int, int] = (0, 1)) -> Non
     _set(_SETTINGS | {"MeshSizeExtendFromBoundary": int(sized_points)})
 
     def follow(recipe: _Recipe) -> float:
+        # Splitting does not follow the curves, so they keep their sizes; only the growth away from them doubles.
+        shaping = replace(features, cones=features.cones * [1, 1, 1, 1 + recipe.split])
+
         def size(dimension: int, tag: int, x: float, y: float, z: float, own: float) -> float:
             place = ((x, y, z)[axes[0]] * unit, (x, y, z)[axes[1]] * unit)
-            wanted = min((1 + recipe.split) * min(own, sizing(*place) / unit), features(*place) / unit)
+            wanted = min((1 + recipe.split) * min(own, sizing(*place) / unit), shaping(*place) / unit)
             # Full-quad meshing halves every curve, which Gmsh cannot do to one that is shorter than an element.
             return min(wanted, spans.get(tag, wanted)) if dimension == 1 else wanted
 

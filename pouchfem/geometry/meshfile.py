@@ -15,6 +15,7 @@ from pouchfem.geometry.isolated import isolated
 from pouchfem.geometry.mesher import anticlockwise
 from pouchfem.geometry.plane import Contact, Indices, Region
 from pouchfem.geometry.quads import Midpoints, Quads, edge_keys, sides
+from pouchfem.geometry.ranges import where
 from pouchfem.geometry.resolution import Resolution
 from pouchfem.geometry.sizing import Sizing, build_sizing
 
@@ -97,7 +98,7 @@ def _check_sheet(foil: Quads, name: str) -> None:
     }
     for fault, places in faults.items():
         if len(places):
-            raise InputError(f"{name}: {fault} at y = {places[0, 0]:.4g} m, z = {places[0, 1]:.4g} m")
+            raise InputError(f"{name}: {fault} {where(places[0])}")
 
 
 def _pieces(rows: Indices) -> Indices:

@@ -23,7 +23,7 @@ def case_of(*changes):
     """The small case, with each mapping of dotted keys applied."""
     case = pouchfem.Case(
         parameters="timms2021",
-        protocol={"steps": ["Discharge at 3C for 2 seconds"]},
+        protocol={"steps": ["Discharge at 3C for 0.1 seconds"]},
         mesh={"resolution": "coarse", "electrode_cells": 1, "radial_nodes": 3},
         output={"fields": False, "interval": 1e6},
     )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from geometry_helpers import CONDUCTIVITY, FOIL, HEIGHT, ROOT, SLICE, T0, THICKNESS, WIDTH, from_file, last, steps
 
-STEADY = steps("Rest for 10 hours") | {"cooling.h": 0, "initial.temperature": T0}
+STEADY = steps("Rest for 10 hours") | {"cooling.h": 0, "initial.temperature": T0, "solver.tolerance": 1e-2}
 SHEET = CONDUCTIVITY @ THICKNESS
 """The in-plane conductance of one pair, W/K."""
 PLANAR = ["full", "potential-pair", "dfncc-thermal"]

@@ -123,12 +123,23 @@ def test_drawn_tabs_are_the_tabs_of_the_case(solve, tmp_path):
         (DRAWN.replace("negative_foil", "negative_tab"), "mm", "name a tab's surface negative_foil"),
         (PLAIN + "Translate {70, 0, 0} { Duplicata { Surface{1}; } }", "mm", "falls into pieces"),
         (DRAWN.replace("{n[0]}", "{3}"), "mm", "negative_tab does not lie on the boundary of its foil"),
+        (PLAIN + "Translate {0, -120, 0} { Point{3}; }", "mm", "crosses itself at y = 0.045 m, z = 0 m"),
     ],
-    ids=["missing group", "wrong unit", "syntax", "volume", "misnamed foil", "two pieces", "inner curve"],
+    ids=["missing group", "wrong unit", "syntax", "volume", "misnamed foil", "two pieces", "inner curve", "bow tie"],
 )
 def test_what_is_wrong_with_a_script_is_named(tmp_path, text, unit, message):
     with pytest.raises(InputError, match=f"geometry.file: cell.geo: .*{message}"):
         plane_of(case_of(script(tmp_path, text), {"geometry.unit": unit}))
+
+
+def test_a_tab_may_be_a_closed_curve(tmp_path):
+    ring = """SetFactory("OpenCASCADE");
+    Circle(1) = {0, 0, 0, 40}; Circle(2) = {0, 0, 0, 10}; Curve Loop(1) = {1}; Curve Loop(2) = {2};
+    Plane Surface(1) = {1, 2}; Physical Curve("negative_tab") = {1}; Physical Curve("positive_tab") = {2};"""
+    found = resistances(case_of(script(tmp_path, ring), {"mesh.resolution": "fine"}))
+    r = np.linspace(10, 40, 3001)
+    squares = [np.trapezoid(((r**2 - far**2) / 1500) ** 2 / (2 * np.pi * r), r) for far in (10, 40)]
+    assert found == pytest.approx(per_square() * squares, rel=0.01)
 
 
 def test_a_tangled_mesh_is_named(tmp_path):

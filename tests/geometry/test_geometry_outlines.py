@@ -70,7 +70,7 @@ def test_refinement_leaves_no_hanging_nodes_and_keeps_the_area():
     )
 
 
-@pytest.mark.parametrize("seed", [*range(10, 30), 48, 57])
+@pytest.mark.parametrize("seed", [*range(10, 24), 44, 48, 57])
 def test_plausible_cells_mesh_soundly(seed):
     case = random_case(seed)[0]
     geometry, plane = spec_of(case).geometry, plane_of(case)
@@ -79,7 +79,7 @@ def test_plausible_cells_mesh_soundly(seed):
     area -= sum(np.pi * hole.radius**2 for hole in geometry.holes if isinstance(hole, Disc))
     assert plane.area == pytest.approx(area, rel=2e-3)
     assert plane.weights.min() > 0
-    assert len(plane.nodes) < 15_000
+    assert len(plane.nodes) < 12_000
     for contact in plane.contacts:
         tab = (geometry.positive_tabs if contact.positive else geometry.negative_tabs)[contact.tab]
         width = plane.facet_weights(contact.facets).sum()

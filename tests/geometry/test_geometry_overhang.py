@@ -13,7 +13,7 @@ def test_lithium_creeps_in_and_out_over_a_long_rest_and_is_conserved(solve):
     protocol = steps(
         "Discharge at 1C for 45 minutes", "Rest for 1000 hours", "Charge at 1C for 30 minutes", "Rest for 1000 hours"
     )
-    result = solve(SLICE, ISOTHERMAL, protocol, {"geometry.overhang": 1e-3})
+    result = solve(SLICE, ISOTHERMAL, protocol, {"geometry.overhang": 1e-3, "solver.tolerance": 1e-3})
     ends = np.flatnonzero(np.diff(result.timeseries["Step"], append=4))
     body, rim = result.sample("negative_surface_concentration", z=[HEIGHT / 2, -1e-3])[ends].T / FULL
     assert rim[0] > body[0] + 0.2
@@ -30,7 +30,7 @@ def test_lithium_creeps_in_and_out_over_a_long_rest_and_is_conserved(solve):
 
 
 def test_a_shrinking_overhang_tends_to_the_flush_cell(solve):
-    shared = SLICE | ISOTHERMAL | steps("Discharge at 3C for 5 minutes")
+    shared = SLICE | ISOTHERMAL | steps("Discharge at 3C for 1 minute")
     shared |= {"geometry.height": 0.02, "solver.tolerance": 1e-6, "solver.newton": "exact"}
     flush = last(solve(shared))
     gaps = [abs(last(solve(shared, {"geometry.overhang": width})) - flush) for width in (1e-4, 1e-5, 1e-6)]

@@ -17,11 +17,11 @@ LOCAL = {
     "initial.soc": 0.5,
 }
 STACK = {"stack.pairs": 3, "stack.resolve": True, "positive_tab.edge": "bottom"} | both_tabs(length=0.02)
-BRIEF = steps("Charge at 3C for 0.05 seconds")
+BRIEF = steps("Charge at 3C for 0.01 seconds")
 CASES = {
     3: [SLICE | LOCAL | STACK | {"model": "potential-pair", "positive_tab.condition": "equipotential"} | BRIEF],
     2: [
-        SLICE | LOCAL | STACK | {"geometry.overhang": 1e-3} | BRIEF,
+        SLICE | LOCAL | STACK | {"geometry.overhang": 1e-3, "stack.pairs": 2} | BRIEF,
         from_file(ROOT / "meshes/tapered_tabs.geo") | {"cooling.tabs": 200} | BRIEF,
         LOCAL
         | {"model": "potential-pair", "positive_tab": [{"edge": "left", "length": 0.01}, {"edge": "right"}]}

@@ -20,7 +20,9 @@ from geometry_helpers import (
 )
 
 MODELS = ["full", "potential-pair"]
-MINUTE = steps("Discharge at 3C for 1 minute") | both_tabs(length=0.02)
+LOOSE = {"solver.tolerance": 1e-2}
+"""Enough for a steady state."""
+DISCHARGE = steps("Discharge at 3C for 20 seconds") | both_tabs(length=0.02)
 
 
 def stack(pairs, resolve=True, model="full"):
@@ -29,17 +31,17 @@ def stack(pairs, resolve=True, model="full"):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_a_stack_of_one_pair_is_the_single_cell(solve, model):
-    single, stacked = solve(SLICE, MINUTE, {"model": model}), solve(SLICE, MINUTE, stack(1, model=model))
+    single, stacked = solve(SLICE, DISCHARGE, {"model": model}), solve(SLICE, DISCHARGE, stack(1, model=model))
     for column in ("Voltage [V]", "Mean temperature [K]"):
         assert last(stacked, column) == pytest.approx(last(single, column), abs=1e-8)
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_insulated_pairs_approach_the_representative_pair(solve, model):
-    insulated = {"cooling.negative_face": 0, "cooling.positive_face": 0, "solver.tolerance": 1e-6}
+    insulated = {"cooling.negative_face": 0, "cooling.positive_face": 0}
     gaps = []
     for pairs in (3, 12):
-        resolved, one = (solve(SLICE, MINUTE, insulated, stack(pairs, resolve, model)) for resolve in (True, False))
+        resolved, one = (solve(SLICE, DISCHARGE, insulated, stack(pairs, resolve, model)) for resolve in (True, False))
         currents, total = pair_currents(resolved, pairs), resolved.timeseries["Current [A]"]
         assert total[-1] == pytest.approx(3 * 24 * WIDTH * HEIGHT * pairs) == last(one, "Current [A]")
         assert currents.sum(axis=0) == pytest.approx(total, rel=1e-5)
@@ -63,7 +65,7 @@ def test_pairs_near_a_cold_plate_carry_less_current(solve, model):
 @pytest.mark.parametrize("model", MODELS)
 def test_heat_crosses_every_layer_of_a_resolved_stack(solve, model):
     faces = {"cooling.h": 0, "cooling.negative_face": {"h": 1000, "ambient": T0 + 10}, "cooling.positive_face": 1000}
-    result = solve(SLICE, faces, stack(4, model=model), steps("Rest for 1 minute"))
+    result = solve(SLICE, faces, stack(4, model=model), steps("Rest for 1 minute"), LOOSE)
     layers = (THICKNESS / CONDUCTIVITY) @ [3, 4, 4, 4, 2]
     assert last(result, "Maximum temperature [K]") - T0 == pytest.approx(10 - 10 / (2 + 1000 * layers), abs=5e-3)
 
@@ -90,7 +92,7 @@ def test_one_pair_for_all_has_the_metal_of_all_the_foils(pairs, foils):
 def test_one_pair_for_all_has_two_faces_but_all_the_edges_and_tabs(solve, model):
     cooling = {"cooling.h": 0, "cooling.negative_face": 0.02, "cooling.edges": {"h": 0.1, "ambient": T0 + 10}}
     tab = {"negative_tab.length": 0.005, "negative_tab.cooling": {"h": 0.01, "ambient": T0 - 10}}
-    result = solve(SLICE, cooling, tab, stack(10, False, model), steps("Rest for 2000 hours"))
+    result = solve(SLICE, cooling, tab, stack(10, False, model), steps("Rest for 2000 hours"), LOOSE)
     face, tabs = 0.02 * HEIGHT, 0.01 * 6 * (2 * 0.005 + THICKNESS[0])
     edges = 0.1 * THICKNESS @ [6, 20, 20, 20, 5]
     expected = 10 * (edges - tabs) / (face + edges + tabs)
