@@ -12,7 +12,7 @@ from pouchfem.case.cell import Array
 from pouchfem.case.steps import Control, Profile, Protocol, Step
 
 DAY = 86400.0
-ABRUPT = 8
+ABRUPT = 2.5
 """Where one straight piece of a followed file is so many times the next, the integrator's past would mislead it."""
 
 
@@ -42,14 +42,21 @@ def stretches(step: Step, one_c: float, voltage: float) -> Iterator[Stretch]:
     ):
         if len(times) < 2:
             continue
-        bent = np.abs(np.diff(np.diff(values) / np.diff(times))) > 1e-13 * np.abs(values).max()
-        kinks = times[np.concatenate([[True], bent, [True]])]
-        edges = np.flatnonzero(np.abs(np.diff(np.log(np.diff(kinks)))) > math.log(ABRUPT)) + 1
+        kinks, edges = _kinks(times, values)
         value = partial(_between, np.ascontiguousarray(times), np.ascontiguousarray(values))
         for first, last in pairwise([0, *edges, len(kinks) - 1]):
             if kinks[first] < end:
                 stop, inner = min(float(kinks[last]), end), kinks[first + 1 : last]
                 yield Stretch(float(kinks[first]), stop, control, value, np.append(inner[inner < stop], stop))
+
+
+def _kinks(times: Array, values: Array) -> tuple[Array, list[int]]:
+    """The ends and the times at which the slope changes; and which of these are edges, both abrupt and large."""
+    bends, size = np.abs(np.diff(np.diff(values) / np.diff(times))), np.abs(values).max()
+    bent = bends > 1e-13 * size
+    kinks = times[np.concatenate([[True], bent, [True]])]
+    shorter, longer = np.sort([np.diff(kinks)[:-1], np.diff(kinks)[1:]], axis=0)
+    return kinks, (np.flatnonzero((longer > ABRUPT * shorter) & (bends[bent] * shorter > 0.01 * size)) + 1).tolist()
 
 
 def _constant(value: float, _time: float) -> float:

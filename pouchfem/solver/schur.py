@@ -9,6 +9,7 @@ from pouchfem.solver import options
 from pouchfem.solver.system import Array, Matrix, System
 
 _FACTOR = {name: PETSc.Log.Event(f"{name}Factor") for name in ("Columns", "Sheets")}
+_SHEETS_SOLVE = PETSc.Log.Event("SheetsSolve")
 
 
 class Columns:
@@ -113,7 +114,8 @@ class Sheets:
         right, solution = self._vectors
         right.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
         right.stateIncrease()
-        self._ksp.solve(right, solution)
+        with _SHEETS_SOLVE:
+            self._ksp.solve(right, solution)
         solution.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
         return self._solution
 

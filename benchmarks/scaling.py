@@ -1,0 +1,92 @@
+"""pouchfem against itself: more ranks, more columns, fields, and a cold cache."""
+
+import re
+from argparse import Namespace
+from functools import partial
+
+from measure import HERE, Run, in_turn, ours, table
+
+COUNTS = ["Steps", "Residuals", "Solves", "Factorisations"]
+
+
+def _counts(run: Run) -> list[int]:
+    counts = run.summary["solver"]
+    residuals = counts["residuals"] + counts.get("gmres_iterations", 0)
+    return [counts["steps"], residuals, counts["linear_solves"], counts["factorisations"]]
+
+
+def _sizes(title: str, runs: dict[str, Run]) -> None:
+    header = ["Run", "Columns", "Unknowns", "Process, s", "Largest rank, MB", "Bytes per unknown", *COUNTS]
+    rows = [
+        [
+            *(
+                name,
+                f"{run.summary['columns']:,}",
+                f"{run.summary['unknowns']:,}",
+                run.seconds,
+                round(run.memory / 1e6),
+            ),
+            *(round(run.summary["memory"]["total"] / run.summary["unknowns"]), *_counts(run)),
+        ]
+        for name, run in runs.items()
+    ]
+    table(title, header, rows)
+
+
+def ranks(options: Namespace) -> None:
+    """`fine` on one rank and on two."""
+    runs = {f"{count} rank(s)": partial(ours, {"mesh.resolution": "fine"}, count) for count in (1, 2)}
+    _sizes("Two ranks against one, at `fine`", in_turn(options.repeats, runs))
+
+
+def columns(_options: Namespace) -> None:
+    """Ten times the columns, by smaller elements away from the tabs; one run of each."""
+    _sizes("Ten times the columns", {"`normal`": ours(), "`mesh.size = 0.0056`": ours({"mesh.size": 0.0056})})
+
+
+def large(_options: Namespace) -> None:
+    """A whole discharge of over five million unknowns on two ranks."""
+    _sizes("Five million unknowns", {"`mesh.size = 0.00225`, 2 ranks": ours({"mesh.size": 0.00225}, ranks=2)})
+
+
+def stack(options: Namespace) -> None:
+    """All 34 pairs of the NMC cell on two ranks."""
+    parameters = str(options.data / "bpx" / "nmc_pouch_cell_BPX.json")
+    _sizes("A resolved stack", {"34 pairs, 2 ranks": ours({"parameters": parameters}, 2, HERE / "stack.toml")})
+
+
+def overheads(options: Namespace) -> None:
+    """ParaView fields at 50 times, compiling the forms, and the slice with a row every second."""
+    runs = {
+        "No fields, forms cached": ours,
+        "Fields at 50 times": partial(ours, {"output.fields": True, "output.field_interval": 23.5}),
+        "Empty cache": partial(ours, cold=True),
+        "The slice": partial(ours, {"geometry.dimension": 2, "output.interval": 1.0}),
+    }
+    rows = [[name, run.seconds, round(run.memory / 1e6)] for name, run in in_turn(options.repeats, runs).items()]
+    table("Fields and the first run", ["Run", "Process, s", "Memory, MB"], rows)
+
+
+def many(_options: Namespace) -> None:
+    """More ranks than cores, and GAMG: the answers, the work and the messages that PETSc counts."""
+
+    def logged(run: Run, label: str) -> int:
+        found = re.search(rf"^MPI {label}:\s+(\S+)", run.printed, re.M)
+        return round(float(found[1]) / run.summary["solver"]["linear_solves"]) if found else 0
+
+    runs = {f"{count} rank(s)": ours(ranks=count, petsc=["-log_view"]) for count in (1, 2, 4, 8)}
+    runs["2 ranks, GAMG"] = ours({"solver.sheets": "gamg"}, 2, petsc=["-log_view"])
+    one = runs["1 rank(s)"]
+    header = ["Run", "Largest difference, mV", *COUNTS, "Messages per solve, busiest rank", "Reductions per solve"]
+    rows = [[n, r.error(one)[1], *_counts(r), logged(r, "Msg Count"), logged(r, "Reductions")] for n, r in runs.items()]
+    table("Many ranks", header, rows)
+
+
+def profile(_options: Namespace) -> None:
+    """Where one rank's time goes, from PETSc's log."""
+    run, rows = ours(petsc=["-log_view"]), []
+    for event in ("Residual", "NewtonMatrix", "ColumnsFactor", "SheetsFactor", "NewtonSolve", "SheetsSolve"):
+        found = re.findall(rf"^{event}\s+(\d+) \S+ (\S+)", run.printed, re.M)
+        calls, seconds = sum(int(count) for count, _ in found), sum(float(time) for _, time in found)
+        rows.append([event, calls, seconds, 1e3 * seconds / calls])
+    table(f"Where the {run.integration:.1f} s of stepping go", ["Event", "Calls", "Seconds", "ms per call"], rows)
