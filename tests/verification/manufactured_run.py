@@ -158,8 +158,10 @@ def errors(solution, dimension, through, count, radial=6, steps=2, order=4, tole
     with options.defaults(fixed):
         stepper = Stepper(system_of(model), tolerance, "exact", "direct")
     stepper.start(stepper.consistent(0, load.exact(0.0)))
+    stepper.step(np.inf)  # a limit within reach would shorten the first step
     while stepper.step(DURATION) < DURATION:
         pass
+    assert steps in (None, stepper.counts["steps"])
     error = stepper.y - load.exact(DURATION)
     stepper.close()
     model.terms.remove(load)  # they refer to each other, and a model holds MPI communicators

@@ -69,6 +69,15 @@ def test_adaptive_steps_keep_the_error_near_the_tolerance(show, tolerance):
     assert tolerance < rms(list(found.values())) < 30 * tolerance
 
 
+def in_plane_errors(changes):
+    return errors(Solution((0.02, 0, 4, 0.5), steady_growth), 2, 1, 16, radial=5, changes=changes)
+
+
+@pytest.fixture(scope="module")
+def right():
+    return in_plane_errors({})
+
+
 @pytest.mark.parametrize(
     "change",
     [
@@ -85,8 +94,7 @@ def test_adaptive_steps_keep_the_error_near_the_tolerance(show, tolerance):
     ],
     ids=lambda change: next(iter(change)),
 )
-def test_one_per_cent_in_a_coefficient_spoils_the_order(change):
+def test_one_per_cent_in_a_coefficient_doubles_an_error(right, change):
     """The solution varies almost only in the plane, so this also shows that in-plane transport counts."""
-    solution = Solution((0.02, 0, 4, 0.5), steady_growth)
-    coarse, fine = (errors(solution, 2, 1, count, radial=5, changes=change) for count in (8, 16))
-    assert min(np.log2(coarse[name] / fine[name]) for name in FIELDS) < 3
+    wrong = in_plane_errors(change)
+    assert max(wrong[name] / right[name] for name in FIELDS) > 2
