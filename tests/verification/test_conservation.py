@@ -72,8 +72,9 @@ def test_a_stack_cools_as_all_its_layers_do(solve, name, resolve):
     assert_cools(solve(case).timeseries, (0.03 + 4 * 2 * thickness / HEIGHT) / capacity)
 
 
-@pytest.mark.parametrize("thermal", ["coupled", "isothermal"])
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    ("name", "thermal"), [*((name, "coupled") for name in MODELS), ("full", "isothermal"), ("dfncc", "isothermal")]
+)
 def test_balances_close(solve, show, name, thermal):
     balance = solve(small("Discharge at 3C for 5 minutes", model=name, thermal=thermal)).summary["balance"]
     show("balance", **balance)

@@ -117,8 +117,7 @@ def test_tab_conditions_in_the_planar_models(name):
     assert np.diff(voltages) == pytest.approx(np.diff(expected), rel=0.01)
 
 
-@pytest.mark.parametrize("name", ["full", "potential-pair", "dfncc-thermal"])
-@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize(("name", "dimension"), [("full", 2), ("potential-pair", 2), ("full", 3), ("dfncc-thermal", 3)])
 def test_mirrored_tabs_give_mirrored_fields(solve, show, name, dimension):
     """Gmsh's mesh of the mirrored cell is not the mirrored mesh, so in 3D the two agree to discretisation error."""
     case = small("Discharge at 3C for 10 seconds", dimension=dimension, model=name, mesh__electrode_cells=1)

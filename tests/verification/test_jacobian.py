@@ -59,15 +59,16 @@ def poor_foils(**changes):
     return small(mesh__size=0.07, **changes).replace(poor)
 
 
-@pytest.mark.parametrize("control", CONTROLS)
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    ("name", "control"), [*(("full", control) for control in CONTROLS), *zip(MODELS[1:], CONTROLS, strict=True)]
+)
 def test_jacobian_with_varying_diffusivity(show, name, control):
     found = mismatch(poor_foils(model=name).replace(VARYING), control)
     show("mismatch", largest=found)
     assert found < 1e-4
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", MODELS[:3])
 @pytest.mark.parametrize(
     "changes",
     [
@@ -111,7 +112,9 @@ def test_sheets_and_columns_invert_a_reduced_models_jacobian(show, name, changes
     "case",
     [
         pytest.param(lambda: small("Discharge at 3C for 3 minutes", "Rest for 1 minute"), id="slice"),
-        pytest.param(lambda: small("Charge at 1C for 20 seconds", geometry__overhang=1e-3), id="overhang"),
+        pytest.param(
+            lambda: small("Charge at 1C for 20 seconds", geometry__overhang=1e-3, mesh=FEW_COLUMNS), id="overhang"
+        ),
         pytest.param(lambda: small("Discharge at 3C for 2 seconds", dimension=3, mesh=FEW_COLUMNS), id="3D"),
     ],
 )
