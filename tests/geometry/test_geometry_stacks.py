@@ -22,7 +22,7 @@ from geometry_helpers import (
 MODELS = ["full", "potential-pair"]
 LOOSE = {"solver.tolerance": 1e-2}
 """Enough for a steady state."""
-DISCHARGE = steps("Discharge at 3C for 20 seconds") | both_tabs(length=0.02)
+DISCHARGE = steps("Discharge at 3C for 1 minute") | both_tabs(length=0.02)
 
 
 def stack(pairs, resolve=True, model="full"):
