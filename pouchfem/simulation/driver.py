@@ -39,13 +39,8 @@ class Driver:
         position: Position,
         y: Array,
     ) -> None:
-        self._model, self._stepper, self._probe, self._recorder, self._progress = (
-            model,
-            stepper,
-            probe,
-            recorder,
-            progress,
-        )
+        self._model, self._stepper, self._probe = model, stepper, probe
+        self._recorder, self._progress = recorder, progress
         self._protocol, self._output, self._position = model.spec.protocol, model.spec.output, position
         self.y, self.reading = y, probe.read(y)
         self.ledger = Ledger(model, probe, position.totals)
