@@ -32,7 +32,7 @@ def check_launcher() -> None:
 
 def memory_needed(spec: Spec, unknowns: int, radial_nodes: int) -> float:
     """Bytes over all ranks, from measured runs. Each particle's block is dense, and exact factors fill in."""
-    return unknowns * (500 + 45 * radial_nodes) * (15 if spec.solver.newton == "exact" and spec.model == "full" else 1)
+    return unknowns * (900 + 20 * radial_nodes) * (15 if spec.solver.newton == "exact" and spec.model == "full" else 1)
 
 
 def _memory() -> float:
