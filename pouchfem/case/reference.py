@@ -37,7 +37,7 @@ A **law** is a number or an expression in its variables, with `+ - * / **` (or `
 {functions}. It is translated, never run as code.
 A material's law (of x and T, in K) may also be a [table](parameters.md#your-own-laws). In Python any law may be a
 callable: `f(x)` or `f(x, T)` for a material, `f(y, z)` for a place (in m). Each law is sampled over its range and
-refused if it leaves its bounds; with `geometry.file`, laws of place are not sampled.
+refused if it leaves its bounds; with `geometry.file`, laws of place are checked on the mesh.
 """
 
 _LIMITS = {

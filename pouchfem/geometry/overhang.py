@@ -25,7 +25,10 @@ def with_overhang(mesh: Quads, inner: Array, outer: Array) -> Quads:
     mesh, back = _drawn_back(mesh, rim, mitres, inner[-1])
     out = _untangled(place / outer[-1], links, mitres)
 
-    rings = [(back * depth / inner[-1], Region.BODY) for depth in [*inner[-2::-1], 0]]
+    # Where there is little room the rings share it evenly: needlessly thin cells slow the solver.
+    room, count = np.linalg.norm(back, axis=1, keepdims=True), len(inner)
+    shares = [np.maximum(inner[k] / inner[-1], np.minimum(inner[k] / room, (k + 1) / count)) for k in range(count - 1)]
+    rings = [(back * share, Region.BODY) for share in [*shares[::-1], 0]]
     for offsets, region in rings + [(out * reach, Region.OVERHANG) for reach in outer]:
         mesh, image = mesh.extended(edges, place + offsets, region)
         edges = image[edges]
