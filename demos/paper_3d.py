@@ -29,7 +29,9 @@ CELLS = {
     },
 }
 SMALL = {"paper": {"negative_tab": {"width": "full"}, "positive_tab": {"edge": "left", "width": "full"}}}
-SMALL["paper"] |= {"mesh": {"size": 0.06, "corner_size": 0.06, "electrode_cells": 1, "radial_nodes": 4}}
+SMALL["paper"] |= {
+    "mesh": {"resolution": "coarse", "size": 0.1, "corner_size": 0.1, "electrode_cells": 1, "radial_nodes": 4}
+}
 
 options = command_line(__doc__, "3d")
 quotients = []

@@ -43,8 +43,8 @@ def paper_cell(small: bool, rate: float = 3, dimension: int = 2) -> pouchfem.Cas
         parameters="timms2021",
         geometry={"dimension": dimension},
         protocol={"steps": [f"Discharge at {rate}C {'for 20 seconds or ' * small}until 3.2 V"]},
-        mesh={"resolution": "coarse"} if small else {},
-        solver={"tolerance": 1e-5 if small else 1e-7},
+        mesh={"resolution": "coarse", "size": 0.05} if small else {},
+        solver={"tolerance": 1e-4 if small else 1e-7},
         output={"interval": 2 if small else 12 / rate, "fields": False},
     )
 

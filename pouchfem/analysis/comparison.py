@@ -91,7 +91,8 @@ def _stamp(folder: Path) -> list[int]:
 def _forget(folder: Path, before: list[int]) -> None:
     if _stamp(folder) == before:
         return
-    for path in (folder / COMPARISON, *(path for name in _RUNS[1:] for path in files.written(folder / name))):
+    figures = (folder / "figures" / f"{name}.png" for name in QUANTITIES)
+    for path in (folder / COMPARISON, *figures, *(path for name in _RUNS[1:] for path in files.written(folder / name))):
         path.unlink(missing_ok=True)
 
 
