@@ -4,6 +4,7 @@ Set-up reads this before anything is installed, so it imports only the standard 
 """
 
 import ctypes
+import os
 from collections.abc import Mapping
 
 type Libraries = Mapping[str, tuple[str, str]]
@@ -46,3 +47,9 @@ def how_to_install(libraries: Libraries) -> str:
     """The commands, as a clause."""
     debian, fedora = (" ".join(packages) for packages in zip(*libraries.values(), strict=True))
     return f"run `apt-get install {debian}` (Debian, Ubuntu) or `dnf install {fedora}` (Fedora, RHEL)"
+
+
+def one_thread_each() -> None:
+    """Give each rank one BLAS thread, unless the user has chosen. It has effect only before NumPy is loaded."""
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")

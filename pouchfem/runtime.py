@@ -3,17 +3,18 @@
 import contextlib
 import importlib.util
 import os
+import traceback
 from collections.abc import Callable, Iterator
 
 from pouchfem.errors import InputError, SolverError
+from pouchfem.libraries import one_thread_each
 
-for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-    os.environ.setdefault(_name, "1")
+one_thread_each()
 if int(os.environ.get("MPI_LOCALNRANKS", 1)) > (os.cpu_count() or 1):
     os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")  # ranks that share cores must not spin while they wait
 if importlib.util.find_spec("dolfinx_solver"):
     # The wheel's MPICH aborts at the sight of PMIx, even under its own mpiexec inside a Slurm step. Without these it
-    # starts, and a launcher from another MPI gets the explanation in simulation/limits.py.
+    # starts, and a launcher from another MPI gets the explanation in simulation/launcher.py.
     for _name in [name for name in os.environ if name.startswith("PMIX_")]:
         del os.environ[_name]
     import dolfinx_solver  # noqa: F401
@@ -21,7 +22,7 @@ if importlib.util.find_spec("dolfinx_solver"):
 from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
 
-__all__ = ["MPI", "PETSc", "everywhere", "on_root", "stage"]
+__all__ = ["MPI", "PETSc", "abort_others", "everywhere", "on_root", "stage"]
 
 _REPORTED = (InputError, SolverError, OSError)
 
@@ -45,6 +46,13 @@ def on_root[T](comm: MPI.Intracomm, action: Callable[[], T]) -> T:
     """Act on rank 0, and give every rank the result or the error."""
     result = everywhere(comm, lambda: action() if comm.rank == 0 else None)
     return comm.bcast(result) if comm.size > 1 else result  # type: ignore[return-value]
+
+
+def abort_others() -> None:
+    """If there are other ranks, print the exception that is being handled and end the job."""
+    if MPI.COMM_WORLD.size > 1:
+        traceback.print_exc()
+        MPI.COMM_WORLD.Abort(1)
 
 
 @contextlib.contextmanager

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import pouchfem
-from pouchfem.analysis.differences import Pairing
 from pouchfem.cli import main
+from pouchfem.results.differences import Pairing
 
 CURRENT = "through_cell_current_density"
 CELL = pouchfem.Case(parameters="timms2021", protocol={"steps": ["Discharge at 1C until 3.2 V"]})

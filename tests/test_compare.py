@@ -12,9 +12,9 @@ import pytest
 
 import pouchfem
 from pouchfem.analysis import comparison
-from pouchfem.analysis.differences import QUANTITIES, Pairing
 from pouchfem.cli import main
 from pouchfem.plots.comparison import draw_comparison
+from pouchfem.results.differences import QUANTITIES, Pairing
 
 CURRENT = "through_cell_current_density"
 CASE = """

@@ -28,7 +28,9 @@ def test_the_tutorial_runs_from_top_to_bottom(tmp_path):
         done = subprocess.run(words, cwd=tmp_path, env=environment, capture_output=True, text=True, check=False)
         assert done.returncode == 0, done.stderr
     assert pouchfem.load(tmp_path / "first").timeseries["Voltage [V]"][-1] == pytest.approx(3.2)
-    assert pouchfem.load(tmp_path / "mine").timeseries["Minimum anode potential [V]"].min() == pytest.approx(0, abs=1e-6)
+    assert pouchfem.load(tmp_path / "mine").timeseries["Minimum anode potential [V]"].min() == pytest.approx(
+        0, abs=1e-6
+    )
     assert (tmp_path / "anode.png").exists()
 
 

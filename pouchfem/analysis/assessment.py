@@ -8,7 +8,6 @@ from pouchfem.runtime import MPI, on_root  # isort: skip
 import numpy as np
 
 from pouchfem.analysis.column import Column, State
-from pouchfem.analysis.differences import QUANTITIES
 from pouchfem.analysis.estimate import Estimate
 from pouchfem.analysis.groups import scales
 from pouchfem.analysis.path import follow
@@ -20,9 +19,10 @@ from pouchfem.geometry.layers import FOILS, build_stack
 from pouchfem.geometry.plane import Plane, Region
 from pouchfem.geometry.resolution import Resolution, crowding_length, resolution_of
 from pouchfem.models.collectors import solve_foil
-from pouchfem.models.scope import ONE_COLUMN, as_modelled, estimated_unknowns
+from pouchfem.models.scope import ONE_COLUMN, as_modelled
+from pouchfem.results.differences import QUANTITIES
 from pouchfem.results.folder import FORMAT
-from pouchfem.simulation.limits import memory_needed
+from pouchfem.simulation.limits import estimated_unknowns, memory_needed
 
 JUDGED = tuple(name for name in QUANTITIES if "collector" not in name)
 """The foil potentials are left out: they are measured against their own tiny size, and matter through the others.
@@ -75,7 +75,7 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
         "format": FORMAT,
         "case": spec.source,
         "model": spec.model,
-        "one_c": spec.cell.areal_capacity * plane.area * spec.geometry.pairs,
+        "one_c": spec.one_c(plane.area),
         "current_density": density,
         "length": length,
         "crowding_length": crowding_length(spec.cell),

@@ -9,13 +9,13 @@ from typing import Any
 
 from pouchfem.runtime import MPI, on_root  # isort: skip
 
-from pouchfem.analysis.differences import COMPARISON, QUANTITIES, Pairing, step_rows
 from pouchfem.analysis.discretisation import can_coarsen, finer_columns, looser_steps, rescaled_plane
 from pouchfem.case.spec import MODELS, Spec
 from pouchfem.errors import InputError, Interrupted, SolverError
 from pouchfem.results import folder as files
+from pouchfem.results.differences import COMPARISON, QUANTITIES, Pairing, step_rows
 from pouchfem.results.result import Result
-from pouchfem.simulation.limits import check_launcher
+from pouchfem.simulation.launcher import check_launcher
 from pouchfem.simulation.run import simulate
 
 TOLERANCE = 1e-7

@@ -3,7 +3,6 @@
 import numpy as np
 
 from pouchfem.analysis.column import Column, Output, State
-from pouchfem.analysis.differences import QUANTITIES
 from pouchfem.analysis.path import Path
 from pouchfem.analysis.response import Departure, Response
 from pouchfem.analysis.sheets import Sheets
@@ -12,8 +11,9 @@ from pouchfem.case.spec import Spec
 from pouchfem.geometry.layers import ELECTRODES, FOILS, Stack
 from pouchfem.geometry.plane import Plane, Region
 from pouchfem.geometry.resolution import in_plane_transport
-from pouchfem.models.collectors import Sheet
+from pouchfem.models.sheet import Sheet
 from pouchfem.physics.materials import ionic_transport
+from pouchfem.results.differences import QUANTITIES
 
 _CURRENT = "through_cell_current_density"
 _SURFACES = {

@@ -1,18 +1,20 @@
 """The plane's linear operators, and the few shapes that the departure from a uniform cell is made of."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import splu
 
-from pouchfem.case.cell import Array, Collector
+from pouchfem.case.cell import Array
 from pouchfem.case.spec import Spec
 from pouchfem.geometry.layers import FOILS, REGIONS, Kind, Stack
 from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.surfaces import cooling_integrals
-from pouchfem.models.collectors import Sheet, solve_foil
+from pouchfem.models.collectors import Foil, solve_foil
+from pouchfem.models.sheet import Sheet
 
 type Operator = Callable[[Array], Array]
 
@@ -23,9 +25,10 @@ class Sheets:
     def __init__(self, spec: Spec, plane: Plane, pair: Stack) -> None:
         points = Points(plane, pair)
         self.area = points.areas[Kind.POSITIVE_ELECTRODE] * pair.copies
-        self.drops = [_green(plane, pair, kind, spec.geometry.equipotential, self.area) for kind in FOILS]
+        foils = [solve_foil(plane, pair, kind, spec.geometry.equipotential) for kind in FOILS]
+        self.drops = [partial(_by_density, foil, self.area[:, None]) for foil in foils]
         """For each foil, from columns of current densities to how far its potential is from the tab's."""
-        self.heating = np.sum([solve_foil(plane, pair, kind, spec.geometry.equipotential).heating for kind in FOILS], 0)
+        self.heating = np.sum([foil.heating for foil in foils], 0)
         self.heating /= self.heating.sum()
         self.resistance = float(self.area @ self.drop(np.ones((len(self.area), 1)))[:, 0] / self.area.sum())
         """Of both foils, times the area."""
@@ -65,27 +68,8 @@ class Sheets:
         return _krylov(np.hstack([electric, thermal]), self.drop, 1, self.area), thermal
 
 
-def _green(plane: Plane, pair: Stack, kind: Kind, equipotential: bool, area: Array) -> Operator:
-    """`solve_foil`'s problem, factored, for any distribution of current."""
-    (layer,), cells = pair.of(kind), plane.within(REGIONS[kind])
-    assert isinstance(layer.material, Collector)
-    matrix = Sheet(plane, cells, layer.material.conductivity * layer.thickness * pair.copies).stiffness()
-    shares = np.array([plane.contact_shares(c) for c in plane.contacts if FOILS[c.positive] == kind])
-    free = np.unique(plane.cells[cells])
-    if equipotential or kind == Kind.NEGATIVE_COLLECTOR:
-        free = free[shares.sum(axis=0)[free] == 0]
-        matrix = matrix[free][:, free]
-    else:
-        means = scipy.sparse.csr_array(shares[:, free])
-        matrix = scipy.sparse.block_array([[matrix[free][:, free], means.T], [means, None]])
-    factors = splu(matrix.tocsc())
-
-    def drop(densities: Array) -> Array:
-        result, load = np.zeros_like(densities), (area[:, None] * densities)[free]
-        result[free] = factors.solve(np.pad(load, ((0, matrix.shape[0] - len(free)), (0, 0))))[: len(free)]
-        return result
-
-    return drop
+def _by_density(foil: Foil, area: Array, densities: Array) -> Array:
+    return foil.response(area * densities)
 
 
 def _krylov(block: Array, operator: Operator, depth: int, measure: Array) -> Array:

@@ -77,3 +77,7 @@ class Spec:
     """One line for each value that neither the case nor its parameter file gave."""
     notices: tuple[str, ...]
     """What the user should know of how the case was read."""
+
+    def one_c(self, area: float) -> float:
+        """The 1C current of the whole cell, for a positive electrode of some area."""
+        return self.cell.areal_capacity * area * self.geometry.pairs

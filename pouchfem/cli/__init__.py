@@ -5,12 +5,12 @@ import os
 import shlex
 import signal
 import sys
-import traceback
 from collections.abc import Sequence
 
 from pouchfem.cli.arguments import parser
 from pouchfem.cli.ranks import is_root
 from pouchfem.errors import InputError, Interrupted, SolverError
+from pouchfem.libraries import one_thread_each
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -21,8 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options.petsc = words[split + 1 :]
     if options.petsc:
         os.environ["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} {shlex.join(options.petsc)}"
-    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    one_thread_each()
     try:
         return importlib.import_module(f"pouchfem.cli.{options.command}").main(options) or 0
     except InputError as error:
@@ -34,9 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     except Exception:
-        if (mpi := sys.modules.get("mpi4py.MPI")) and mpi.COMM_WORLD.size > 1:  # the other ranks would wait for ever
-            traceback.print_exc()
-            mpi.COMM_WORLD.Abort(1)
+        if runtime := sys.modules.get("pouchfem.runtime"):
+            runtime.abort_others()
         raise
 
 

@@ -6,10 +6,10 @@ from argparse import Namespace
 from typing import Any
 
 from pouchfem.analysis.api import check
-from pouchfem.analysis.differences import QUANTITIES
 from pouchfem.case import parse_overrides
 from pouchfem.cli.ranks import is_root
 from pouchfem.cli.tables import HEADER, LEGEND, row
+from pouchfem.results.differences import QUANTITIES
 
 
 def main(options: Namespace) -> None:

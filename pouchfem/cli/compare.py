@@ -4,11 +4,11 @@ from argparse import Namespace
 from typing import Any
 
 from pouchfem.analysis.api import compare
-from pouchfem.analysis.differences import QUANTITIES
 from pouchfem.case import parse_overrides
 from pouchfem.cli.ranks import is_root
 from pouchfem.cli.tables import HEADER, LEGEND, row
 from pouchfem.errors import SolverError
+from pouchfem.results.differences import QUANTITIES
 
 
 def main(options: Namespace) -> None:

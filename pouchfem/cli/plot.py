@@ -4,12 +4,12 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from pouchfem.analysis.differences import COMPARISON, QUANTITIES
 from pouchfem.cli.ranks import is_root
 from pouchfem.errors import InputError
 from pouchfem.plots.gallery import Gallery, Picture, of_run
 from pouchfem.plots.output import write
 from pouchfem.plots.report import comparison_page, run_page
+from pouchfem.results.differences import COMPARISON, QUANTITIES
 from pouchfem.results.folder import PICTURES, REPORT
 from pouchfem.results.result import Result
 

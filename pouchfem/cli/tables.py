@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from pouchfem.analysis.differences import QUANTITIES
+from pouchfem.results.differences import QUANTITIES
 
 
 def row(label: str, cells: Iterable[str]) -> str:

@@ -20,6 +20,7 @@ def isolated[T](
 ) -> T:
     """Call `job(ask, *arguments)` in a new process that works in `folder`. Its calls of `ask` go to `answer`, here."""
     ours, theirs = Pipe()
+    paths = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
     with theirs:
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
@@ -27,7 +28,7 @@ def isolated[T](
             cwd=folder,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)},
+            env=os.environ | {"PYTHONPATH": paths, "PETSC_OPTIONS": ""},  # Gmsh has a PETSc of its own
         )
     try:
         ours.send((job, arguments))

@@ -1,5 +1,7 @@
 """What every use of Gmsh shares: its life cycle, meshing to a size function, and reading the mesh back."""
 
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -36,6 +38,25 @@ _SETTINGS = {
     "LcIntegrationPrecision": 1e-3,
     "Smoothing": 5,
 }
+_DEFAULTS = {
+    "General.Terminal": 0,
+    "Mesh.Algorithm": 6,
+    "Mesh.ElementOrder": 1,
+    "Mesh.LcIntegrationPrecision": 1e-9,
+    "Mesh.MeshSizeExtendFromBoundary": 1,
+    "Mesh.MeshSizeFactor": 1,
+    "Mesh.MeshSizeFromCurvature": 0,
+    "Mesh.MeshSizeMax": 1e22,
+    "Mesh.MeshSizeMin": 0,
+    "Mesh.MinimumCirclePoints": 7,
+    "Mesh.MinimumCurvePoints": 3,
+    "Mesh.RecombinationAlgorithm": 1,
+    "Mesh.RecombineAll": 0,
+    "Mesh.SecondOrderLinear": 0,
+    "Mesh.Smoothing": 1,
+    "Mesh.SubdivisionAlgorithm": 0,
+}
+"""The options that shape our mesh or that we change. A caller who has Gmsh open gets their own values back."""
 _QUADRILATERAL = 3
 
 
@@ -45,7 +66,12 @@ def gmsh_model(subject: str) -> Iterator[None]:
     ours = not gmsh.isInitialized()
     if ours:
         gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
+        # Gmsh starts a PETSc of its own, which takes the handler of SIGTERM away behind Python's back.
+        if threading.current_thread() is threading.main_thread() and (handler := signal.getsignal(signal.SIGTERM)):
+            signal.signal(signal.SIGTERM, handler)
+    theirs = gmsh.model.getCurrent(), {name: gmsh.option.getNumber(name) for name in _DEFAULTS}
+    for name, value in _DEFAULTS.items():
+        gmsh.option.setNumber(name, value)
     gmsh.model.add("pouchfem")
     try:
         yield
@@ -58,6 +84,9 @@ def gmsh_model(subject: str) -> Iterator[None]:
             gmsh.finalize()
         else:
             gmsh.model.remove()
+            gmsh.model.setCurrent(theirs[0])
+            for name, value in theirs[1].items():
+                gmsh.option.setNumber(name, value)
 
 
 def generate(sizing: Sizing, unit: float, axes: tuple[int, int] = (0, 1)) -> None:

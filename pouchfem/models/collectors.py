@@ -1,48 +1,16 @@
 """The foils of DFNCC: the auxiliary Poisson problems, and the resistances and heating that follow from them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-
-from pouchfem.runtime import MPI  # isort: skip
 
 import numpy as np
 import scipy.sparse
-import ufl
-from dolfinx import fem
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 
 from pouchfem.case.cell import Array, Collector
 from pouchfem.geometry.layers import FOILS, REGIONS, Kind, Stack
-from pouchfem.geometry.plane import Indices, Plane, Region
-from pouchfem.models.space import Space
-from pouchfem.physics.balances import conservation, ohmic_heat, solid_current
-
-
-class Sheet:
-    """Planar forms for conduction over some cells of the whole plane, on one rank."""
-
-    def __init__(self, plane: Plane, cells: Indices, conductance: Array | float) -> None:
-        self._space = Space(plane.nodes[:, -plane.dimension :], plane.cells[cells])
-        scalars = self._space.functions()
-        self._trial, self._test = ufl.TrialFunction(scalars), ufl.TestFunction(scalars)
-        self._conductance, self._potential = fem.Function(scalars), fem.Function(scalars)
-        self._conductance.x.array[:] = conductance * plane.depth
-
-    def _compiled(self, form: ufl.Form) -> fem.Form:
-        return self._space.forms(form, MPI.COMM_SELF, unroll=False, batched=False)[0]
-
-    def stiffness(self) -> scipy.sparse.csr_array:
-        """The matrix of -div(conductance grad u)."""
-        form = conservation(solid_current(self._conductance, self._trial), 0, self._test) * self._space.dx
-        matrix = fem.assemble_matrix(self._compiled(form))
-        return scipy.sparse.csr_array(matrix.to_scipy().copy())
-
-    def heat(self, potential: Array) -> Array:
-        """Each node's share of the Joule heat."""
-        self._potential.x.array[:] = potential
-        form = (
-            ohmic_heat(solid_current(self._conductance, self._potential), self._potential) * self._test * self._space.dx
-        )
-        return fem.assemble_vector(self._compiled(form)).array.copy()
+from pouchfem.geometry.plane import Plane, Region
+from pouchfem.models.sheet import Sheet
 
 
 @dataclass(frozen=True)
@@ -54,6 +22,8 @@ class Foil:
     resistance: float
     heating: Array
     """Each node's Joule heat per ampere squared. It sums to `resistance`, so the paper's H is that over the volume."""
+    response: Callable[[Array], Array]
+    """The drop for any currents into the nodes, one case per column."""
 
 
 def solve_foil(plane: Plane, stack: Stack, kind: Kind, equipotential: bool) -> Foil:
@@ -72,6 +42,12 @@ def solve_foil(plane: Plane, stack: Stack, kind: Kind, equipotential: bool) -> F
     else:
         means = scipy.sparse.csr_array(shares[:, free])
         matrix = scipy.sparse.block_array([[sheet.stiffness()[free][:, free], means.T], [means, None]])
-    drop = np.zeros(len(plane.nodes))
-    drop[free] = spsolve(matrix.tocsc(), np.pad(source[free], (0, matrix.shape[0] - len(free))))[: len(free)]
-    return Foil(drop, float(source @ drop), sheet.heat(drop))
+    factors = splu(matrix.tocsc())
+
+    def response(currents: Array) -> Array:
+        result = np.zeros_like(currents)
+        result[free] = factors.solve(np.pad(currents[free], ((0, matrix.shape[0] - len(free)), (0, 0))))[: len(free)]
+        return result
+
+    drop = response(source[:, None])[:, 0]
+    return Foil(drop, float(source @ drop), sheet.heat(drop), response)

@@ -4,7 +4,6 @@ import functools
 import hashlib
 import os
 import shutil
-import sys
 import sysconfig
 import tempfile
 from pathlib import Path
@@ -43,7 +42,8 @@ def cache_folder() -> Path:
 def compiled(form: ufl.Form, comm: MPI.Intracomm, unroll: bool = True) -> CompiledForm:
     """Compile a form. Every rank of `comm` calls this, and rank 0 goes first."""
     flags = _PLAIN + _vector_flags() + (_UNROLLED if unroll else [])
-    identity = (form.signature(), flags, ffcx.__version__, sys.version, sysconfig.get_config_var("CFLAGS"))
+    compiler = sysconfig.get_config_vars("CFLAGS", "SOABI")
+    identity = (form.signature(), flags, compiler, ffcx.__version__, ffcx.get_options())
     folder = cache_folder() / hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
     first = everywhere(comm, lambda: _load(form, flags, folder) if comm.rank == 0 else None)
     return everywhere(comm, lambda: first or _load(form, flags, folder))

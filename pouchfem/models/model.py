@@ -43,7 +43,7 @@ class Model:
         self.layout, self.slots = self.unknowns.layout, self.unknowns.slots
         self.properties = properties(spec, self.points)
         self.nodal = Nodal(spec, self.points, self.slots, self.properties["efficiency"])
-        self.one_c = spec.cell.areal_capacity * plane.area * spec.geometry.pairs
+        self.one_c = spec.one_c(plane.area)
         self.foils: dict[Kind, Foil] = {}
         if spec.model.startswith("dfncc"):
             self.foils = {kind: solve_foil(plane, stack, kind, spec.geometry.equipotential) for kind in FOILS}

@@ -1,12 +1,10 @@
-"""What each model can represent of a case, and how large its problem is."""
+"""What each model can represent of a case."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from pouchfem.case.spec import Spec
-from pouchfem.geometry.layers import ELECTRODES, FOILS, REGIONS, Kind, Stack
-from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.ranges import evaluated
 
 ONE_COLUMN = ("dfn", "dfncc", "dfncc-thermal")
@@ -61,14 +59,3 @@ def _biot(spec: Spec) -> float:
         if surface.h.constant is None and not spec.geometry.file:
             values += evaluated(surface.h, places, f"{spec.source}: cooling").tolist()
     return resistance * float(np.fmax.reduce(values, initial=0))
-
-
-def estimated_unknowns(spec: Spec, plane: Plane, stack: Stack, radial_nodes: int) -> int:
-    """The number of unknowns, to a few per cent, without building them."""
-    fields = dict.fromkeys(FOILS, 1) | dict.fromkeys(ELECTRODES, 3 + radial_nodes) | {Kind.SEPARATOR: 2}
-    total = len(plane.nodes) if spec.model == "dfncc-thermal" else 0
-    for kind, count in fields.items():
-        columns = 1 if spec.model in ONE_COLUMN else len(np.unique(plane.cells[plane.within(REGIONS[kind])]))
-        levels, layers = int((stack.kind == kind).sum()), len(stack.of(kind))
-        total += columns * (levels * count + (levels - layers) * (spec.model == "full" and not spec.isothermal))
-    return total

@@ -7,8 +7,9 @@ from pouchfem.case.spec import Spec
 from pouchfem.geometry.layers import FOILS, REGIONS, Kind
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.surfaces import cooling_integrals
-from pouchfem.models.collectors import Foil, Sheet
+from pouchfem.models.collectors import Foil
 from pouchfem.models.properties import properties, sheet_properties
+from pouchfem.models.sheet import Sheet
 from pouchfem.models.terms import FoilHeating, Linear, Term
 from pouchfem.models.unknowns import COLUMN_HEAT, CURRENT, PLANAR, Field, Unknowns
 

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.tri import Triangulation
 
-from pouchfem.analysis.differences import COMPARISON, QUANTITIES, Difference, Pairing, electrode_nodes, values_of
 from pouchfem.case.cell import Array
 from pouchfem.case.spec import MODELS
 from pouchfem.geometry.plane import Region
 from pouchfem.results import folder as files
+from pouchfem.results.differences import COMPARISON, QUANTITIES, Difference, Pairing, electrode_nodes, values_of
 from pouchfem.results.result import Result
 from pouchfem.results.series import read_plane
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pouchfem.analysis.differences import COMPARISON, QUANTITIES
 from pouchfem.plots.gallery import Gallery
 from pouchfem.plots.page import bullets, figure, page, paragraph, section, table
 from pouchfem.results import folder as files
+from pouchfem.results.differences import COMPARISON, QUANTITIES
 from pouchfem.results.result import Result
 
 _LONGEST_VALUE = 2000

@@ -1,33 +1,32 @@
-"""Refuses, before any long work, a run that this machine could not hold or that was launched wrongly."""
+"""Refuses, before any long work, a run that this machine could not hold."""
 
 import os
 import shutil
 from pathlib import Path
 
+import numpy as np
+
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
-from pouchfem.geometry.layers import Stack
+from pouchfem.geometry.layers import ELECTRODES, FOILS, REGIONS, Kind, Stack
 from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.resolution import Resolution
-from pouchfem.models.scope import estimated_unknowns
-from pouchfem.runtime import MPI
+from pouchfem.models.scope import ONE_COLUMN
 from pouchfem.simulation.schedule import likely_durations
 
 MOST_ROWS = 10_000_000
 MOST_FRAMES = 20_000
-_LAUNCHERS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS", "MV2_COMM_WORLD_SIZE")
 
 
-def check_launcher() -> None:
-    """Another MPI's launcher starts separate copies, each of which believes that it is alone."""
-    for name in _LAUNCHERS:
-        if MPI.COMM_WORLD.size == 1 and os.environ.get(name, "").isdigit() and int(os.environ[name]) > 1:
-            library = MPI.Get_library_version().strip("\0").split("\n")[0]
-            raise InputError(
-                f"{name} says that {os.environ[name]} ranks were launched, but MPI sees one: the launcher belongs to "
-                f"another MPI than pouchfem's ({' '.join(library.split())}), and would start separate copies. Use the "
-                f"mpiexec beside pouchfem's Python, or `srun --mpi=pmi2`; unset {name} if separate copies are meant"
-            )
+def estimated_unknowns(spec: Spec, plane: Plane, stack: Stack, radial_nodes: int) -> int:
+    """The number of unknowns, to a few per cent, without building them."""
+    fields = dict.fromkeys(FOILS, 1) | dict.fromkeys(ELECTRODES, 3 + radial_nodes) | {Kind.SEPARATOR: 2}
+    total = len(plane.nodes) if spec.model == "dfncc-thermal" else 0
+    for kind, count in fields.items():
+        columns = 1 if spec.model in ONE_COLUMN else len(np.unique(plane.cells[plane.within(REGIONS[kind])]))
+        levels, layers = int((stack.kind == kind).sum()), len(stack.of(kind))
+        total += columns * (levels * count + (levels - layers) * (spec.model == "full" and not spec.isothermal))
+    return total
 
 
 def memory_needed(spec: Spec, unknowns: int, radial_nodes: int) -> float:
@@ -50,7 +49,7 @@ def check_size(spec: Spec, plane: Plane, stack: Stack, resolution: Resolution, h
             f"{spec.source}: mesh: {unknowns:,} unknowns need about {needed / 1e9:.0f} GB, and there are "
             f"{hosts * _memory() / 1e9:.0f} GB; coarsen the mesh, choose a reduced model, or use more machines"
         )
-    duration = sum(likely_durations(spec.protocol, spec.cell.areal_capacity * plane.area * spec.geometry.pairs))
+    duration = sum(likely_durations(spec.protocol, spec.one_c(plane.area)))
     rows = duration / spec.output.interval
     if rows > MOST_ROWS:
         raise InputError(f"{spec.source}: output.interval: about {rows:.2g} rows is over the limit of {MOST_ROWS:,}")

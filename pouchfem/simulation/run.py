@@ -6,7 +6,7 @@ import gc
 import time
 from pathlib import Path
 
-from pouchfem.runtime import MPI, PETSc, everywhere, on_root, stage  # isort: skip
+from pouchfem.runtime import MPI, PETSc, abort_others, everywhere, on_root, stage  # isort: skip
 
 import numpy as np
 
@@ -25,7 +25,8 @@ from pouchfem.results.checkpoint import Position, read_state
 from pouchfem.results.series import read_plane
 from pouchfem.simulation import signals
 from pouchfem.simulation.driver import Driver
-from pouchfem.simulation.limits import check_launcher, check_size
+from pouchfem.simulation.launcher import check_launcher
+from pouchfem.simulation.limits import check_size
 from pouchfem.simulation.progress import Progress
 from pouchfem.simulation.recorder import Recorder
 from pouchfem.simulation.resuming import identity_of, starting_position
@@ -58,6 +59,9 @@ def simulate(spec: Spec, folder: Path, resume: bool = False, overwrite: bool = F
         except OSError as error:
             cause = f"writing failed ({error.strerror}); --resume goes on from the last checkpoint"
             failure = SolverError(f"{folder}: {cause}")
+        except Exception:  # such as a user's callable failing on one rank, for which the others would wait for ever
+            abort_others()
+            raise
         _wait(comm)
         if failure := comm.bcast(failure):
             raise failure
@@ -91,8 +95,7 @@ def _integrate(model: Model, folder: Path, position: Position, received: list[in
         with stage("Set-up"):
             if position.generation:
                 y = everywhere(model.comm, lambda: read_state(folder, position, model.layout.keys[: len(y)]))
-            stepper = parts.enter_context(contextlib.closing(_stepper(model)))
-            model.residual(0, y, np.zeros_like(y))
+            stepper = parts.enter_context(contextlib.closing(_stepper(model, y)))
             progress = Progress(likely_durations(spec.protocol, model.one_c), shown)
             parts.callback(progress.close)
             for notice in spec.notices:
@@ -126,14 +129,16 @@ def _integrate(model: Model, folder: Path, position: Position, received: list[in
         summarise("finished", str(position.ended))
 
 
-def _stepper(model: Model) -> Stepper:
+def _stepper(model: Model, y: np.ndarray) -> Stepper:
     settings = model.spec.solver
     gc.collect()  # of an earlier run in this process, whose PETSc objects the ranks must free together
     PETSc.garbage_cleanup(model.comm)
     try:
-        return Stepper(system_of(model), model.resolution.tolerance, settings.newton, settings.sheets)
+        stepper = Stepper(system_of(model), model.resolution.tolerance, settings.newton, settings.sheets)
+        stepper.rehearse(y)
     except PETSc.Error as error:
         raise InputError(f"PETSc refuses an option: {str(error).splitlines()[-1].removeprefix('[0] ')}") from None
+    return stepper
 
 
 def _wait(comm: MPI.Intracomm) -> None:

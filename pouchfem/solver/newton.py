@@ -1,7 +1,9 @@
 """Newton's method in a SNES: when to refactor, when to use GMRES, and when to stop."""
 
+import contextlib
 import math
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -35,7 +37,6 @@ class Newton:
         self.system, self.counts = system, counts
         self._tolerance, self._least, self._snes = tolerance, 0, PETSc.SNES()
         self._size = system.comm.allreduce(len(system.scale))
-        self._choose = not PETSc.Options().hasName("ksp_type")
         self.allow(np.ones(1))
         self._krylov = method == "gmres"
         self._exact = method == "exact"
@@ -56,15 +57,23 @@ class Newton:
         """Weigh each unknown's update against its tolerance times a factor."""
         self._weights = 1 / (self._tolerance * self.system.scale * factors)
 
-    def configure(self, snes: PETSc.SNES, iterations: int) -> None:
-        """Make a SNES use this method. Call `setFromOptions` under the NEWTON preset afterwards."""
+    @contextlib.contextmanager
+    def configuring(self, snes: PETSc.SNES, iterations: int) -> Iterator[None]:
+        """Make a SNES use this method. Call `setFromOptions` inside."""
         snes.setTolerances(max_it=iterations)
         snes.setMaxKSPFailures(iterations + 1)  # a partial solve is still a step forward
-        snes.setConvergenceTest(self._test)
-        snes.setLineSearchPreCheck(self._judge)
         snes.ksp.setType("preonly")
         snes.ksp.pc.setType("python")
         snes.ksp.pc.setPythonContext(_Preconditioner(self))
+        with options.defaults(options.NEWTON, snes.getOptionsPrefix() or ""):
+            yield
+        snes.setConvergenceTest(self._test)  # these two work together, so no option may replace either
+        snes.setLineSearchPreCheck(self._judge)
+
+    def rehearse(self, y: Array, shift: float) -> None:
+        """Compile the forms and factor once, so that every solver has read its options."""
+        self.system.residual(0, y, rates := np.zeros_like(y))
+        self._schur.factor(y, rates, shift)
 
     def residual(self, time: float, y: PETSc.Vec, rates: Array, out: PETSc.Vec) -> None:
         """Evaluate F, except after the update that ended the solve, when nobody reads it."""
@@ -81,6 +90,7 @@ class Newton:
         if snes != self._snes:
             self._snes, self._plain = snes, snes.getLineSearch().getType() in ("basic", "none")
             self._iterating = snes.ksp.getType() != "preonly"
+            self._choose = not PETSc.Options(snes.getOptionsPrefix()).hasName("ksp_type")
         self._current_shift = shift
         if self._giving_up:
             self._schur = Schur(self.system, self.system.linearised(True), "direct")

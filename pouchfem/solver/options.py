@@ -50,7 +50,7 @@ STEPPING: Options = {
 
 NEWTON: Options = {
     "snes_type": "newtonls",
-    "snes_linesearch_type": "basic",
+    "snes_linesearch_type": "none",
     "ksp_rtol": 3e-3,
     "ksp_min_it": 1,
     "ksp_max_it": 100,

@@ -39,6 +39,7 @@ class Stepper:
     def __init__(self, system: System, tolerance: float, method: str, sheets: str) -> None:
         self.counts: Counter[str] = Counter()
         self._system = system
+        self._tolerance = tolerance = PETSc.Options().getReal("ts_atol", tolerance)
         self._newton = newton = Newton(system, tolerance, method, sheets, self.counts)
         self._y, residual = newton.operator.createVecs()
         self._between, self._allowed = self._y.duplicate(), self._y.duplicate()
@@ -54,21 +55,22 @@ class Stepper:
         ts.setMaxStepRejections(25)
         ts.setErrorIfStepFails(False)
         ts.setTolerances(rtol=0, atol=tolerance)
-        newton.configure(ts.snes, iterations=10)
         order = {"ts_bdf_order": 3 if tolerance > 3e-6 else 4}  # whichever takes fewer residuals
-        with options.defaults({**options.STEPPING, **options.NEWTON, **order}):
+        with newton.configuring(ts.snes, iterations=10), options.defaults({**options.STEPPING, **order}):
             ts.setFromOptions()
             self.order = PETSc.Options().getInt("ts_bdf_order")
             self._first_step = PETSc.Options().getReal("ts_time_step", PETSc.Options().getReal("ts_dt", FIRST_STEP))
-        self._tolerance = ts.atol
 
         self._snes = snes = PETSc.SNES().create(system.comm)
         snes.setOptionsPrefix("initial_")
         snes.setFunction(self._instant, residual.duplicate())
         snes.setJacobian(lambda snes, *_: newton.prepare(snes, INSTANT), newton.operator)
-        newton.configure(snes, iterations=80)
-        with options.defaults(options.NEWTON, "initial_"):
+        with newton.configuring(snes, iterations=80):
             snes.setFromOptions()
+
+    def rehearse(self, y: Array) -> None:
+        """Meet now whatever is wrong with the forms or the options."""
+        self._newton.rehearse(y, INSTANT)
 
     def _instant(self, _snes: PETSc.SNES, y: PETSc.Vec, out: PETSc.Vec) -> None:
         time, start = self._from

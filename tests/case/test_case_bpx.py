@@ -52,6 +52,16 @@ def test_another_area_gets_a_notice(tmp_path):
     assert "0.5 times" in spec(parameters=save(bpx(), tmp_path), geometry={"width": 0.1, "height": 0.1}).notices[0]
 
 
+def test_a_heat_transfer_coefficient_for_another_surface_gets_a_notice(tmp_path):
+    document = bpx()
+    document["State"] = {"Thermal environment": {"Heat transfer coefficient [W.m-2.K-1]": 10}}
+    cell = document["Parameterisation"]["Cell"]
+    for ratio, expected in ((2, False), (0.1, True)):
+        cell["External surface area [m2]"] = ratio * cell["Electrode area [m2]"]
+        notices = spec(parameters=save(document, tmp_path)).notices
+        assert any("external surface" in notice for notice in notices) == expected
+
+
 def test_version_1_state_and_yaml_give_the_same_cell(tmp_path):
     expected = values(save(bpx(), tmp_path), initial={"soc": 0.5}, cooling={"h": 35})
     document = bpx()

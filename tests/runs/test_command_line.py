@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from run_helpers import BIN, command, execute, solve
+from run_helpers import BIN, assert_same, command, execute, solve
 
 import pouchfem
 
@@ -49,8 +49,35 @@ def test_a_wrong_case_exits_2_with_every_problem_once(tmp_path, ranks):
     assert not (tmp_path / "out").exists()
 
 
-def test_a_wrong_petsc_option_exits_2(tmp_path):
-    assert "nonsense" in execute(command(tmp_path / "out", BRIEF, {}, "--", "-ts_type", "nonsense"), status=2).stderr
+@pytest.mark.parametrize("option", ["-ts_type", "-sheets_pc_factor_mat_solver_type"])
+def test_a_wrong_petsc_option_exits_2_and_spares_the_old_results(tmp_path, option):
+    solve(tmp_path / "out", BRIEF)
+    words = command(tmp_path / "out", BRIEF, {}, "--overwrite", "--", option, "nonsense")
+    assert "nonsense" in execute(words, status=2).stderr
+    assert pouchfem.load(tmp_path / "out").summary["status"] == "finished"
+
+
+def test_no_option_replaces_the_convergence_test(tmp_path):
+    execute(command(tmp_path / "out", BRIEF, {"model": "dfn"}, "--", "-snes_convergence_test", "default"))
+    assert_same(pouchfem.load(tmp_path / "out"), solve(tmp_path / "plain", BRIEF), volts=1e-9)
+
+
+def test_a_callers_gmsh_session_and_our_mesh_leave_each_other_alone(tmp_path):
+    import gmsh
+
+    cell = {"geometry.dimension": 3, "model": "dfncc"}
+    alone = solve(tmp_path / "alone", BRIEF, cell)
+    gmsh.initialize(interruptible=False)
+    try:
+        for name in "ab":
+            gmsh.model.add(name)
+        gmsh.model.setCurrent("a")
+        gmsh.option.setNumber("Mesh.MeshSizeMax", 5)
+        assert solve(tmp_path / "beside", BRIEF, cell).summary["planar"] == alone.summary["planar"]
+        assert gmsh.model.getCurrent() == "a"
+        assert [gmsh.option.getNumber(f"Mesh.{name}") for name in ("MeshSizeMax", "RecombineAll")] == [5, 0]
+    finally:
+        gmsh.finalize()
 
 
 def test_a_solver_failure_exits_1_on_all_ranks_and_keeps_the_results(tmp_path):

@@ -2,10 +2,11 @@
 
 import os
 import subprocess
+import sys
 
 import numpy as np
 import pytest
-from run_helpers import assert_same, command, execute, solve
+from run_helpers import BIN, assert_same, command, execute, solve
 
 import pouchfem
 
@@ -35,6 +36,23 @@ def test_ranks_agree(tmp_path, settings, ranks):
     for name in PLANAR:
         np.testing.assert_allclose(many.sample(name, y, z), one.sample(name, y, z), rtol=1e-4)
     assert abs(many.summary["solver"]["residuals"] - one.summary["solver"]["residuals"]) <= 3
+
+
+def test_a_callable_that_fails_on_one_rank_ends_the_job(tmp_path):
+    script = """
+import sys, pouchfem
+from pouchfem.runtime import MPI
+armed = []
+def law(x):
+    return 1 + 0 * x if not (armed and MPI.COMM_WORLD.rank and x.max() > 1050) else 1 / 0
+case = pouchfem.Case(parameters="timms2021", geometry={"dimension": 2}, electrolyte={"conductivity": law},
+                     protocol={"steps": ["Discharge at 3C for 100 s"]})
+armed.append(True)
+pouchfem.run(case, sys.argv[1])
+"""
+    words = [BIN / "mpiexec", "-n", "2", sys.executable, "-c", script, tmp_path]
+    assert subprocess.run(words, capture_output=True, timeout=300, check=False).returncode != 0
+    assert len(pouchfem.load(tmp_path).timeseries["Time [s]"])
 
 
 def test_jobs_share_a_cold_cache(tmp_path):

@@ -43,6 +43,12 @@ def test_a_signal_leaves_a_checkpoint_for_any_number_of_ranks(tmp_path, unbroken
     assert_whole(out, unbroken)
 
 
+def test_sigterm_is_caught_after_gmsh_has_run(tmp_path):
+    out, settings = tmp_path / "out", {"geometry.dimension": 3, "model": "potential-pair"}
+    assert interrupt(command(out, STEPS, settings), out, signal.SIGTERM, after_rows=3) == 128 + signal.SIGTERM
+    assert pouchfem.load(out).summary["status"] == "stopped"
+
+
 def test_a_killed_run_resumes_from_its_periodic_checkpoint(tmp_path, unbroken):
     out, often = tmp_path / "out", SETTINGS | {"output.checkpoint_interval": 0.2}
     assert interrupt(command(out, STEPS, often), out, signal.SIGKILL, after_rows=40) == -signal.SIGKILL

@@ -90,7 +90,7 @@ _KINDS: dict[str, Kind] = {
     "cooling.h": HEAT_TRANSFER,
     **{f"{layer}.surface_area": Number("1/m", above=0) for layer in ELECTRODES},
 }
-_HYSTERESIS = re.compile("hysteresis|lithiation", re.IGNORECASE)
+_HYSTERESIS = re.compile("hysteresis|lithiation.*OCP|OCP.*lithiation", re.IGNORECASE)
 
 
 def read_bpx(path: Path, report: Report) -> Tree:
@@ -157,11 +157,10 @@ def _unsupported(document: Tree) -> list[str]:
         if "Particle" in _section(sections, name):
             found.append(f"a blended electrode ({name} > Particle)")
     places = {name: _section(sections, name) for name in ("Negative electrode", "Positive electrode", "User-defined")}
-    places["State > Initial conditions"] = _section(state, "Initial conditions")
     for place, section in places.items():
         for key, value in section.items():
             inside = [key, *(value if isinstance(value, dict) else ())]
-            if any(map(_HYSTERESIS.search, inside)) and not (place.startswith("State") and _is_zero(value)):
+            if any(map(_HYSTERESIS.search, inside)):
                 found.append(f"hysteresis ({place} > {printable(key)})")
     for name in ("Negative electrode", "Positive electrode"):
         kept = [key for key in places["User-defined"] if "OCP" in key.upper() and not _HYSTERESIS.search(key)]
@@ -189,7 +188,7 @@ def _read_sections(sections: Tree, layout: dict[str, dict[str, str]], values: Tr
             if name in names:
                 with report.at(label):
                     _store(names[name].removesuffix("?"), value, label, values, report)
-            elif not _HYSTERESIS.search(name):  # only a hysteresis state of 0 gets this far
+            elif not _HYSTERESIS.search(name):  # a hysteresis state, which does nothing without the branches
                 report.problem(label, f"unknown name; {suggest(name, names)}")
         for name, key in names.items():
             if name not in section and not key.endswith("?"):
@@ -214,6 +213,13 @@ def _derive(values: Tree, report: Report) -> None:
         report.problem("Cell > Lower voltage cut-off [V]", f"must be below the upper one, {lumped['upper']:g} V")
     values["protocol"] = {"voltage_limits": [lumped["lower"], lumped["upper"]]}
     values["cell"]["areal_capacity"] = lumped["capacity"] / (lumped["area"] * values["stack"]["pairs"])
+    faces = 2 * lumped["area"]
+    if "h" in values["cooling"] and lumped.get("surface") and not 0.8 < faces / lumped["surface"] < 1.25:
+        report.notice(
+            "Heat transfer coefficient",
+            f"unless the case sets cooling.h, it acts on the stack's two faces, {faces:.4g} m2, and not on the file's "
+            f"external surface of {lumped['surface']:.4g} m2",
+        )
     for name, number in values["cooling"].items():
         values["cooling"][name] = kind_of(f"cooling.{name}").read(number, f"cooling.{name}", report)
     if "initial_concentration" not in electrolyte:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pouchfem.case.cell import Array
 from pouchfem.case.formats import units
-from pouchfem.case.formats.cells import BadCell, is_clock, to_numbers, to_seconds
+from pouchfem.case.formats.numerals import BadCell, is_clock, to_numbers, to_seconds
 from pouchfem.case.formats.tables import Sheet, split_header
 from pouchfem.case.report import Refusal, Report, show
 from pouchfem.case.steps import Control

@@ -10,7 +10,7 @@ from pathlib import Path
 from pouchfem.case import limits
 from pouchfem.case.cell import Array
 from pouchfem.case.formats import units
-from pouchfem.case.formats.cells import BadCell, is_value, to_numbers
+from pouchfem.case.formats.numerals import BadCell, is_value, to_numbers
 from pouchfem.case.formats.text import read_text
 from pouchfem.case.report import Refusal, Report, printable, show
 
