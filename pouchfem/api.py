@@ -14,6 +14,8 @@ def as_case(case: Case | str | PathLike[str], overrides: Mapping[str, Any] | Non
     """A case from a file or an object, with dotted keys changed."""
     if isinstance(case, Case):
         return case.replace(overrides) if overrides else case
+    if not isinstance(case, str | PathLike):
+        raise InputError(f"the case is a {type(case).__name__}; give a file's path, or pouchfem.Case(**tables)")
     return Case.from_file(case, overrides)
 
 

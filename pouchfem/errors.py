@@ -16,8 +16,8 @@ class SolverError(RuntimeError):
     """The run could not go on. The message says when and why; the results so far are kept."""
 
 
-class Interrupted(Exception):
-    """A signal stopped the run, after a checkpoint was written."""
+class Interrupted(BaseException):
+    """A signal stopped the run, after a checkpoint. Like KeyboardInterrupt, it passes through `except Exception`."""
 
     def __init__(self, signal: int, message: str) -> None:
         super().__init__(signal, message)

@@ -13,7 +13,8 @@ from pouchfem.analysis.discretisation import can_coarsen, finer_columns, looser_
 from pouchfem.case.spec import MODELS, Spec
 from pouchfem.errors import InputError, Interrupted, SolverError
 from pouchfem.results import folder as files
-from pouchfem.results.differences import COMPARISON, QUANTITIES, Pairing, step_rows
+from pouchfem.results.differences import QUANTITIES, Pairing, step_rows
+from pouchfem.results.folder import COMPARISON
 from pouchfem.results.result import Result
 from pouchfem.simulation.launcher import check_launcher
 from pouchfem.simulation.run import simulate
@@ -42,7 +43,7 @@ def run_comparison(spec: Spec, folder: Path, overwrite: bool, progress: bool) ->
             raise Interrupted(stop.signal, f"{name}: {reason}; --overwrite starts the comparison again") from None
         except SolverError as error:
             if name == "full":
-                raise SolverError(f"full: {error}. There is nothing to compare with") from None
+                raise SolverError(f"full: {error}, but there is nothing to compare with") from None
             failures[name] = str(error)
         except InputError as error:
             if name == "full":

@@ -90,6 +90,7 @@ def _hint(text: str, error: str) -> str:
         return ""
     line = text.split("\n")[int(found[1]) - 1].strip()
     reasons = {
+        r"^\{|^Header:": 'a BPX file is not a case; name it in one, as parameters = "FILE"',
         r"[\u201c\u201d\u2018\u2019]": "use straight quotes",
         r"\\": "write paths with forward slashes",
         r"=\s*-?[0-9]+,[0-9]": "write a decimal point",

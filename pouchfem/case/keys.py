@@ -284,7 +284,11 @@ CASE = Table(
     {
         "format": Integer(1, FORMAT, doc="The version of this file format.", default=FORMAT),
         "model": Choice(MODELS, doc="The full model or one of its reductions.", default="full"),
-        "thermal": Choice(("coupled", "isothermal"), doc="Whether temperature is solved for.", default="coupled"),
+        "thermal": Choice(
+            ("coupled", "isothermal"),
+            doc="Whether temperature is solved for, or stays at the initial one.",
+            default="coupled",
+        ),
         "parameters": Text("name or file name", doc="A [built-in set or a BPX file](parameters.md); required."),
         "geometry": _GEOMETRY,
         "stack": _STACK,

@@ -15,6 +15,11 @@ class _Version(argparse.Action):
         parser.exit()
 
 
+def fraction(text: str) -> float:
+    """A number, or a percentage."""
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
 def parser() -> argparse.ArgumentParser:
     """Every subcommand and flag."""
     top = argparse.ArgumentParser(
@@ -45,7 +50,7 @@ def parser() -> argparse.ArgumentParser:
 
     sub = command("check", "validate a case, and estimate which reduced model is enough, without time stepping", True)
     sub.add_argument(
-        "--tolerance", type=float, default=0.01, help="the relative error that is acceptable (default 0.01)"
+        "--tolerance", type=fraction, default=0.01, help="the relative error that is acceptable (default 0.01)"
     )
     sub.add_argument("--json", action="store_true", help="print the report as JSON")
 

@@ -3,11 +3,14 @@
 from argparse import Namespace
 
 from pouchfem.case import template
+from pouchfem.cli.ranks import is_root
 from pouchfem.errors import InputError
 
 
 def main(options: Namespace) -> None:
     """Write the example case, never over an existing file."""
+    if not is_root():
+        return
     path = options.name if options.name.suffix == ".toml" else options.name.parent / f"{options.name.name}.toml"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

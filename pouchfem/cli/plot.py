@@ -9,8 +9,8 @@ from pouchfem.errors import InputError
 from pouchfem.plots.gallery import Gallery, Picture, of_run
 from pouchfem.plots.output import write
 from pouchfem.plots.report import comparison_page, run_page
-from pouchfem.results.differences import COMPARISON, QUANTITIES
-from pouchfem.results.folder import PICTURES, REPORT
+from pouchfem.results.differences import QUANTITIES
+from pouchfem.results.folder import COMPARISON, PICTURES, REPORT
 from pouchfem.results.result import Result
 
 

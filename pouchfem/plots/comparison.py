@@ -14,7 +14,8 @@ from pouchfem.case.cell import Array
 from pouchfem.case.spec import MODELS
 from pouchfem.geometry.plane import Region
 from pouchfem.results import folder as files
-from pouchfem.results.differences import COMPARISON, QUANTITIES, Difference, Pairing, electrode_nodes, values_of
+from pouchfem.results.differences import QUANTITIES, Difference, Pairing, electrode_nodes, values_of
+from pouchfem.results.folder import COMPARISON
 from pouchfem.results.result import Result
 from pouchfem.results.series import read_plane
 

@@ -33,6 +33,7 @@ class Frames:
     """The `times` at which a run wrote its fields, and the `slabs` of its mesh."""
 
     def __init__(self, result: Result) -> None:
+        result._check_current()
         self.plane, self._folder, path = result._plane, result.folder, result.folder / files.COLLECTION
         if not path.exists():
             raise InputError(f"the run has no fields (no {files.COLLECTION}); run it with output.fields = true")

@@ -8,7 +8,8 @@ from typing import Any
 from pouchfem.plots.gallery import Gallery
 from pouchfem.plots.page import bullets, figure, page, paragraph, section, table
 from pouchfem.results import folder as files
-from pouchfem.results.differences import COMPARISON, QUANTITIES
+from pouchfem.results.differences import QUANTITIES
+from pouchfem.results.folder import COMPARISON
 from pouchfem.results.result import Result
 
 _LONGEST_VALUE = 2000

@@ -12,8 +12,6 @@ from pouchfem.geometry.plane import Indices, Plane, Region
 from pouchfem.results.result import Result
 from pouchfem.results.series import read_plane
 
-COMPARISON = "comparison.json"
-
 
 class Quantity(NamedTuple):
     """How a compared quantity is shown, and the RMS below which it is round-off."""

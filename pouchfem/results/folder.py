@@ -22,6 +22,7 @@ CHECKPOINT = "checkpoint"
 VIEW = "open_in_paraview.py"
 REPORT = "report.html"
 PICTURES = "pictures"
+COMPARISON = "comparison.json"
 
 _WRITTEN = (f"{CHECKPOINT}/checkpoint.json", f"{CHECKPOINT}/state-*", SUMMARY, TIMESERIES, PLANE, PLANAR)
 _WRITTEN_FIELDS = (COLLECTION, f"{FRAMES}/frame-*", VIEW)
@@ -30,13 +31,6 @@ _WRITTEN_FIELDS = (COLLECTION, f"{FRAMES}/frame-*", VIEW)
 def written(folder: Path) -> list[Path]:
     """The files of a run that are in a folder. Whatever else it holds is never touched."""
     return [path for pattern in (*_WRITTEN, *_WRITTEN_FIELDS) for path in folder.glob(pattern)]
-
-
-def clear(folder: Path) -> None:
-    """Remove a run's files, and the pictures that were drawn of it."""
-    drawn = (REPORT, f"{PICTURES}/*.png", f"{PICTURES}/*.gif") if (folder / SUMMARY).exists() else ()
-    for path in [*written(folder), *(path for pattern in drawn for path in folder.glob(pattern))]:
-        path.unlink()
 
 
 @contextlib.contextmanager

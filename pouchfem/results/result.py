@@ -39,6 +39,16 @@ class Result:
         self.folder = Path(folder).absolute()
         self.summary: dict[str, Any] = files.read_json(Path(folder) / files.SUMMARY)
         self.timeseries: dict[str, Array] = read_timeseries(self.folder)
+        self._opened = self._stamp()
+
+    def _stamp(self) -> int | None:
+        path = self.folder / files.PLANE
+        return path.stat().st_mtime_ns if path.exists() else None
+
+    def _check_current(self) -> None:
+        """Samples and fields are read when they are asked for, so they must still be this run's."""
+        if self._stamp() != self._opened:
+            raise InputError(f"{self.folder}: it has been overwritten or removed since this result was opened")
 
     def __repr__(self) -> str:
         return f"<pouchfem.Result {str(self.folder)!r}: {self.summary['model']}, {self.summary['termination']}>"
@@ -49,6 +59,7 @@ class Result:
 
     def _nodal(self, name: str) -> Array:
         """A planar quantity as (rows of the time series, nodes of the plane), mapped from the disk."""
+        self._check_current()
         widths: dict[str, int] = self.summary["planar"]
         if name not in widths:
             nearest = difflib.get_close_matches(str(name), widths, 1)
@@ -78,5 +89,11 @@ class Result:
         nodes, weights = interpolation(
             plane, plane.within(PLANAR_REGIONS[name]), np.column_stack([ys.ravel(), zs.ravel()])
         )
+        if (
+            len(weights)
+            and np.isnan(weights).all()
+            and max(np.abs(ys).max(), np.abs(zs).max()) > 10 * np.abs(plane.nodes).max()
+        ):
+            raise InputError(f"sample({name!r}): every point lies far outside the cell; y and z are in metres")
         samples = sum(values[:, nodes[:, corner]] * weights[:, corner] for corner in range(nodes.shape[1]))
         return np.asarray(samples).reshape(len(values), *ys.shape)

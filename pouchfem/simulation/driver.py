@@ -75,7 +75,7 @@ class Driver:
             ):
                 break
         if ending and ending.scope == Scope.MODEL:
-            raise self._failure(ending.reason)
+            raise self._failure(f"the model ceased to hold: {ending.reason}")
         if position.step_start is None:
             self._notice(f"Step {position.step + 1} ({step.text!r}) was skipped: its end condition already holds.")
         else:
@@ -114,6 +114,10 @@ class Driver:
             if not position.frames:
                 self._recorder.frame(position.time, y)
         if ending:
+            if fresh and ending.scope == Scope.RUN:
+                self._notice(
+                    f"The {ending.reason} was passed as soon as step {position.step + 1} began; is its load meant?"
+                )
             return ending
 
         rough, origin, length, now = stretch.kinks is not None, position.time, stretch.end - begin, 0.0
@@ -224,4 +228,6 @@ class Driver:
             self._record(position.step)
         self._recorder.frame(position.time, self.y)
         step = self._protocol.steps[position.step]
-        return SolverError(f"at {position.time:.6g} s, in step {position.step + 1} ({step.text!r}), {reason}")
+        return SolverError(
+            f"at {position.time:.6g} s, in step {position.step + 1} ({step.text!r}), {reason}. The results so far are kept"
+        )

@@ -20,12 +20,15 @@ MOST_FRAMES = 20_000
 
 def estimated_unknowns(spec: Spec, plane: Plane, stack: Stack, radial_nodes: int) -> int:
     """The number of unknowns, to a few per cent, without building them."""
-    fields = dict.fromkeys(FOILS, 1) | dict.fromkeys(ELECTRODES, 3 + radial_nodes) | {Kind.SEPARATOR: 2}
+    full, heat = spec.model == "full", not spec.isothermal
+    fields = dict.fromkeys(FOILS, int(full)) | dict.fromkeys(ELECTRODES, 3 + radial_nodes) | {Kind.SEPARATOR: 2}
+    shared = dict.fromkeys(FOILS, 0) | dict.fromkeys(ELECTRODES, int(full)) | {Kind.SEPARATOR: 4}
     total = len(plane.nodes) if spec.model == "dfncc-thermal" else 0
     for kind, count in fields.items():
         columns = 1 if spec.model in ONE_COLUMN else len(np.unique(plane.cells[plane.within(REGIONS[kind])]))
         levels, layers = int((stack.kind == kind).sum()), len(stack.of(kind))
-        total += columns * (levels * count + (levels - layers) * (spec.model == "full" and not spec.isothermal))
+        temperatures = (levels - layers) * (heat and (full or stack.pairs > 1))
+        total += columns * (levels * count - layers * shared[kind] + temperatures)
     return total
 
 

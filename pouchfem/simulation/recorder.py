@@ -53,7 +53,8 @@ class Recorder:
     def _open(self) -> None:
         folder, position = self._folder, self._position
         if position.file_sizes is None:
-            files.clear(folder)
+            for path in files.written(folder):
+                path.unlink()
             write_plane(folder, self._model.plane)
         self._series = SeriesWriter(folder, ["Time [s]", "Step", *self._columns], position.file_sizes)
         if self._fields or position.frames:

@@ -28,6 +28,8 @@ def _flat(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def starting_position(folder: Path, spec: Spec, resume: bool, overwrite: bool) -> Position:
     """Where the run begins. Resuming in a folder without results begins at the start, as a first job does."""
+    if (folder / files.COMPARISON).exists():
+        raise InputError(f"{folder}: it holds a comparison; choose another folder")
     stored = read_position(folder) if resume else None
     if stored is None:
         unbegun = resume and not (folder / files.SUMMARY).exists() and not _has_rows(folder)
@@ -48,9 +50,10 @@ def starting_position(folder: Path, spec: Spec, resume: bool, overwrite: bool) -
         if was.get(key) != now.get(key)
     ]
     begun = position.step + (position.step_start is not None)
-    if ours["steps"][:begun] != theirs["steps"][:begun]:
+    if changed := [n for n in range(begun) if ours["steps"][n : n + 1] != theirs["steps"][n : n + 1]]:
         problems.append(
-            f"{spec.source}: protocol.steps: the first {begun} have been run or begun in {folder}, so they must stay"
+            f"{spec.source}: protocol.steps: step {changed[0] + 1}, or a file that it follows or that file's sign, is "
+            f"not what was run; {folder / files.SUMMARY} lists the steps, and the first {begun} must stay"
         )
     if problems:
         raise InputError(*problems)

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import gc
+import sys
 import time
 from pathlib import Path
 
@@ -44,11 +45,13 @@ def simulate(spec: Spec, folder: Path, resume: bool = False, overwrite: bool = F
         on_root(comm, lambda: held.enter_context(files.locked(folder)))
         position = on_root(comm, lambda: starting_position(folder, spec, resume, overwrite))
         if position.ended and on_root(comm, lambda: files.read_json(folder / files.SUMMARY))["status"] == "finished":
+            if progress and comm.rank == 0:
+                print("Note: This run has finished, and no steps were appended: nothing to resume.", file=sys.stderr)
             return
         plane, stack, resolution = _discretise(spec, folder, position)
 
         team = _team(min(comm.size, 1 if spec.model in ONE_COLUMN else len(plane.cells)))
-        failure: Exception | None = None
+        failure: BaseException | None = None
         try:
             if team:
                 with stage("Set-up"):

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 @contextlib.contextmanager
 def caught() -> Iterator[list[int]]:
-    """Collect SIGTERM, SIGINT and SIGUSR1 in a list instead of dying of them."""
+    """Collect SIGTERM, SIGINT and SIGUSR1 in a list instead of dying of them. One that came too late is sent again."""
     received: list[int] = []
     numbers = (
         (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1) if threading.current_thread() is threading.main_thread() else ()
@@ -19,3 +19,5 @@ def caught() -> Iterator[list[int]]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+    if received:
+        signal.raise_signal(received[0])

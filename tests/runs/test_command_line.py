@@ -2,6 +2,7 @@
 
 import os
 import pty
+import signal
 import subprocess
 import sys
 
@@ -9,6 +10,7 @@ import pytest
 from run_helpers import BIN, assert_same, command, execute, solve
 
 import pouchfem
+from pouchfem.simulation.signals import caught
 
 BRIEF = ["Discharge at 1C for 20 s"]
 
@@ -97,6 +99,37 @@ def test_results_are_replaced_only_when_asked_and_other_files_never(tmp_path):
     assert pouchfem.load(tmp_path).timeseries["Time [s]"][-1] == 20
     assert solve(tmp_path, ["Rest for 10 s"], overwrite=True).timeseries["Time [s]"][-1] == 10
     assert [path.name for path in (tmp_path / "fields").iterdir()] == ["notes.txt"]
+
+
+def test_an_old_result_never_reads_the_run_that_replaced_it(tmp_path):
+    old = solve(tmp_path, BRIEF)
+    solve(tmp_path, BRIEF, {"cooling.ambient": 280}, overwrite=True)
+    with pytest.raises(pouchfem.InputError, match="overwritten"):
+        old.sample("temperature", z=[0.1])
+
+
+def test_a_signal_after_the_last_time_step_is_not_lost():
+    with pytest.raises(KeyboardInterrupt), caught():
+        signal.raise_signal(signal.SIGINT)
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"cell.areal_capacity": 2.4}, "mA.h/cm2"),
+        ({"model": "dfncc", "negative_collector.conductivity": 59.6}, "no metal's"),
+        ({"model": "dfncc", "negative_collector.conductivity": 2000}, "as soon as step 1 began"),
+        ({"thermal": "isothermal", "cooling.h": 500}, "isothermal cell ignores it"),
+        ({"stack.pairs": 3, "negative_tab.length": 0.01}, "all 4 foils' tabs"),
+    ],
+)
+def test_what_is_probably_a_slip_gets_a_notice(tmp_path, settings, said):
+    assert any(said in notice for notice in solve(tmp_path, BRIEF, settings).summary["notices"])
+
+
+def test_a_capacity_in_the_wrong_unit_is_refused(tmp_path):
+    with pytest.raises(pouchfem.InputError, match=r"nominal_capacity.*not mA\.h"):
+        solve(tmp_path, BRIEF, {"cell.nominal_capacity": 680})
 
 
 def test_a_problem_too_large_for_memory_is_refused_before_it_is_built(tmp_path):

@@ -9,6 +9,7 @@ from pouchfem.case.keys import CASE, FORMAT
 from pouchfem.case.laws import Formula
 from pouchfem.case.report import Report, Tree, show
 from pouchfem.case.resolve.cell import build_cell
+from pouchfem.case.resolve.doubts import raise_doubts
 from pouchfem.case.resolve.outline import Outline, as_points, build_outline
 from pouchfem.case.resolve.parameters import load_parameters, tab_shares
 from pouchfem.case.resolve.plane import Plane, build_cooling, build_variations
@@ -37,6 +38,8 @@ def resolve(tables: Tree, source: str) -> Spec:
     values = _merge(_merge(CASE.defaults(), inherited), given)
     parts = _build_hardware(values, given, parameters, report) if parameters else {}
     protocol = build_protocol(values, report)
+    if not report.problems:
+        raise_doubts(given, values["thermal"] == "isothermal", parts["cell"], parts["geometry"], report)
     mesh = values["mesh"]
     if mesh.get("corner_size", 0) > mesh.get("size", np.inf):
         report.problem("mesh.corner_size", f"must not exceed mesh.size, {mesh['size']:g} m")
