@@ -40,6 +40,7 @@ condition = "uniform-current"   # or equipotential
 [cooling]
 ambient = "25 degC"
 h = 10.0                    # W/m2/K, on every surface that is not named below
+# tabs = 2.0                # on each foil's tab
 # negative_face = { h = 500, ambient = "20 degC" }
 
 [initial]

@@ -115,9 +115,7 @@ class Driver:
                 self._recorder.frame(position.time, y)
         if ending:
             if fresh and ending.scope == Scope.RUN:
-                self._notice(
-                    f"The {ending.reason} was passed as soon as step {position.step + 1} began; is its load meant?"
-                )
+                self._notice(f"The {ending.reason} was passed as soon as step {position.step + 1} began.")
             return ending
 
         rough, origin, length, now = stretch.kinks is not None, position.time, stretch.end - begin, 0.0
