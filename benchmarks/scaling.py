@@ -2,6 +2,7 @@
 
 import re
 from argparse import Namespace
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from measure import HERE, Run, in_turn, ours, table
@@ -34,8 +35,14 @@ def _sizes(title: str, runs: dict[str, Run]) -> None:
 
 
 def ranks(options: Namespace) -> None:
-    """`fine` on one rank and on two."""
-    runs = {f"{count} rank(s)": partial(ours, {"mesh.resolution": "fine"}, count) for count in (1, 2)}
+    """`fine` on one rank and on two; and two separate runs at once, which shows what the second core is worth."""
+    fine = partial(ours, {"mesh.resolution": "fine"})
+
+    def together() -> Run:
+        with ThreadPoolExecutor(2) as pool:
+            return max(pool.map(fine, (1, 1)), key=lambda run: run.seconds)
+
+    runs = {"One rank": fine, "Two ranks": partial(fine, 2), "One rank, beside a second such run": together}
     _sizes("Two ranks against one, at `fine`", in_turn(options.repeats, runs))
 
 

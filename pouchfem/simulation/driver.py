@@ -20,6 +20,7 @@ from pouchfem.simulation.endings import Ending, Scope
 from pouchfem.simulation.history import History
 from pouchfem.simulation.progress import Progress
 from pouchfem.simulation.recorder import Recorder
+from pouchfem.simulation.roots import first_zero
 from pouchfem.simulation.schedule import Stretch, likely_durations, multiples, next_multiple, stretches
 from pouchfem.solver.stepper import Stalled, Stepper
 
@@ -156,19 +157,13 @@ class Driver:
 
     def _locate(self, met: list[Ending], before: float, now: float, rough: bool) -> tuple[float, Ending, Array]:
         """The first of some endings within the last time step."""
-        from scipy.optimize import brentq
 
         def state(time: float) -> Array:
             return self._stepper.consistent(time, self._stepper.at(time)) if rough else self._stepper.at(time)
 
         def root(margin: Callable[[Array], float]) -> float:
-            ends = {before: margin(self.reading), now: min(margin(self._probe.read(self._stepper.y)), 0)}
-            return brentq(
-                lambda t: ends[t] if t in ends else margin(self._probe.read(state(t))),
-                before,
-                now,
-                xtol=1e-9 * (now - before),
-            )
+            first, last = margin(self.reading), min(margin(self._probe.read(self._stepper.y)), 0)
+            return first_zero(lambda time: margin(self._probe.read(state(time))), before, now, first, last)
 
         times = [root(ending.margin) for ending in met]
         first = next(n for n, time in enumerate(times) if time <= min(times) + 1e-6 * (now - before))
@@ -225,7 +220,5 @@ class Driver:
         if position.last_row is None or position.last_row < position.time:
             self._record(position.step)
         self._recorder.frame(position.time, self.y)
-        step = self._protocol.steps[position.step]
-        return SolverError(
-            f"at {position.time:.6g} s, in step {position.step + 1} ({step.text!r}), {reason}. The results so far are kept"
-        )
+        where = f"in step {position.step + 1} ({self._protocol.steps[position.step].text!r})"
+        return SolverError(f"at {position.time:.6g} s, {where}, {reason}. The results so far are kept")
