@@ -74,6 +74,7 @@ def cycle(options: Namespace) -> None:
 def slice_(options: Namespace) -> None:
     """Error against time for the x-z slice, as a table and a plot; one run of each."""
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator
 
     reference = ours(SLICE | CONVERGED | {"mesh.resolution": "fine"})
     curves = {"PyBaMM 1+1D": {f"{n} volumes": theirs(options.peer, "slice", n) for n in (4, 8, 16, 32)}}
@@ -88,6 +89,7 @@ def slice_(options: Namespace) -> None:
         seconds, errors = zip(*((run.seconds, run.error(reference)[0]) for run in runs.values()), strict=True)
         axes.loglog(seconds, errors, marker=marker, label=name)
     axes.set(xlabel="Time of the whole process [s]", ylabel="RMS voltage error [mV]", title="The x-z slice at 3C")
+    axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter="")
     axes.grid(which="both", alpha=0.2)
     axes.legend()
     figure.savefig(options.plot, dpi=110)

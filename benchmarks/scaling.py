@@ -77,15 +77,15 @@ def overheads(options: Namespace) -> None:
 def many(_options: Namespace) -> None:
     """More ranks than cores, and GAMG: the answers, the work and the messages that PETSc counts."""
 
-    def logged(run: Run, label: str) -> int:
-        found = re.search(rf"^MPI {label}:\s+(\S+)", run.printed, re.M)
-        return round(float(found[1]) / run.summary["solver"]["linear_solves"]) if found else 0
+    def messages(run: Run) -> int:
+        (count,) = re.findall(r"^MPI Msg Count:\s+(\S+)", run.printed, re.M)
+        return round(float(count) / run.summary["solver"]["linear_solves"])
 
     runs = {f"{count} rank(s)": ours(ranks=count, petsc=["-log_view"]) for count in (1, 2, 4, 8)}
     runs["2 ranks, GAMG"] = ours({"solver.sheets": "gamg"}, 2, petsc=["-log_view"])
     one = runs["1 rank(s)"]
-    header = ["Run", "Largest difference, mV", *COUNTS, "Messages per solve, busiest rank", "Reductions per solve"]
-    rows = [[n, r.error(one)[1], *_counts(r), logged(r, "Msg Count"), logged(r, "Reductions")] for n, r in runs.items()]
+    header = ["Run", "Largest difference, mV", *COUNTS, "Messages per solve, busiest rank"]
+    rows = [[n, r.error(one)[1], *_counts(r), messages(r)] for n, r in runs.items()]
     table("Many ranks", header, rows)
 
 
