@@ -120,7 +120,8 @@ class Driver:
             return ending
 
         rough, origin, length, now = stretch.kinks is not None, position.time, stretch.end - begin, 0.0
-        stepper.start(y, rough)
+        # A hold's current dies away, so a small error in the state moves the time at which it meets its end.
+        stepper.start(y, rough, share=0.1 if stretch.control == "voltage" else 1)
         history = History(0.0, reading, stepper.order)
         while True:
             before = now

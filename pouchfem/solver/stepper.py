@@ -97,15 +97,17 @@ class Stepper:
             raise Stalled("Newton's method found no consistent potentials")
         return self._between.array_r.copy()
 
-    def start(self, y: Array, rough: bool = False) -> None:
-        """Begin anew from a consistent state.
+    def start(self, y: Array, rough: bool = False, share: float = 1.0) -> None:
+        """Begin anew from a consistent state, with a `share` of the tolerance.
 
         Under `rough` forcing the algebraic unknowns have kinks, so only the others count in a step's error. Their own
         errors do not add up from step to step, so Newton may then leave more of them.
         """
         self._y.array_w[:] = y
-        self._allowed.array_w[:] = np.where(self._system.algebraic & rough, 1e6, self._tolerance * self._system.scale)
-        self._newton.allow(np.where(self._system.algebraic & rough, 10, 1))
+        self._allowed.array_w[:] = np.where(
+            self._system.algebraic & rough, 1e6, share * self._tolerance * self._system.scale
+        )
+        self._newton.allow(share * np.where(self._system.algebraic & rough, 10, 1))
         ts = self._ts
         ts.setTolerances(atol=self._allowed)
         ts.setTime(0)

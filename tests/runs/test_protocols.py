@@ -51,6 +51,14 @@ def test_rows_between_time_steps_keep_the_integrators_accuracy(tmp_path):
     np.testing.assert_allclose(loose.timeseries["Voltage [V]"], tight.timeseries["Voltage [V]"], rtol=0, atol=3e-5)
 
 
+def test_the_end_of_a_long_hold_is_accurate(tmp_path):
+    default, tight = (
+        solve(tmp_path / str(tolerance), ["Hold at 4.0 V until C/200"], {"solver.tolerance": tolerance}).timeseries
+        for tolerance in (1e-5, 1e-7)
+    )
+    assert default["Time [s]"][-1] == pytest.approx(tight["Time [s]"][-1], rel=2e-3)
+
+
 def test_a_step_whose_end_holds_is_skipped_with_a_notice(tmp_path):
     result = solve(tmp_path, ["Discharge at 1C until 4.0 V", "Discharge at 1C for 10 s"])
     assert set(result.timeseries["Step"]) == {1}
