@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import pouchfem
-from pouchfem.cli.arguments import MODELS
+from pouchfem.names import MODELS
 
 DEMO = Path(__file__).parents[1] / "demos" / "pouch_cell.toml"
 BRIEF = {"protocol.steps": ["Discharge at 1C for 1 second"], "mesh.resolution": "coarse"}

@@ -7,6 +7,7 @@ from typing import Any
 
 from pouchfem.case import Case, spec_of
 from pouchfem.errors import InputError
+from pouchfem.geometry.resolution import resolution_of
 from pouchfem.result import Result
 
 
@@ -38,5 +39,5 @@ def run(
     spec = spec_of(as_case(case, overrides))
     from pouchfem.simulation.run import simulate
 
-    simulate(spec, Path(output), resume, overwrite, progress)
+    simulate(spec, resolution_of(spec), Path(output), resume, overwrite, progress)
     return Result(output)

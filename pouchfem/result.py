@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pouchfem.errors import InputError
-from pouchfem.results import result as reader
+from pouchfem.results.stored import StoredRun
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 type File = str | PathLike[str]
 
 
-class Result(reader.Result):
+class Result(StoredRun):
     """What a run has written so far.
 
     `timeseries` maps each column's name to an array, `summary` is summary.json, and `folder` is where they lie.

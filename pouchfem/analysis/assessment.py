@@ -10,9 +10,9 @@ import numpy as np
 from pouchfem.analysis.column import Column, State
 from pouchfem.analysis.estimate import Estimate
 from pouchfem.analysis.groups import scales
+from pouchfem.analysis.operators import PlanarOperators
 from pouchfem.analysis.path import follow
-from pouchfem.analysis.sheets import Sheets
-from pouchfem.case.spec import MODELS, ModelName, Spec
+from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
 from pouchfem.geometry.build import build_plane
 from pouchfem.geometry.layers import FOILS, build_stack
@@ -20,6 +20,7 @@ from pouchfem.geometry.plane import Plane, Region
 from pouchfem.geometry.resolution import Resolution, crowding_length, resolution_of
 from pouchfem.models.collectors import solve_foil
 from pouchfem.models.scope import ONE_COLUMN, as_modelled
+from pouchfem.names import MODELS, ModelName
 from pouchfem.results.differences import QUANTITIES
 from pouchfem.results.folder import FORMAT
 from pouchfem.simulation.limits import estimated_unknowns, memory_needed
@@ -44,14 +45,14 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
     graded = _graded(lumped, resolution) or plane
     resistances = [solve_foil(graded, pair, kind, spec.geometry.equipotential).resistance for kind in FOILS]
 
-    column, sheets = Column(lumped, plane, pair), Sheets(lumped, plane, pair)
-    path = follow(spec, column, sheets, sheets.resistance)
+    column, operators = Column(lumped, plane, pair), PlanarOperators(lumped, plane, pair)
+    path = follow(spec, column, operators, operators.resistance)
     if not len(path.spans):  # the foils alone take DFNCC past its limit, which a cell that crowds its current survives
-        path = follow(spec, column, sheets, 0)
+        path = follow(spec, column, operators, 0)
         if len(path.spans):
             notices.append("The foils' drop seems to take `dfncc` to a limit at once, so the estimates are rough.")
     estimates = (
-        Estimate(replace(lumped, geometry=spec.geometry), plane, pair, column, sheets, path).errors()
+        Estimate(replace(lumped, geometry=spec.geometry), plane, pair, column, operators, path).errors()
         if len(path.spans)
         else {}
     )
@@ -70,7 +71,7 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
 
     density = float(np.abs(path.states[State.CURRENT]).max(initial=0))
     length = float(np.ptp(plane.nodes[plane.cells[plane.within((Region.BODY,))].ravel(), -plane.dimension :], 0).min())
-    times, groups = scales(spec, pair, length, density, float(sheets.faces[0].sum() / 2 / sheets.area.sum()))
+    times, groups = scales(spec, pair, length, density, float(operators.faces[0].sum() / 2 / operators.area.sum()))
     return {
         "format": FORMAT,
         "case": spec.source,

@@ -4,7 +4,7 @@ from enum import IntEnum, auto
 
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.case.spec import Spec
 from pouchfem.constants import FARADAY, GAS_CONSTANT
 from pouchfem.geometry.layers import ELECTRODES, Kind, Stack
@@ -54,10 +54,10 @@ class Column:
             FARADAY * e.maximum_concentration * surface * e.particle_radius / 3
             for e, surface in zip(self._electrodes, self._surfaces, strict=True)
         ]
-        wet = [(self.mean[a.kind], a.thickness, 1 if a.kind == Kind.SEPARATOR else 3) for a in pair.layers[1:-1]]
-        self._tortuous = sum(thickness / share / layer["efficiency"] for layer, thickness, share in wet)
-        self._solid = sum(thickness / share / layer["solid_conductivity"] for layer, thickness, share in wet[::2])
-        self._pores = 1 / sum(1 / (layer["porosity"] * thickness) for layer, thickness, _ in wet[::2])
+        porous = [(self.mean[a.kind], a.thickness, 1 if a.kind == Kind.SEPARATOR else 3) for a in pair.layers[1:-1]]
+        self._tortuous = sum(thickness / share / layer["efficiency"] for layer, thickness, share in porous)
+        self._solid = sum(thickness / share / layer["solid_conductivity"] for layer, thickness, share in porous[::2])
+        self._pores = 1 / sum(1 / (layer["porosity"] * thickness) for layer, thickness, _ in porous[::2])
 
     def _particles(self, state: Array) -> list[tuple[Array, Array]]:
         """Each electrode's mean stoichiometry and its diffusion time R^2 / D."""

@@ -10,12 +10,14 @@ from typing import Any
 from pouchfem.runtime import MPI, on_root  # isort: skip
 
 from pouchfem.analysis.discretisation import can_coarsen, finer_columns, looser_steps, rescaled_plane
-from pouchfem.case.spec import MODELS, Spec
+from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError, Interrupted, SolverError
+from pouchfem.geometry.resolution import Resolution, resolution_of
+from pouchfem.names import MODELS
 from pouchfem.results import folder as files
 from pouchfem.results.differences import QUANTITIES, Pairing, step_rows
 from pouchfem.results.folder import COMPARISON
-from pouchfem.results.result import Result
+from pouchfem.results.stored import StoredRun
 from pouchfem.simulation.launcher import check_launcher
 from pouchfem.simulation.run import simulate
 
@@ -31,13 +33,14 @@ def run_comparison(spec: Spec, folder: Path, overwrite: bool, progress: bool) ->
     comm = MPI.COMM_WORLD
     check_launcher()
     spec = _changed(spec, "solver", tolerance=spec.solver.tolerance or TOLERANCE)
+    usual = resolution_of(spec)
     failures: dict[str, str] = {}
 
-    def attempt(name: str, variant: Spec) -> None:
+    def attempt(name: str, variant: Spec, resolution: Resolution = usual) -> None:
         if progress and comm.rank == 0:
             print(f"Run {_RUNS.index(name) + 1} of {len(_RUNS)}: {name}", file=sys.stderr, flush=True)
         try:
-            simulate(variant, folder / name, overwrite=overwrite, progress=progress and name == "full")
+            simulate(variant, resolution, folder / name, overwrite=overwrite, progress=progress and name == "full")
         except Interrupted as stop:
             reason = str(stop).partition(";")[0]
             raise Interrupted(stop.signal, f"{name}: {reason}; --overwrite starts the comparison again") from None
@@ -61,11 +64,11 @@ def run_comparison(spec: Spec, folder: Path, overwrite: bool, progress: bool) ->
         for model in MODELS[1:]:
             attempt(model, _as_model(spec, model))
         plain = _changed(_as_model(spec, "full"), "output", fields=False)
-        coarser = on_root(comm, lambda: can_coarsen(plain))
-        attempt(_PLANE, other := rescaled_plane(plain, 2 if coarser else 0.5))
-        base, origin = (other, _PLANE) if coarser and _PLANE not in failures else (plain, "full")
-        attempt(_COLUMNS, finer_columns(base))
-        attempt(_TIME, looser_steps(base))
+        coarser = on_root(comm, lambda: can_coarsen(plain, usual))
+        attempt(_PLANE, plain, other := rescaled_plane(usual, 2 if coarser else 0.5))
+        base, origin = (other, _PLANE) if coarser and _PLANE not in failures else (usual, "full")
+        attempt(_COLUMNS, plain, finer_columns(base))
+        attempt(_TIME, plain, looser_steps(base))
         return on_root(comm, lambda: _store(spec, folder, failures, origin))
 
 
@@ -98,7 +101,7 @@ def _forget(folder: Path, before: list[int]) -> None:
 
 
 def _store(spec: Spec, folder: Path, failures: dict[str, str], origin: str) -> dict[str, Any]:
-    runs = {name: Result(folder / name) for name in _RUNS if name not in failures}
+    runs = {name: StoredRun(folder / name) for name in _RUNS if name not in failures}
     full, notices = runs["full"], list(runs["full"].summary["notices"])
     errors, largest = {}, {}
     for model in MODELS[1:]:
@@ -134,7 +137,7 @@ def _store(spec: Spec, folder: Path, failures: dict[str, str], origin: str) -> d
     return files.read_json(folder / COMPARISON)
 
 
-def _discretisation(runs: dict[str, Result], base: Result) -> dict[str, dict[str, float]]:
+def _discretisation(runs: dict[str, StoredRun], base: StoredRun) -> dict[str, dict[str, float]]:
     """Each part that could be measured, and the root of the sum of their squares."""
     parts = {}
     for name, reference in ((_PLANE, runs["full"]), (_COLUMNS, base), (_TIME, base)):
@@ -143,7 +146,7 @@ def _discretisation(runs: dict[str, Result], base: Result) -> dict[str, dict[str
     return parts | {"total": {name: math.hypot(*(part[name] for part in parts.values())) for name in QUANTITIES}}
 
 
-def _facts(run: Result) -> dict[str, Any]:
+def _facts(run: StoredRun) -> dict[str, Any]:
     summary, times = run.summary, run.timeseries["Time [s]"]
     return {
         "seconds": summary["timings"]["total"],

@@ -3,10 +3,10 @@
 import numpy as np
 
 from pouchfem.analysis.column import Column, Output, State
+from pouchfem.analysis.operators import PlanarOperators
 from pouchfem.analysis.path import Path
 from pouchfem.analysis.response import Departure, Response
-from pouchfem.analysis.sheets import Sheets
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.case.spec import Spec
 from pouchfem.geometry.layers import ELECTRODES, FOILS, Stack
 from pouchfem.geometry.plane import Plane, Region
@@ -25,25 +25,27 @@ _SURFACES = {
 class Estimate:
     """Each defect is a pair: a voltage in the electric shapes and a heat in the thermal ones, at each point in time."""
 
-    def __init__(self, spec: Spec, plane: Plane, pair: Stack, column: Column, sheets: Sheets, path: Path) -> None:
-        self._spec, self._plane, self._pair, self._column, self._sheets = spec, plane, pair, column, sheets
-        self._path, self._response = path, Response(column, sheets, path, spec.isothermal)
+    def __init__(
+        self, spec: Spec, plane: Plane, pair: Stack, column: Column, operators: PlanarOperators, path: Path
+    ) -> None:
+        self._spec, self._plane, self._pair, self._column, self._operators = spec, plane, pair, column, operators
+        self._path, self._response = path, Response(column, operators, path, spec.isothermal)
         self._out, self._density = column.respond(path.states), path.states[State.CURRENT]
         self._rise = path.states[State.TEMPERATURE] - spec.initial_temperature
         self._rate = np.diff(self._rise, prepend=0) / path.spans
-        self._drops = [self._response.field(drop(self._response.electric)) for drop in sheets.drops]
+        self._drops = [self._response.field(drop(self._response.electric)) for drop in operators.drops]
         self._uniform = np.eye(len(self._response.drop))[0]
-        self._even = self._response.heat(sheets.area)
-        self._joule = self._response.heat(sheets.heating) * sheets.area.sum()
+        self._even = self._response.heat(operators.area)
+        self._joule = self._response.heat(operators.heating) * operators.area.sum()
 
     def errors(self) -> dict[str, dict[str, float]]:
         """Normalised RMS errors, as `compare` defines them."""
-        sheets, response, density = self._sheets, self._response, self._density
-        foils = sheets.resistance * density**2
-        volts = -np.outer(density, response.drop[0] - sheets.resistance * self._uniform)
+        operators, response, density = self._operators, self._response, self._density
+        foils = operators.resistance * density**2
+        volts = -np.outer(density, response.drop[0] - operators.resistance * self._uniform)
         heats = np.outer(self._out[Output.HEAT], self._even) + np.outer(foils, self._joule)
-        heats += response.heat(sheets.warming) - np.outer(self._rise, response.heat(sheets.cooling))
-        heats -= np.outer(self._rate, response.heat(sheets.capacity))
+        heats += response.heat(operators.coolant_heat) - np.outer(self._rise, response.heat(operators.cooling))
+        heats -= np.outer(self._rate, response.heat(operators.capacity))
         heats[:, :1] = 0  # the lumped balance holds
         thickness = self._thickness()
         first, thin = response.to(*_stacked((volts, heats), thickness))
@@ -52,7 +54,7 @@ class Estimate:
         volts, others = volts + curved[0] + thickness[0], curved[1] + thickness[1]
         unseen = response.conducted(heats) * (1 - self._uniform)  # the ad-hoc model's column sees only the mean
         by_temperature = response.slopes[Output.VOLTAGE, State.TEMPERATURE, :, None] * unseen
-        ideal = (-np.outer(sheets.resistance * density, self._uniform), np.outer(foils, self._even))
+        ideal = (-np.outer(operators.resistance * density, self._uniform), np.outer(foils, self._even))
         planar, dfncc, dfn = response.to(
             *_stacked(
                 (volts + by_temperature, others), (volts, heats + others), (volts + ideal[0], heats + others + ideal[1])
@@ -105,7 +107,7 @@ class Estimate:
 
     def _profile(self) -> tuple[Array, Array]:
         """Biot effects: the voltage gained by layers off the mean temperature, and the heat kept by cooler faces."""
-        layers, (h, warming) = self._pair.layers, self._sheets.faces.sum(axis=2) / self._sheets.area.sum()
+        layers, (h, coolant_heat) = self._pair.layers, self._operators.faces.sum(axis=2) / self._operators.area.sum()
         width, kind, capacity, conductivity = np.repeat(
             [(a.thickness / 16, a.kind, a.material.heat_capacity, a.material.thermal_conductivity) for a in layers],
             16,
@@ -113,7 +115,7 @@ class Estimate:
         ).T
         places = width * np.array([kind == ELECTRODES[0], kind == ELECTRODES[1], ~np.isin(kind, FOILS), capacity])
         places /= places.sum(axis=1, keepdims=True)
-        losses = np.outer(self._rise, h) - warming
+        losses = np.outer(self._rise, h) - coolant_heat
         anode, cathode, heat = self._out[[Output.ANODE_HEAT, Output.CATHODE_HEAT, Output.HEAT]]
         sources = np.column_stack([anode, cathode, heat - anode - cathode, losses.sum(axis=1) - heat]) @ places
         falls = (sources.cumsum(axis=1) - sources / 2 - losses[:, :1]) * width / conductivity
@@ -122,7 +124,7 @@ class Estimate:
         rows = [Output.ANODE_POTENTIAL, Output.CATHODE_POTENTIAL, Output.VOLTAGE]
         anode, cathode, voltage = self._response.slopes[rows, State.TEMPERATURE]
         gains = np.column_stack([-anode, cathode, voltage + anode - cathode]) @ places[:3]
-        return (gains * profile).sum(axis=1), -profile[:, [0, -1]] @ self._response.heat(self._sheets.faces[0].T).T
+        return (gains * profile).sum(axis=1), -profile[:, [0, -1]] @ self._response.heat(self._operators.faces[0].T).T
 
     def _leaks(self) -> dict[str, float]:
         """Errors from ions that run along the plane and must react where the foils' gradients end, at the tabs.
@@ -134,7 +136,7 @@ class Estimate:
         salt = np.full_like(self._rise, cell.electrolyte.initial_concentration)
         ionic = ionic_transport(cell, salt, states[State.TEMPERATURE])[0]
         ionic = ionic * sum(a.thickness * mean[a.kind]["efficiency"] for a in self._pair.layers)
-        area, lengths = self._sheets.area / self._pair.copies, np.zeros(len(plane.nodes))
+        area, lengths = self._operators.area / self._pair.copies, np.zeros(len(plane.nodes))
         body = Sheet(plane, plane.within((Region.BODY,)), 1).stiffness()
         gradients = [  # each foil's outward gradient on the electrode's edge, per ampere
             sign
@@ -143,7 +145,7 @@ class Estimate:
                 - body @ drop(np.ones((len(area), 1)))[:, 0]
             )
             / area.sum()
-            for sign, foil, drop in zip((-1, 1), self._pair.of(*FOILS), self._sheets.drops, strict=True)
+            for sign, foil, drop in zip((-1, 1), self._pair.of(*FOILS), self._operators.drops, strict=True)
         ]
         facets = plane.boundary((Region.BODY,))[0]
         np.add.at(lengths, facets, plane.facet_weights(facets))
@@ -162,7 +164,7 @@ class Estimate:
 
     def _measure(self, departure: Departure) -> dict[str, float]:
         currents, density = departure.states[:, State.CURRENT], self._density
-        pairs = {"voltage": (departure.voltage, self._out[Output.VOLTAGE] - self._sheets.resistance * density)}
+        pairs = {"voltage": (departure.voltage, self._out[Output.VOLTAGE] - self._operators.resistance * density)}
         total = currents + np.outer(density, self._uniform)
         for side, drop, share in zip(("negative", "positive"), self._drops, self._bypass(), strict=True):
             pairs[f"{side}_collector_potential"] = ((currents - share * total) @ drop, total @ drop)

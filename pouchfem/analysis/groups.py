@@ -21,16 +21,16 @@ def scales(spec: Spec, pair: Stack, length: float, density: float, h: float) -> 
     cell, temperature = spec.cell, np.array([spec.initial_temperature])
     salt = cell.electrolyte.initial_concentration
     kappa, diffusivity = (float(np.mean(v)) for v in ionic_transport(cell, np.array([salt]), temperature))
-    wet = sum(layer.thickness for layer in pair.layers[1:-1])
+    porous = sum(layer.thickness for layer in pair.layers[1:-1])
     whole = sum(layer.thickness for layer in pair.layers)
     capacity = sum(a.material.heat_capacity * a.thickness for a in pair.layers) / whole
     conductivity = sum(a.material.thermal_conductivity * a.thickness for a in pair.layers) / whole
-    volts, delta = GAS_CONSTANT * spec.initial_temperature / FARADAY, wet / length
+    volts, delta = GAS_CONSTANT * spec.initial_temperature / FARADAY, porous / length
     most = cell.negative_electrode.maximum_concentration
-    discharge = _ratio(FARADAY * most * wet, density)
+    discharge = _ratio(FARADAY * most * porous, density)
     times = {
         "discharge": discharge,
-        "electrolyte_diffusion": wet**2 / diffusivity,
+        "electrolyte_diffusion": porous**2 / diffusivity,
         "planar_heat_diffusion": capacity * length**2 / conductivity,
     }
     groups = {"delta": delta, "gamma_e": salt / most, "gamma_p": cell.positive_electrode.maximum_concentration / most}
@@ -43,18 +43,18 @@ def scales(spec: Spec, pair: Stack, length: float, density: float, h: float) -> 
         times[f"{name}_reaction"] = electrode.maximum_concentration / (exchange * surface)
         groups[f"C_{name[0]}"] = times[f"{name}_diffusion"] / discharge
         groups[f"C_r{name[0]}"] = times[f"{name}_reaction"] / discharge
-        groups[f"sigma_{name[0]}"] = _ratio(volts * electrode.conductivity, density * wet)
+        groups[f"sigma_{name[0]}"] = _ratio(volts * electrode.conductivity, density * porous)
     for name, foil in (("cn", pair.layers[0].material), ("cp", pair.layers[-1].material)):
         assert isinstance(foil, Collector)
-        groups[f"sigma_{name}"] = _ratio(volts * foil.conductivity, density * wet)
+        groups[f"sigma_{name}"] = _ratio(volts * foil.conductivity, density * porous)
     rise = _ratio(density, h)  # the paper's tabled 2.4 K at 1C is the current density times one volt, over h
     groups |= {
         "epsilon": 1 / (delta**2 * min(groups["sigma_cn"], groups["sigma_cp"])),
         "C_e": times["electrolyte_diffusion"] / discharge,
-        "kappa_e": _ratio(volts * kappa, density * wet),
+        "kappa_e": _ratio(volts * kappa, density * porous),
         "C_th": times["planar_heat_diffusion"] / discharge,
-        "h": h * wet / conductivity,
-        "B": volts * h * length**2 / (conductivity * wet),
+        "h": h * porous / conductivity,
+        "B": volts * h * length**2 / (conductivity * porous),
         "Theta": rise / spec.initial_temperature,
     }
     return _finite(times), _finite(groups)

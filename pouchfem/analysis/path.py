@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pouchfem.analysis.column import Column, Output, State
-from pouchfem.analysis.sheets import Sheets
-from pouchfem.case.cell import Array
+from pouchfem.analysis.operators import PlanarOperators
+from pouchfem.arrays import Array
 from pouchfem.case.spec import Spec
 from pouchfem.case.steps import Profile, Step
 from pouchfem.simulation.endings import HOTTEST
@@ -28,9 +28,9 @@ class Path:
     """How many of the protocol's steps were looked at, if the rest were left out for time; otherwise all."""
 
 
-def follow(spec: Spec, column: Column, sheets: Sheets, resistance: float) -> Path:
+def follow(spec: Spec, column: Column, operators: PlanarOperators, resistance: float) -> Path:
     """Count charge and heat through the protocol, with `resistance` (Ohm m2) in series."""
-    walk, steps = _Walk(spec, column, sheets, resistance), spec.protocol.steps
+    walk, steps = _Walk(spec, column, operators, resistance), spec.protocol.steps
     count, done = int(np.clip(MOST_POINTS // len(steps), 40, 240)), len(steps)
     for number, step in enumerate(steps):
         if len(walk.points) >= MOST_POINTS or number >= MOST_POINTS:
@@ -43,10 +43,10 @@ def follow(spec: Spec, column: Column, sheets: Sheets, resistance: float) -> Pat
 
 
 class _Walk:
-    def __init__(self, spec: Spec, column: Column, sheets: Sheets, resistance: float) -> None:
+    def __init__(self, spec: Spec, column: Column, operators: PlanarOperators, resistance: float) -> None:
         self._spec, self._column, self._resistance = spec, column, resistance
-        self._area, self._one_c = sheets.area.sum(), spec.cell.areal_capacity
-        self._thermal = [v.sum() / self._area for v in (sheets.capacity, sheets.cooling, sheets.warming)]
+        self._area, self._one_c = operators.area.sum(), spec.cell.areal_capacity
+        self._thermal = [v.sum() / self._area for v in (operators.capacity, operators.cooling, operators.coolant_heat)]
         self._state = np.zeros((len(State), 1))
         self._state[State.TEMPERATURE] = spec.initial_temperature
         self.points: list[list[float]] = []
@@ -124,9 +124,9 @@ class _Walk:
             density = grid[32]
         state, out = after(np.array([density]))
         if not self._spec.isothermal:
-            capacity, cooling, warming = self._thermal
+            capacity, cooling, coolant_heat = self._thermal
             rise = before[State.TEMPERATURE] - self._spec.initial_temperature
-            heat = out[Output.HEAT] + self._resistance * density**2 + warming - cooling * rise
+            heat = out[Output.HEAT] + self._resistance * density**2 + coolant_heat - cooling * rise
             state[State.TEMPERATURE] += heat / (capacity / span + cooling)
         controls = {
             "voltage": (0, 1),

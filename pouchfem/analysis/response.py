@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pouchfem.analysis.column import Column, Output, State
+from pouchfem.analysis.operators import PlanarOperators
 from pouchfem.analysis.path import Path
-from pouchfem.analysis.sheets import Sheets
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 
 
 class Departure(NamedTuple):
@@ -27,16 +27,16 @@ class Response:
     Everything is per area of electrode. `electric` and `thermal` hold the shapes as columns.
     """
 
-    def __init__(self, column: Column, sheets: Sheets, path: Path, isothermal: bool) -> None:
-        self.path, self._area = path, sheets.area.sum()
-        self.electric, self.thermal = sheets.shapes(None if isothermal else path.spans.sum() / 10)
+    def __init__(self, column: Column, operators: PlanarOperators, path: Path, isothermal: bool) -> None:
+        self.path, self._area = path, operators.area.sum()
+        self.electric, self.thermal = operators.shapes(None if isothermal else path.spans.sum() / 10)
         self.slopes, self._lags = column.slopes(path.states), column.lags(path.states)
-        self._weighted = self.electric * (sheets.area / self._area)[:, None]
-        self.drop = self._weighted.T @ sheets.drop(self.electric)
+        self._weighted = self.electric * (operators.area / self._area)[:, None]
+        self.drop = self._weighted.T @ operators.drop(self.electric)
         self._overlap = self._weighted.T @ self.thermal
-        self._capacity = sheets.capacity.sum() / self._area
-        self._loss = self.heat(sheets.conduction @ self.thermal + sheets.cooling[:, None] * self.thermal)
-        self._joule = 2 * np.outer(self.heat(sheets.heating) * self._area, self.drop[0])
+        self._capacity = operators.capacity.sum() / self._area
+        self._loss = self.heat(operators.conduction @ self.thermal + operators.cooling[:, None] * self.thermal)
+        self._joule = 2 * np.outer(self.heat(operators.heating) * self._area, self.drop[0])
 
     def field(self, values: Array) -> Array:
         """Nodal values, in the electric shapes."""

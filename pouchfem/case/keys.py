@@ -7,7 +7,7 @@ from pouchfem.case import limits
 from pouchfem.case.kinds import Choice, Either, Flag, Integer, Kind, ListOf, Number, Table, Text
 from pouchfem.case.laws import LawKind
 from pouchfem.case.report import Report, Tree
-from pouchfem.case.spec import MODELS
+from pouchfem.names import MODELS
 
 FORMAT = 1
 EDGES = ("top", "bottom", "left", "right")

@@ -7,7 +7,8 @@ from typing import Any, Self
 
 from pouchfem.case import limits
 from pouchfem.case.formats import units
-from pouchfem.case.report import Refusal, Report, Tree, nearest, printable, show, suggest
+from pouchfem.case.report import Refusal, Report, Tree, printable, show
+from pouchfem.names import nearest, suggest
 
 
 @dataclass(frozen=True, kw_only=True)

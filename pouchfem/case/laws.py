@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from pouchfem.arrays import Array
 from pouchfem.case import limits
-from pouchfem.case.cell import Array, Law
+from pouchfem.case.cell import Law
 from pouchfem.case.formats import units
 from pouchfem.case.formats.expression import compile_expression
 from pouchfem.case.formats.tables import read_curve

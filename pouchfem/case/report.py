@@ -1,7 +1,6 @@
 """Gathers everything that is wrong with a case, so that the user hears it all at once."""
 
-import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -69,17 +68,3 @@ def printable(name: object) -> str:
     """A key or a file's name as it is, unless it is long or would garble a message."""
     text = str(name)
     return text if text and text.isprintable() and len(text) <= 300 else show(text)
-
-
-def nearest(word: str, known: Iterable[str]) -> str | None:
-    """The known word that `word` most looks like, if any does."""
-    lowered = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word[:100].lower(), lowered, n=1)
-    return lowered[close[0]] if close else None
-
-
-def suggest(word: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest known one, or else all of them."""
-    names = list(known)
-    close = nearest(word, names)
-    return f"did you mean '{close}'?" if close else "expected one of " + ", ".join(names)

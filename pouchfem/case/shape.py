@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from pouchfem.case.cell import Array, Law
+from pouchfem.arrays import Array
+from pouchfem.case.cell import Law
 
 type Point = tuple[float, float]
 type Edge = Literal["top", "bottom", "left", "right"]

@@ -6,11 +6,7 @@ from typing import Any, Literal
 from pouchfem.case.cell import Cell
 from pouchfem.case.shape import Cooling, Geometry, Variation
 from pouchfem.case.steps import Protocol
-
-type ModelName = Literal["full", "potential-pair", "dfncc", "dfncc-thermal", "dfn"]
-
-MODELS: tuple[ModelName, ...] = ("full", "potential-pair", "dfncc-thermal", "dfncc", "dfn")
-"""From the dearest to the cheapest."""
+from pouchfem.names import ModelName
 
 
 @dataclass(frozen=True, kw_only=True)

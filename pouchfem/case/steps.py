@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 
 type Control = Literal["current", "c_rate", "power", "resistance", "voltage"]
 

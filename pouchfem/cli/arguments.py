@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-MODELS = ("full", "potential-pair", "dfncc-thermal", "dfncc", "dfn")
+from pouchfem.names import MODELS
 
 
 class _Version(argparse.Action):

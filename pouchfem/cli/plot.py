@@ -11,7 +11,7 @@ from pouchfem.plots.output import write
 from pouchfem.plots.report import comparison_page, run_page
 from pouchfem.results.differences import QUANTITIES
 from pouchfem.results.folder import COMPARISON, PICTURES, REPORT
-from pouchfem.results.result import Result
+from pouchfem.results.stored import StoredRun
 
 
 def main(options: Namespace) -> None:
@@ -23,7 +23,7 @@ def main(options: Namespace) -> None:
 
 
 def _run(options: Namespace) -> list[Path]:
-    result, place = Result(options.folder), options.folder / PICTURES
+    result, place = StoredRun(options.folder), options.folder / PICTURES
     gallery = of_run(result, options.time, options.field)
     paths = [write(place / picture.name, picture.content) for picture in gallery.pictures]
     paths.append(write(options.folder / REPORT, run_page(result, gallery)))

@@ -6,7 +6,7 @@ from argparse import Namespace
 from pouchfem.api import run
 from pouchfem.case import parse_overrides
 from pouchfem.cli.ranks import is_root
-from pouchfem.results.result import Result
+from pouchfem.results.stored import StoredRun
 
 
 def main(options: Namespace) -> None:
@@ -29,7 +29,7 @@ def _unused(words: list[str]) -> list[str]:
     return [name for name in names if not PETSc.Options().used(name[1:])]
 
 
-def _summary(result: Result) -> str:
+def _summary(result: StoredRun) -> str:
     summary, last = result.summary, {name: values[-1] for name, values in result.timeseries.items()}
     balance = ", ".join(f"{name} {value:.1e}" for name, value in summary["balance"].items())
     anode = result.timeseries["Minimum anode potential [V]"].min()

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from pouchfem.arrays import Indices
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
 from pouchfem.geometry.line import mesh_line
 from pouchfem.geometry.loading import require_gmsh
 from pouchfem.geometry.overhang import with_overhang
-from pouchfem.geometry.plane import Contact, Indices, Plane, Region
+from pouchfem.geometry.plane import Contact, Plane, Region
 from pouchfem.geometry.quads import Quads, edge_keys, quadratic, sides, with_corner_split, with_tab
 from pouchfem.geometry.ranges import where
 from pouchfem.geometry.refinement import refined_to

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.case.shape import Disc, Patch
 from pouchfem.case.spec import Spec
 from pouchfem.geometry.plane import Plane

@@ -5,8 +5,9 @@ from dataclasses import replace
 import gmsh
 import numpy as np
 
-from pouchfem.case.cell import Array
-from pouchfem.geometry.plane import cross, outward
+from pouchfem.arrays import Array
+from pouchfem.case.polygons import cross, segment_distances
+from pouchfem.geometry.plane import outward
 from pouchfem.geometry.sizing import Sizing
 
 COARSEST_TURN = 0.8
@@ -76,9 +77,7 @@ def crossing(unit: float, axes: tuple[int, int]) -> Array | None:
 
 def _distances(places: Array, segments: Array) -> Array:
     """From each place to the nearest of some segments."""
-    along, offsets = segments[:, 1] - segments[:, 0], places[:, None] - segments[:, 0]
-    shares = np.clip((offsets * along).sum(axis=2) / np.maximum((along**2).sum(axis=1), 1e-300), 0, 1)
-    return np.linalg.norm(offsets - shares[..., None] * along, axis=2).min(axis=1, initial=np.inf)
+    return segment_distances(places, segments[:, 0], segments[:, 1] - segments[:, 0]).min(axis=1, initial=np.inf)
 
 
 def keep_area(axes: tuple[int, int]) -> bool:

@@ -7,12 +7,12 @@ from pathlib import Path
 import gmsh
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array, Indices
 from pouchfem.errors import InputError
 from pouchfem.geometry.curves import crossing
 from pouchfem.geometry.isolated import allow
 from pouchfem.geometry.mesher import generate, gmsh_model, read_elements, read_points
-from pouchfem.geometry.plane import Indices, Region
+from pouchfem.geometry.plane import Region
 from pouchfem.geometry.ranges import where
 from pouchfem.geometry.sizing import Sizing
 

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pouchfem.case.cell import Array, Cell, Material
-from pouchfem.geometry.plane import SIMPSON, Indices, Region
+from pouchfem.arrays import Array, Indices
+from pouchfem.case.cell import Cell, Material
+from pouchfem.geometry.plane import SIMPSON, Region
 from pouchfem.geometry.resolution import Resolution
 
 

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.case.shape import Disc
 from pouchfem.case.spec import Spec
 from pouchfem.geometry.plane import Contact, Plane, Region

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import gmsh
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array, Indices
+from pouchfem.case.polygons import cross
 from pouchfem.errors import InputError
 from pouchfem.geometry.curves import keep_area, lengths, small_features
-from pouchfem.geometry.plane import Indices, cross
 from pouchfem.geometry.sizing import Sizing
 
 

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from pouchfem.arrays import Indices
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
 from pouchfem.geometry.drawing import TABS, Drawing, read_drawing
 from pouchfem.geometry.geo import screened
 from pouchfem.geometry.isolated import isolated
 from pouchfem.geometry.mesher import anticlockwise
-from pouchfem.geometry.plane import Contact, Indices, Region
+from pouchfem.geometry.plane import Contact, Region
 from pouchfem.geometry.quads import Midpoints, Quads, edge_keys, sides
 from pouchfem.geometry.ranges import where
 from pouchfem.geometry.resolution import Resolution

@@ -7,11 +7,12 @@ import gmsh
 import numpy as np
 from numpy.typing import NDArray
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
+from pouchfem.case.polygons import cross
 from pouchfem.case.shape import Disc, Patch, Point
 from pouchfem.case.spec import Spec
 from pouchfem.geometry.mesher import anticlockwise, generate, gmsh_model, read_elements, read_points
-from pouchfem.geometry.plane import Contact, cross
+from pouchfem.geometry.plane import Contact
 from pouchfem.geometry.quads import Quads
 from pouchfem.geometry.resolution import Resolution
 from pouchfem.geometry.sizing import Sizing, build_sizing, patches

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pouchfem.case.cell import Array
-from pouchfem.geometry.plane import Indices, Region, outward
+from pouchfem.arrays import Array, Indices
+from pouchfem.geometry.plane import Region, outward
 from pouchfem.geometry.quads import Quads, sides
 
 _LEAST_KEPT = 0.1

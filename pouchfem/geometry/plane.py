@@ -5,11 +5,9 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pouchfem.case.cell import Array
-
-type Indices = NDArray[np.int64]
+from pouchfem.arrays import Array, Indices
+from pouchfem.case.polygons import cross
 
 SIMPSON = np.array([1, 4, 1]) / 6
 """Gauss-Lobatto weights of a quadratic element's three nodes."""
@@ -111,11 +109,6 @@ class Plane:
         """Each node's share of a contact; they sum to 1."""
         lengths = np.bincount(contact.facets.ravel(), self.facet_weights(contact.facets).ravel(), len(self.nodes))
         return lengths / lengths.sum()
-
-
-def cross(a: Array, b: Array) -> Array:
-    """The cross product of planar vectors."""
-    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
 def outward(tangents: Array) -> Array:

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array, Indices
 from pouchfem.geometry.layers import REGIONS, Kind, Layer, Stack
-from pouchfem.geometry.plane import Indices, Plane, Region
+from pouchfem.geometry.plane import Plane, Region
 
 _ORDER = (
     Kind.NEGATIVE_ELECTRODE,

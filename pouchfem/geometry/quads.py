@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pouchfem.case.cell import Array
-from pouchfem.geometry.plane import Contact, Indices, Plane, Region, cross, outward
+from pouchfem.arrays import Array, Indices
+from pouchfem.case.polygons import cross
+from pouchfem.geometry.plane import Contact, Plane, Region, outward
 
 
 @dataclass(frozen=True)

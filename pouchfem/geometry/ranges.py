@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pouchfem.case.cell import Array, Law
+from pouchfem.arrays import Array
+from pouchfem.case.cell import Law
 from pouchfem.case.kinds import Number
 from pouchfem.errors import InputError
 

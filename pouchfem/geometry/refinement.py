@@ -9,8 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pouchfem.case.cell import Array
-from pouchfem.geometry.plane import Indices
+from pouchfem.arrays import Array, Indices
 from pouchfem.geometry.quads import Quads, sides
 
 _SQUARES = {(i, j): f"{i}{j} {i + 1}{j} {i + 1}{j + 1} {i}{j + 1}" for i in range(3) for j in range(3)}

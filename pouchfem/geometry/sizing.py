@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pouchfem.case.cell import Array, Law
+from pouchfem.arrays import Array
+from pouchfem.case.cell import Law
 from pouchfem.case.shape import Disc, Patch
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError

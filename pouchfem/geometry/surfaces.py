@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array, Indices
 from pouchfem.case.keys import HEAT_TRANSFER, TEMPERATURE
 from pouchfem.case.shape import Edge, Surface
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
 from pouchfem.geometry.coverage import coverage
 from pouchfem.geometry.layers import FOILS, REGIONS, Kind
-from pouchfem.geometry.plane import Indices, Plane, Region
+from pouchfem.geometry.plane import Plane, Region
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.ranges import checked
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pouchfem.case.cell import Array, Electrode, Porous
+from pouchfem.arrays import Array
+from pouchfem.case.cell import Electrode, Porous
 from pouchfem.case.kinds import Number
 from pouchfem.case.resolve.cell import MOST_VOLUME
 from pouchfem.case.spec import Spec

@@ -7,7 +7,8 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import splu
 
-from pouchfem.case.cell import Array, Collector
+from pouchfem.arrays import Array
+from pouchfem.case.cell import Collector
 from pouchfem.geometry.layers import FOILS, REGIONS, Kind, Stack
 from pouchfem.geometry.plane import Plane, Region
 from pouchfem.models.sheet import Sheet

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.geometry.layers import ELECTRODES, FOILS, Kind
 from pouchfem.geometry.points import Points
 from pouchfem.models.layout import Layout

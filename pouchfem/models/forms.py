@@ -10,9 +10,8 @@ import ufl
 from dolfinx import fem, la
 from ufl.core.expr import Expr
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array, Indices
 from pouchfem.case.spec import Spec
-from pouchfem.geometry.plane import Indices
 from pouchfem.models.layout import Layout
 from pouchfem.models.nodal import LAWS, SLOPES, STATE, Nodal
 from pouchfem.models.space import Space

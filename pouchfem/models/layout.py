@@ -5,8 +5,7 @@ from pouchfem.runtime import MPI  # isort: skip
 import dolfinx
 import numpy as np
 
-from pouchfem.case.cell import Array
-from pouchfem.geometry.plane import Indices
+from pouchfem.arrays import Array, Indices
 
 ZERO = -1
 """The key of a value that is held at zero. What is added to its equation is dropped."""

@@ -4,8 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pouchfem.case.cell import Array
-from pouchfem.geometry.plane import Indices
+from pouchfem.arrays import Array, Indices
 from pouchfem.models.layout import Layout
 from pouchfem.models.particles import Eliminated
 from pouchfem.models.terms import Triplets

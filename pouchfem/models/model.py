@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.case.spec import Spec
 from pouchfem.geometry.layers import ELECTRODES, FOILS, Kind, Stack
 from pouchfem.geometry.plane import Plane

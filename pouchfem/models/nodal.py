@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pouchfem.case.cell import Array, Electrode
+from pouchfem.arrays import Array, Indices
+from pouchfem.case.cell import Electrode
 from pouchfem.case.spec import Spec
 from pouchfem.geometry.layers import ELECTRODES, Kind
-from pouchfem.geometry.plane import Indices
 from pouchfem.geometry.points import Points
 from pouchfem.models.unknowns import Field
 from pouchfem.physics import materials

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.constants import FARADAY
 from pouchfem.geometry.layers import Kind
 from pouchfem.models.nodal import Nodal, inward

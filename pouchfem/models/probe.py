@@ -5,10 +5,9 @@ from enum import IntEnum, auto
 import numpy as np
 from scipy.sparse import coo_array, csr_array, vstack
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array, Indices
 from pouchfem.constants import FARADAY
 from pouchfem.geometry.layers import ELECTRODES, FOILS, REGIONS, Kind
-from pouchfem.geometry.plane import Indices
 from pouchfem.geometry.points import Points
 from pouchfem.models.model import Model
 from pouchfem.models.unknowns import CAPACITY, CURRENT, VOLTAGE, Field

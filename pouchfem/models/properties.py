@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pouchfem.case.cell import Array, Collector, Electrode, Porous
+from pouchfem.arrays import Array
+from pouchfem.case.cell import Collector, Electrode, Porous
 from pouchfem.case.spec import Spec
 from pouchfem.geometry.layers import FOILS, Kind, Layer
 from pouchfem.geometry.points import Points

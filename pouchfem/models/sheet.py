@@ -6,8 +6,8 @@ import scipy.sparse
 import ufl
 from dolfinx import fem
 
-from pouchfem.case.cell import Array
-from pouchfem.geometry.plane import Indices, Plane
+from pouchfem.arrays import Array, Indices
+from pouchfem.geometry.plane import Plane
 from pouchfem.models.space import Space
 from pouchfem.physics.balances import conservation, ohmic_heat, solid_current
 

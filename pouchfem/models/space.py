@@ -8,8 +8,8 @@ import numpy as np
 import ufl
 from dolfinx import cpp, fem
 
-from pouchfem.case.cell import Array
-from pouchfem.geometry.plane import SIMPSON, Indices
+from pouchfem.arrays import Array, Indices
+from pouchfem.geometry.plane import SIMPSON
 from pouchfem.models.jit import compiled
 
 _SHAPES = {1: "interval", 2: "quadrilateral", 3: "hexahedron"}

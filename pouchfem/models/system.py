@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array, distinct
 from pouchfem.geometry.resolution import in_plane_transport
 from pouchfem.models.model import Model
-from pouchfem.models.unknowns import CAPACITY, COLUMN_VOLTAGE, TAB_CURRENT, VOLTAGE, Field, distinct
+from pouchfem.models.unknowns import CAPACITY, COLUMN_VOLTAGE, TAB_CURRENT, VOLTAGE, Field
 from pouchfem.solver.system import System
 
 LARGEST_MOVE = 0.1

@@ -6,9 +6,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array, Indices
 from pouchfem.case.steps import Control
-from pouchfem.geometry.plane import Indices
 from pouchfem.models.layout import Layout
 from pouchfem.models.unknowns import CURRENT, VOLTAGE
 

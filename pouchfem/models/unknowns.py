@@ -5,9 +5,9 @@ from enum import IntEnum
 
 import numpy as np
 
+from pouchfem.arrays import Indices, distinct
 from pouchfem.case.spec import Spec
 from pouchfem.geometry.layers import ELECTRODES, FOILS, Kind
-from pouchfem.geometry.plane import Indices
 from pouchfem.geometry.points import Points
 from pouchfem.models.layout import SINK, ZERO, Layout
 from pouchfem.models.scope import ONE_COLUMN
@@ -90,12 +90,6 @@ class Unknowns:
         self.slots = self.layout.slots(keys)
         """Of each field at each point."""
         self.count = comm.allreduce(len(owned))
-
-
-def distinct(values: Indices) -> Indices:
-    """np.unique by sorting, which for millions of integers is ten times faster than its hashing."""
-    ordered = np.sort(values, axis=None)
-    return ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]]
 
 
 def _nodes(spec: Spec, points: Points, field: Field) -> Indices:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pouchfem.case.cell import Array, Cell, Electrode
+from pouchfem.arrays import Array
+from pouchfem.case.cell import Cell, Electrode
 from pouchfem.constants import FARADAY, GAS_CONSTANT
 
 FLOOR = 1e-10

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 
 
 class Sphere:

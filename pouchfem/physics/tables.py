@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pouchfem.case.cell import Array, Cell, Electrode, Law
+from pouchfem.arrays import Array
+from pouchfem.case.cell import Cell, Electrode, Law
 
 INTERVALS = 8192
 ACCURACY = 1e-9

@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.tri import Triangulation
 
-from pouchfem.case.cell import Array
-from pouchfem.case.spec import MODELS
+from pouchfem.arrays import Array
 from pouchfem.geometry.plane import Region
+from pouchfem.names import MODELS
 from pouchfem.results import folder as files
 from pouchfem.results.differences import QUANTITIES, Difference, Pairing, electrode_nodes, values_of
 from pouchfem.results.folder import COMPARISON
-from pouchfem.results.result import Result
 from pouchfem.results.series import read_plane
+from pouchfem.results.stored import StoredRun
 
 _STYLES: dict[str, dict[str, Any]] = {
     "full": {"color": "black", "linewidth": 2.6},
@@ -35,7 +35,7 @@ def draw_comparison(folder: str | PathLike[str]) -> list[Path]:
     folder = Path(folder)
     stored = files.read_json(folder / COMPARISON)
     drawing = _Drawing(
-        Result(folder / "full"), {model: Result(folder / model) for model in MODELS if model in stored["errors"]}
+        StoredRun(folder / "full"), {model: StoredRun(folder / model) for model in MODELS if model in stored["errors"]}
     )
     (folder / "figures").mkdir(exist_ok=True)
     paths = [folder / "figures" / f"{name}.png" for name in QUANTITIES]
@@ -45,7 +45,7 @@ def draw_comparison(folder: str | PathLike[str]) -> list[Path]:
 
 
 class _Drawing:
-    def __init__(self, full: Result, others: dict[str, Result]) -> None:
+    def __init__(self, full: StoredRun, others: dict[str, StoredRun]) -> None:
         self._full, self._others = full, others
         self._pairings = {model: Pairing(full, other) for model, other in others.items()}
         self._times, self._plane = full.timeseries["Time [s]"], read_plane(full.folder)

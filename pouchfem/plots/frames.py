@@ -7,11 +7,11 @@ from xml.etree import ElementTree
 import numpy as np
 import pyvista
 
+from pouchfem.arrays import Indices
 from pouchfem.errors import InputError
 from pouchfem.geometry.layers import Kind
-from pouchfem.geometry.plane import Indices
 from pouchfem.results import folder as files
-from pouchfem.results.result import Result
+from pouchfem.results.stored import StoredRun
 from pouchfem.results.vtk import frame_name
 
 
@@ -32,7 +32,7 @@ class Slab:
 class Frames:
     """The `times` at which a run wrote its fields, and the `slabs` of its mesh."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: StoredRun) -> None:
         result._check_current()
         self.plane, self._folder, path = result._plane, result.folder, result.folder / files.COLLECTION
         if not path.exists():
@@ -75,7 +75,7 @@ def cells_of(mesh: pyvista.UnstructuredGrid) -> Indices:
     return np.asarray(mesh.cell_connectivity, dtype=np.int64).reshape(mesh.n_cells, -1)
 
 
-def field_names(result: Result) -> list[str]:
+def field_names(result: StoredRun) -> list[str]:
     """The fields that a run has written; none if its first frame cannot be read."""
     try:
         index = ElementTree.parse(result.folder / files.FRAMES / frame_name(0))

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from pouchfem.errors import InputError
-from pouchfem.plots import style
+from pouchfem.plots import choices
 from pouchfem.plots.frames import field_names
 from pouchfem.plots.maps import draw_maps
 from pouchfem.plots.output import png
 from pouchfem.plots.profiles import draw_profiles
 from pouchfem.plots.timeseries import draw_timeseries
 from pouchfem.plots.views import animation, draw_view
-from pouchfem.results.result import Result
+from pouchfem.results.stored import StoredRun
 
 
 @dataclass(frozen=True)
@@ -46,11 +46,11 @@ class Gallery:
         return [f"Left out {', '.join(names)}: {reason}." for reason, names in self.missing.items()]
 
 
-def of_run(result: Result, time: float | None = None, field: str | None = None) -> Gallery:
+def of_run(result: StoredRun, time: float | None = None, field: str | None = None) -> Gallery:
     """Everything that the folder and the machine allow."""
-    style.check_time(result, time)
+    choices.check_time(result, time)
     if field and (labels := field_names(result)):
-        style.named(field, labels, "field")
+        choices.named(field, labels, "field")
     field = field or "temperature"
     gallery, at = Gallery(), _under_load(result) if time is None else time
     marked = time if result._plane.dimension == 1 else at
@@ -67,7 +67,7 @@ def of_run(result: Result, time: float | None = None, field: str | None = None) 
     return gallery
 
 
-def _under_load(result: Result) -> float | None:
+def _under_load(result: StoredRun) -> float | None:
     """The last time with at least half the largest current: a closing rest would show little."""
     current = np.abs(result.timeseries["Current [A]"])
     loaded = result.timeseries["Time [s]"][current >= current.max(initial=0) / 2]

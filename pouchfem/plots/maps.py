@@ -9,25 +9,25 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.tri import Triangulation
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array, Indices
 from pouchfem.geometry.layers import FOILS, REGIONS
-from pouchfem.geometry.plane import Contact, Indices, Plane, Region
-from pouchfem.plots import style
+from pouchfem.geometry.plane import Contact, Plane, Region
+from pouchfem.plots import choices, style
 from pouchfem.plots.style import MM, Scale
-from pouchfem.results.result import PLANAR_REGIONS, Result
+from pouchfem.results.stored import PLANAR_REGIONS, StoredRun
 
 _TRIANGLES = np.array([[0, 1, 4], [1, 2, 4], [2, 5, 4], [5, 8, 4], [8, 7, 4], [7, 6, 4], [6, 3, 4], [3, 0, 4]])
 _SHADES = 64
 _MOST_ROWS = 2000
 
 
-def draw_maps(figure: Figure, result: Result, name: str | None, time: float | None) -> None:
+def draw_maps(figure: Figure, result: StoredRun, name: str | None, time: float | None) -> None:
     """One planar quantity, or all of them."""
-    names = list(PLANAR_REGIONS) if name is None else [style.named(name, PLANAR_REGIONS, "planar quantity")]
+    names = list(PLANAR_REGIONS) if name is None else [choices.named(name, PLANAR_REGIONS, "planar quantity")]
     plane, times = result._plane, result.timeseries["Time [s]"]
-    row = style.nearest(result, times, time)
+    row = choices.nearest(result, times, time)
     if plane.dimension == 1:
-        rows = style.evenly(len(times), _MOST_ROWS)
+        rows = choices.evenly(len(times), _MOST_ROWS)
         for axes, each in zip(style.panels(figure, len(names), 3, (5.2, 3.4)), names, strict=True):
             label, values = style.PLANAR_LABELS[each], result._nodal(each)[rows]
             if each == "positive_collector_potential":  # the voltage's fall would hide the variation with z

@@ -5,14 +5,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.errors import InputError
 from pouchfem.geometry.layers import REGIONS, Kind
 from pouchfem.geometry.plane import Plane, Region
-from pouchfem.plots import style
+from pouchfem.plots import choices, style
 from pouchfem.plots.frames import Frames, Slab
-from pouchfem.results.result import Result
 from pouchfem.results.sampling import interpolation
+from pouchfem.results.stored import StoredRun
 
 _TINTS = dict(zip(Kind, ("#e8b98a", "#dbe6f7", "#ffffff", "#f9dedc", "#c4c4c4"), strict=True))
 _PANELS = {
@@ -28,10 +28,10 @@ _PANELS = {
 }
 
 
-def draw_profiles(figure: Figure, result: Result, time: float | None, y: float | None, z: float | None) -> None:
+def draw_profiles(figure: Figure, result: StoredRun, time: float | None, y: float | None, z: float | None) -> None:
     """Every field against x, at a point of the plane."""
     frames = Frames(result)
-    number, point = style.nearest(result, frames.times, time), _point(frames.plane, y, z)
+    number, point = choices.nearest(result, frames.times, time), _point(frames.plane, y, z)
     lines = _through(frames, number, point)
     place = ", ".join(
         f"{a} = {v * style.MM:.4g} mm" for a, v in list(zip("yz", point, strict=True))[-frames.plane.dimension :]

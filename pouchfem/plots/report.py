@@ -10,12 +10,12 @@ from pouchfem.plots.page import bullets, figure, page, paragraph, section, table
 from pouchfem.results import folder as files
 from pouchfem.results.differences import QUANTITIES
 from pouchfem.results.folder import COMPARISON
-from pouchfem.results.result import Result
+from pouchfem.results.stored import StoredRun
 
 _LONGEST_VALUE = 2000
 
 
-def run_page(result: Result, gallery: Gallery) -> bytes:
+def run_page(result: StoredRun, gallery: Gallery) -> bytes:
     """How a run ended, its pictures, and what it was."""
     summary = result.summary
     return page(
@@ -65,7 +65,7 @@ def comparison_page(folder: Path, gallery: Gallery) -> bytes:
     )
 
 
-def _facts(result: Result) -> Iterator[tuple[str, str]]:
+def _facts(result: StoredRun) -> Iterator[tuple[str, str]]:
     summary, series = result.summary, result.timeseries
     running = summary["status"] == "running"
     yield "Status", "running, or killed" if running else f"{summary['status']}: {summary['termination']}"

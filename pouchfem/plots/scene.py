@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pyvista
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array, Indices
 from pouchfem.errors import InputError
 from pouchfem.geometry.layers import FOILS, REGIONS
-from pouchfem.geometry.plane import Indices
-from pouchfem.plots import style
+from pouchfem.plots import choices, style
 from pouchfem.plots.frames import Frames, cells_of
 from pouchfem.plots.maps import tab_direction, tab_middle
 from pouchfem.plots.rendering import obstacle
@@ -128,7 +127,7 @@ class Scene:
     def skin(self, number: int, field: str) -> Skin:
         """A field in a frame. Frames share their surface, unless a run was resumed on other ranks."""
         mesh = self.frames.read(number)
-        label = style.named(field, list(mesh.point_data), "field")
+        label = choices.named(field, list(mesh.point_data), "field")
         values, points = np.array(mesh.point_data[label]), np.array(mesh.points)
         if self._known is None or not np.array_equal(self._known[0], points):
             cells = cells_of(mesh)

@@ -1,8 +1,6 @@
-"""What all pictures share: each quantity's label and colours, and the choice of a time."""
+"""What all pictures share: labels, colours and panels."""
 
-import difflib
-import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +10,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
-from pouchfem.case.cell import Array
-from pouchfem.errors import InputError
-from pouchfem.results.result import Result
+from pouchfem.arrays import Array
 
 MM = 1e3
 NEGATIVE, POSITIVE = "#1f5fbf", "#d62728"
@@ -35,40 +31,6 @@ _SEQUENTIAL = {"Temperature": "inferno", "heat": "magma", "current": "plasma", "
 def pretty(label: str) -> str:
     """A name with its unit typeset: A.m-2 becomes A/m²."""
     return label.replace(".m-2]", "/m²]").replace(".m-3]", "/m³]")
-
-
-def named(name: str, labels: Collection[str], kind: str) -> str:
-    """The label that a name means. Its unit may be left out, and letter case and underscores do not matter."""
-
-    def bare(text: str) -> str:
-        return re.sub(r"[ _-]+", "_", text.partition("[")[0].strip().lower())
-
-    known = {bare(label): label for label in labels}
-    if label := known.get(bare(str(name))):
-        return label
-    nearest = difflib.get_close_matches(bare(str(name)), known, 1)
-    hint = f"did you mean {nearest[0]!r}?" if nearest else f"there are {', '.join(known)}"
-    raise InputError(f"{name!r} is not a {kind}; {hint}")
-
-
-def check_time(result: Result, time: float | None) -> None:
-    """Refuse a time outside a run. Its end may be given rounded up."""
-    times = result.timeseries["Time [s]"]
-    if time is not None and len(times) and not 0 <= time <= times[-1] * 1.001:
-        raise InputError(f"{result.folder}: the run goes from 0 to {times[-1]:.6g} s, so it has no time {time:g} s")
-
-
-def nearest(result: Result, times: Array, time: float | None) -> int:
-    """Which of a run's stored times is nearest; the first if two are alike, and the last for None."""
-    check_time(result, time)
-    if not len(times):
-        raise InputError("the run had not written its first results")
-    return len(times) - 1 if time is None else int(np.abs(times - time).argmin())
-
-
-def evenly(count: int, most: int) -> list[int]:
-    """At most `most` of `count` places, with the first and the last."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
 
 
 def curved(elements: Array) -> Array:

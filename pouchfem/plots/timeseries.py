@@ -8,9 +8,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pouchfem.case.cell import Array
-from pouchfem.plots import style
-from pouchfem.results.result import Result
+from pouchfem.arrays import Array
+from pouchfem.plots import choices, style
+from pouchfem.results.stored import StoredRun
 
 _PANELS = {
     "Voltage [V]": ["Voltage [V]"],
@@ -21,10 +21,10 @@ _PANELS = {
 }
 
 
-def draw_timeseries(figure: Figure, result: Result) -> None:
+def draw_timeseries(figure: Figure, result: StoredRun) -> None:
     """Voltage, current, temperature, heat and anode potential; then each pair's current, or the capacity."""
     series, times = result.timeseries, result.timeseries["Time [s]"]
-    style.nearest(result, times, None)
+    choices.nearest(result, times, None)
     pairs = [values for name, values in series.items() if name.startswith("Pair ")]
     wanted = _PANELS | ({} if pairs else {"Discharge capacity [A.h]": ["Discharge capacity [A.h]"]})
     panels = style.panels(figure, 6, 3, (4.2, 3.0), shared=True)

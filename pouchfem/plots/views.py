@@ -10,22 +10,22 @@ from matplotlib.patheffects import withStroke
 from PIL import Image
 
 from pouchfem.geometry.plane import Region
-from pouchfem.plots import style
+from pouchfem.plots import choices, style
 from pouchfem.plots.frames import Frames
 from pouchfem.plots.scene import Scene
 from pouchfem.plots.style import MM, Scale
-from pouchfem.results.result import Result
+from pouchfem.results.stored import StoredRun
 
 _MOST_FRAMES = 40
 _BAR = (0.83, 0.17, 0.02, 0.68)
 
 
 def draw_view(
-    figure: Figure, result: Result, field: str, time: float | None, stretch: float | None, apart: bool
+    figure: Figure, result: StoredRun, field: str, time: float | None, stretch: float | None, apart: bool
 ) -> None:
     """A field on the layers at one time."""
     frames = Frames(result)
-    number = style.nearest(result, frames.times, time)
+    number = choices.nearest(result, frames.times, time)
     with Scene(frames, stretch, apart, pixels=1500) as scene:
         skin = scene.skin(number, field)
         scale = Scale.of(skin.label, [skin.values])
@@ -34,11 +34,11 @@ def draw_view(
     figure.suptitle(f"t = {frames.times[number]:.6g} s")
 
 
-def animation(result: Result, field: str, stretch: float | None, apart: bool, rescale: bool) -> bytes:
+def animation(result: StoredRun, field: str, stretch: float | None, apart: bool, rescale: bool) -> bytes:
     """A GIF of a field, with a colour range for each time or one for all."""
     frames, figure, pictures = Frames(result), Figure(dpi=90), []
     canvas = FigureCanvasAgg(figure)
-    numbers = style.evenly(style.nearest(result, frames.times, None) + 1, _MOST_FRAMES)
+    numbers = choices.evenly(choices.nearest(result, frames.times, None) + 1, _MOST_FRAMES)
     with Scene(frames, stretch, apart, pixels=700) as scene:
         skins = [scene.skin(number, field) for number in numbers]
         scale = Scale.of(skins[0].label, [skin.values for skin in skins])

@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array, Indices
 from pouchfem.errors import InputError
-from pouchfem.geometry.plane import Indices
 from pouchfem.results import folder as files
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from pouchfem.case.cell import Array
-from pouchfem.geometry.plane import Indices, Plane, Region
-from pouchfem.results.result import Result
+from pouchfem.arrays import Array, Indices
+from pouchfem.geometry.plane import Plane, Region
 from pouchfem.results.series import read_plane
+from pouchfem.results.stored import StoredRun
 
 
 class Quantity(NamedTuple):
@@ -33,7 +33,7 @@ QUANTITIES = {
 }
 
 
-def values_of(result: Result, name: str, points: Array) -> Array:
+def values_of(result: StoredRun, name: str, points: Array) -> Array:
     """A quantity as (rows, points). As in the paper, the positive collector's potential has the voltage taken off."""
     voltage = result.timeseries["Voltage [V]"][:, None]
     if name == "voltage":
@@ -68,7 +68,7 @@ class Pairing:
     reference and of the other run to those times.
     """
 
-    def __init__(self, reference: Result, other: Result) -> None:
+    def __init__(self, reference: StoredRun, other: StoredRun) -> None:
         self._runs = (reference, other)
         steps = [step_rows(run) for run in self._runs]
         clocks = [run.timeseries["Time [s]"] for run in self._runs]
@@ -118,7 +118,7 @@ class Pairing:
         return Difference(float(relative), float(largest), over_time / area, np.concatenate(over_plane))
 
 
-def step_rows(result: Result) -> dict[int, slice]:
+def step_rows(result: StoredRun) -> dict[int, slice]:
     """The rows of each step that was run."""
     steps, starts, counts = np.unique(result.timeseries["Step"], return_index=True, return_counts=True)
     return {int(step): slice(start, start + count) for step, start, count in zip(steps, starts, counts, strict=True)}

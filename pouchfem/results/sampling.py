@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from pouchfem.case.cell import Array
-from pouchfem.geometry.plane import Indices, Plane, cross
+from pouchfem.arrays import Array, Indices
+from pouchfem.case.polygons import cross
+from pouchfem.geometry.plane import Plane
 
 _SLACK = 1e-7
 

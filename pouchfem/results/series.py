@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.errors import InputError
 from pouchfem.geometry.plane import Contact, Plane
 from pouchfem.results import folder as files

@@ -1,6 +1,6 @@
 """Whether a run has kept its lithium, its charge and its energy."""
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.models.model import Model
 from pouchfem.models.probe import Gauge, Probe
 from pouchfem.simulation.history import History

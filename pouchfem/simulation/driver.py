@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.case.steps import Step
 from pouchfem.errors import Interrupted, SolverError
 from pouchfem.models.model import Model

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.case.steps import Condition, Protocol, Step
 from pouchfem.models.probe import Gauge
 

@@ -4,7 +4,7 @@ import shutil
 import sys
 from itertools import accumulate
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.models.probe import Gauge
 
 

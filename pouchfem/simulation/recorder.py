@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.models.fields import Fields
 from pouchfem.models.model import Model
 from pouchfem.models.probe import Gauge, Probe

@@ -16,7 +16,7 @@ from pouchfem.errors import InputError, Interrupted, SolverError
 from pouchfem.geometry.build import build_plane
 from pouchfem.geometry.layers import Stack, build_stack
 from pouchfem.geometry.plane import Plane
-from pouchfem.geometry.resolution import Resolution, resolution_of
+from pouchfem.geometry.resolution import Resolution
 from pouchfem.models.model import Model
 from pouchfem.models.probe import Probe
 from pouchfem.models.scope import ONE_COLUMN, as_modelled
@@ -36,7 +36,9 @@ from pouchfem.simulation.summary import summary_of
 from pouchfem.solver.stepper import Stepper
 
 
-def simulate(spec: Spec, folder: Path, resume: bool = False, overwrite: bool = False, progress: bool = True) -> None:
+def simulate(
+    spec: Spec, wanted: Resolution, folder: Path, resume: bool = False, overwrite: bool = False, progress: bool = True
+) -> None:
     """Run a case on every rank of COMM_WORLD. All ranks return together, or all raise the same error."""
     comm, begun = MPI.COMM_WORLD, time.perf_counter()
     check_launcher()
@@ -48,7 +50,7 @@ def simulate(spec: Spec, folder: Path, resume: bool = False, overwrite: bool = F
             if progress and comm.rank == 0:
                 print("Note: This run has finished, and no steps were appended: nothing to resume.", file=sys.stderr)
             return
-        plane, stack, resolution = _discretise(spec, folder, position)
+        plane, stack, resolution = _discretise(spec, wanted, folder, position)
 
         team = _team(min(comm.size, 1 if spec.model in ONE_COLUMN else len(plane.cells)))
         failure: BaseException | None = None
@@ -78,10 +80,10 @@ def _team(size: int) -> MPI.Intracomm | None:
     return team if world.rank < size else None
 
 
-def _discretise(spec: Spec, folder: Path, position: Position) -> tuple[Plane, Stack, Resolution]:
+def _discretise(spec: Spec, wanted: Resolution, folder: Path, position: Position) -> tuple[Plane, Stack, Resolution]:
     """A resumed run keeps its mesh, whatever this release's presets and this machine's Gmsh would make."""
-    comm, preset = MPI.COMM_WORLD, resolution_of(spec)
-    position.resolution = vars(preset) | position.resolution | {"tolerance": preset.tolerance}
+    comm = MPI.COMM_WORLD
+    position.resolution = vars(wanted) | position.resolution | {"tolerance": wanted.tolerance}
     resolution = Resolution(**position.resolution)
     with stage("Mesh"):
         plane = on_root(comm, lambda: read_plane(folder) if position.generation else build_plane(spec, resolution))

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.case.steps import Control, Profile, Protocol, Step
 
 DAY = 86400.0

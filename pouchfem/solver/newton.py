@@ -7,10 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pouchfem.arrays import Array
 from pouchfem.runtime import PETSc
 from pouchfem.solver import options
 from pouchfem.solver.schur import Schur
-from pouchfem.solver.system import Array, System
+from pouchfem.solver.system import System
 
 ACCURACY = 0.1
 """The error left by Newton, as a share of a time step's tolerance."""

@@ -4,9 +4,10 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
+from pouchfem.arrays import Array
 from pouchfem.runtime import MPI, PETSc
 from pouchfem.solver import options
-from pouchfem.solver.system import Array, Matrix, System
+from pouchfem.solver.system import Matrix, System
 
 _FACTOR = {name: PETSc.Log.Event(f"{name}Factor") for name in ("Columns", "Sheets")}
 _SHEETS_SOLVE = PETSc.Log.Event("SheetsSolve")

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pouchfem.arrays import Array
 from pouchfem.runtime import PETSc
 from pouchfem.solver import options
 from pouchfem.solver.newton import Newton
-from pouchfem.solver.system import Array, System
+from pouchfem.solver.system import System
 
 INSTANT = 1e9
 """The shift of a backward Euler step so short that only the algebraic unknowns move."""

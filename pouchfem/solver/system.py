@@ -7,9 +7,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from pouchfem.arrays import Array
 from pouchfem.runtime import MPI
-
-type Array = NDArray[np.float64]
 
 
 class Matrix(Protocol):

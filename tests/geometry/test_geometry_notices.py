@@ -4,8 +4,8 @@ import pytest
 from geometry_helpers import SLICE, case_of, last, steps
 
 from pouchfem.case import spec_of
-from pouchfem.case.spec import MODELS
 from pouchfem.models.scope import ONE_COLUMN, as_modelled
+from pouchfem.names import MODELS
 
 STACK = {"stack.pairs": 2, "stack.resolve": True}
 DRY = {"layer": "separator", "porosity": 0.2, "z": [0.02, 0.05]}

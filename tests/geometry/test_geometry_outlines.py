@@ -6,8 +6,7 @@ from geometry_helpers import HEIGHT, ISOTHERMAL, L_SHAPE, ROOT, WIDTH, both_tabs
 from random_cells import random_case
 
 import pouchfem
-from pouchfem.case import spec_of
-from pouchfem.case.resolve import polygons
+from pouchfem.case import polygons, spec_of
 from pouchfem.case.shape import Disc
 from pouchfem.geometry.plane import Region
 from pouchfem.geometry.quads import Quads

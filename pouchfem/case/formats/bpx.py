@@ -13,7 +13,8 @@ from pouchfem.case.formats.units import split_quantity
 from pouchfem.case.keys import ELECTRODES, HEAT_TRANSFER, POROUS, TEMPERATURE, VOLTAGE, kind_of
 from pouchfem.case.kinds import Kind, Number
 from pouchfem.case.laws import LawKind
-from pouchfem.case.report import Refusal, Report, Tree, printable, show, suggest
+from pouchfem.case.report import Refusal, Report, Tree, printable, show
+from pouchfem.names import suggest
 
 # From each section's names to ours. A name that ends in "?" may be left out. "lumped" holds the values of the whole
 # cell, which no key of a case takes as they are.

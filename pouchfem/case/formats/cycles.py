@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.case.formats import units
 from pouchfem.case.formats.numerals import BadCell, is_clock, to_numbers, to_seconds
-from pouchfem.case.formats.tables import Sheet, split_header
+from pouchfem.case.formats.tables import TextTable, split_header
 from pouchfem.case.report import Refusal, Report, show
 from pouchfem.case.steps import Control
 
@@ -51,80 +51,80 @@ def _is_header(cells: list[str]) -> bool:
     return bool(_candidates(cells, "time")) and any(_candidates(cells, control) for control in _CONTROLS)
 
 
-def _column(sheet: Sheet, quantity: str, what: str) -> tuple[int, str]:
-    header = sheet.header or []
+def _column(table: TextTable, quantity: str, what: str) -> tuple[int, str]:
+    header = table.header or []
     found = _candidates(header, quantity)
     if len(found) > 1:
         names = " and ".join(show(header[index]) for index, _ in found[:3])
-        raise Refusal(f"{sheet.name}: {names} could each be the {what}; remove or rename all but one")
+        raise Refusal(f"{table.name}: {names} could each be the {what}; remove or rename all but one")
     if not found:
         raise Refusal(
-            f"{sheet.name} has no column for the {what} among {', '.join(map(show, header[:12]))}; "
+            f"{table.name} has no column for the {what} among {', '.join(map(show, header[:12]))}; "
             "name the columns 'Time [s]' and 'Current [A]', 'Power [W]' or 'C-rate'"
         )
     return found[0]
 
 
 def _choose_columns(
-    sheet: Sheet, wanted: Control | None, key: str, report: Report
+    table: TextTable, wanted: Control | None, key: str, report: Report
 ) -> tuple[Control, tuple[int, str], tuple[int, str]]:
-    if sheet.header is None:
-        if len(sheet.filled) != 2:
+    if table.header is None:
+        if len(table.filled) != 2:
             raise Refusal(
-                f"{sheet.name} has {len(sheet.filled)} columns and no header, so which to follow is not known; "
+                f"{table.name} has {len(table.filled)} columns and no header, so which to follow is not known; "
                 "add a header such as 'Time [s],Current [A]'"
             )
         control = wanted or "current"
         unit = _BASES.get(control, "C")
-        report.notice(key, f"{sheet.name} has no header: its columns are read as time in s and {control} in {unit}")
-        return control, (sheet.filled[0], "s"), (sheet.filled[1], unit)
-    time = _column(sheet, "time", "time")
-    present = [control for control in _CONTROLS if _candidates(sheet.header, control)]
+        report.notice(key, f"{table.name} has no header: its columns are read as time in s and {control} in {unit}")
+        return control, (table.filled[0], "s"), (table.filled[1], unit)
+    time = _column(table, "time", "time")
+    present = [control for control in _CONTROLS if _candidates(table.header, control)]
     control = wanted or (present[0] if present else "current")
     if wanted is None and {"current", "power"} <= set(present):
-        report.notice(key, f"the current in {sheet.name} is followed; add 'as power' to follow its power")
-    return control, time, _column(sheet, control, control.replace("c_", "C-"))
+        report.notice(key, f"the current in {table.name} is followed; add 'as power' to follow its power")
+    return control, time, _column(table, control, control.replace("c_", "C-"))
 
 
-def _scale(sheet: Sheet, quantity: str, word: str, key: str, report: Report) -> float:
+def _scale(table: TextTable, quantity: str, word: str, key: str, report: Report) -> float:
     if quantity not in _BASES:
         return 1.0
     base = _BASES[quantity]
     if not word:
-        report.notice(key, f"{sheet.name} gives no unit for the {quantity}, which is read in {base}")
+        report.notice(key, f"{table.name} gives no unit for the {quantity}, which is read in {base}")
         return 1.0
     unit = units.find_unit(word, base)
     if unit is None:
-        raise Refusal(f"{sheet.name}: {show(word)} is not a unit of {quantity}; use {', '.join(units.UNITS[base])}")
+        raise Refusal(f"{table.name}: {show(word)} is not a unit of {quantity}; use {', '.join(units.UNITS[base])}")
     return units.conversion(unit, base)[0]
 
 
 def read_cycle(path: Path, wanted: Control | None, key: str, report: Report) -> tuple[Control, Array, Array]:
     """What the file controls, its times from 0, and its values in SI with the file's own sign."""
-    sheet = Sheet(path, _is_header)
-    control, (time_index, time_unit), (value_index, value_unit) = _choose_columns(sheet, wanted, key, report)
+    table = TextTable(path, _is_header)
+    control, (time_index, time_unit), (value_index, value_unit) = _choose_columns(table, wanted, key, report)
     modes = [
-        n for n, name in enumerate(sheet.header or []) if re.fullmatch("(?i)state|status|mode|md|step ?type", name)
+        n for n, name in enumerate(table.header or []) if re.fullmatch("(?i)state|status|mode|md|step ?type", name)
     ]
-    stamps, cells, *labels = sheet.cells([time_index, value_index, *modes], key, report)
-    with sheet.naming_lines():
+    stamps, cells, *labels = table.cells([time_index, value_index, *modes], key, report)
+    with table.naming_lines():
         if is_clock(stamps[0]):
-            times, [values] = to_seconds(stamps, time_unit), to_numbers([cells], sheet.delimiter)
+            times, [values] = to_seconds(stamps, time_unit), to_numbers([cells], table.delimiter)
         else:
-            times, values = to_numbers([stamps, cells], sheet.delimiter)
-            times *= _scale(sheet, "time", time_unit, key, report)
-        values *= _scale(sheet, control, value_unit, key, report)
+            times, values = to_numbers([stamps, cells], table.delimiter)
+            times *= _scale(table, "time", time_unit, key, report)
+        values *= _scale(table, control, value_unit, key, report)
         if (falls := np.flatnonzero(np.diff(times) < 0)).size:
             row = int(falls[0]) + 1
             raise BadCell(row, f"time goes back, from {show(stamps[row - 1])} to {show(stamps[row])}")
     if times[0] != 0:
-        report.notice(key, f"{sheet.name} starts at {times[0]:.10g} s, which is taken as the start of the step")
+        report.notice(key, f"{table.name} starts at {times[0]:.10g} s, which is taken as the start of the step")
     # Digits past these are the round-off of changing units.
     times = np.round(times - times[0], 9)
     if times[-1] == 0:
-        raise Refusal(f"{sheet.name} spans no time")
+        raise Refusal(f"{table.name} spans no time")
     for column in labels:
-        _check_signed(sheet, column, values)
+        _check_signed(table, column, values)
     # Of the rows that share a time, the first and the last make a jump; those between, and copies, last no time.
     same = np.diff(times) == 0
     keep = ~(np.r_[False, same] & np.r_[same, False])
@@ -133,11 +133,11 @@ def read_cycle(path: Path, wanted: Control | None, key: str, report: Report) -> 
     return control, times[keep], values[keep]
 
 
-def _check_signed(sheet: Sheet, labels: list[str], values: Array) -> None:
+def _check_signed(table: TextTable, labels: list[str], values: Array) -> None:
     """Some cyclers write the size of the current, and its direction in another column."""
     if values.min() < 0 < values.max():
         return
     words = {label.lower() for label, value in zip(labels, values, strict=True) if value}
     discharges = {word for word in words if re.search(r"^d$|dch|disch", word)}
     if discharges and any(re.search(r"^c$|chg|cha", word) for word in words - discharges):
-        raise Refusal(f"{sheet.name} marks rows as charge and as discharge, but its values all have one sign")
+        raise Refusal(f"{table.name} marks rows as charge and as discharge, but its values all have one sign")

@@ -16,7 +16,8 @@ import numpy as np
 from pouchfem.case import limits
 from pouchfem.case.cell import Law
 from pouchfem.case.formats.units import tidy
-from pouchfem.case.report import Refusal, show, suggest
+from pouchfem.case.report import Refusal, show
+from pouchfem.names import suggest
 
 type Function = Callable[[Any, Any], Any]
 

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.case.formats.units import NUMBER, tidy
 from pouchfem.case.report import show
 

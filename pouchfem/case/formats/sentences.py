@@ -7,8 +7,9 @@ from typing import Any, Literal
 
 from pouchfem.case import limits
 from pouchfem.case.formats import units
-from pouchfem.case.report import Refusal, show, suggest
+from pouchfem.case.report import Refusal, show
 from pouchfem.case.steps import Condition, Control
+from pouchfem.names import suggest
 
 _VERBS = ("Discharge", "Charge", "Hold", "Rest", "Follow")
 _QUANTITIES = {"A": "current", "W": "power", "Ohm": "resistance", "V": "voltage", "K": "temperature"}

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
+from pouchfem.arrays import Array
 from pouchfem.case import limits
-from pouchfem.case.cell import Array
 from pouchfem.case.formats import units
 from pouchfem.case.formats.numerals import BadCell, is_value, to_numbers
 from pouchfem.case.formats.text import read_text
@@ -39,7 +39,7 @@ def split_header(header: str, bases: tuple[str, ...]) -> tuple[str, str]:
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())), unit.strip()
 
 
-class Sheet:
+class TextTable:
     """A text table. `is_header` recognises its header among title rows; failing that, the header precedes the data."""
 
     def __init__(self, path: Path, is_header: Callable[[list[str]], bool] = lambda _cells: False) -> None:
@@ -170,27 +170,27 @@ def _unmarked(cells: list[str]) -> list[str]:
 
 def read_curve(path: Path, x_unit: str, y_unit: str, key: str, report: Report) -> tuple[Array, Array]:
     """A law's table: x and the value, converted from any units in the header."""
-    sheet = Sheet(path, lambda cells: len(cells) > 1 and any(_names_x(cell, x_unit) for cell in cells[:200]))
-    headers = dict(enumerate(sheet.header or ()))
-    named = [n for n in sheet.numeric if _names_x(headers.get(n, ""), x_unit)]
-    x = named if len(named) == 1 else sheet.numeric[:1]
-    y = [n for n in sheet.numeric if n not in x]
+    table = TextTable(path, lambda cells: len(cells) > 1 and any(_names_x(cell, x_unit) for cell in cells[:200]))
+    headers = dict(enumerate(table.header or ()))
+    named = [n for n in table.numeric if _names_x(headers.get(n, ""), x_unit)]
+    x = named if len(named) == 1 else table.numeric[:1]
+    y = [n for n in table.numeric if n not in x]
     if len(y) > 1 and len(named) == 1:
         y = [n for n in y if units.find_unit(_unit_of(headers.get(n, ""), y_unit), y_unit)]
     if len(y) != 1:
         raise Refusal(
-            f"{sheet.name} has {len(sheet.numeric)} column(s) of numbers, but a law's table has two: x and the value; "
+            f"{table.name} has {len(table.numeric)} column(s) of numbers, but a law's table has two: x and the value; "
             f"among more, name them as 'x' and 'Value [{y_unit}]'"
         )
-    with sheet.naming_lines():
-        columns = to_numbers(sheet.cells(x + y, key, report), sheet.delimiter)
+    with table.naming_lines():
+        columns = to_numbers(table.cells(x + y, key, report), table.delimiter)
     for column, index, base in zip(columns, x + y, (x_unit, y_unit), strict=True):
         word = _unit_of(headers.get(index, ""), base)
         if unit := units.find_unit(word, base):
             column *= units.conversion(unit, base)[0]
         elif word:
             known = ", ".join(units.UNITS[base]) if base else "parts of 1, or %"
-            raise Refusal(f"{sheet.name}: the column {show(headers[index])} must be in {known}")
+            raise Refusal(f"{table.name}: the column {show(headers[index])} must be in {known}")
     return columns[0], columns[1]
 
 

@@ -7,12 +7,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from pouchfem.case import limits
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
+from pouchfem.case import limits, polygons
 from pouchfem.case.formats import units
 from pouchfem.case.formats.text import digest, read_bytes
 from pouchfem.case.report import Refusal, Report, Tree, show
-from pouchfem.case.resolve import polygons
 from pouchfem.case.shape import Disc, Point
 
 

@@ -3,8 +3,9 @@
 from pouchfem.case.formats.bpx import read_bpx
 from pouchfem.case.keys import CASE, LAYERS, POROUS, kind_of
 from pouchfem.case.kinds import Table
-from pouchfem.case.report import Refusal, Report, Tree, show, suggest
+from pouchfem.case.report import Refusal, Report, Tree, show
 from pouchfem.case.sets import BUILT_IN
+from pouchfem.names import suggest
 
 _PAPER = BUILT_IN["timms2021"]
 _SET = Table(CASE.keys | {"protocol": Table(kind_of("protocol").keys)})

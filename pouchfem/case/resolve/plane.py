@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
+from pouchfem.case import polygons
 from pouchfem.case.keys import EDGES
 from pouchfem.case.laws import Formula
 from pouchfem.case.report import Refusal, Report, Tree
-from pouchfem.case.resolve import polygons
 from pouchfem.case.resolve.cell import MOST_VOLUME
 from pouchfem.case.resolve.outline import Outline
 from pouchfem.case.resolve.tabs import OUTWARD
@@ -20,7 +20,7 @@ _FAR = 1e3
 _VARIED = ("porosity", "transport_efficiency", "active_fraction")
 
 
-class Plane:
+class Sampler:
     """Checks laws of (y, z) by sampling them over the outline."""
 
     def __init__(self, outline: Outline, overhang: float, report: Report) -> None:
@@ -124,30 +124,30 @@ class Plane:
         return Surface(merged["h"].law, merged["ambient"].law)
 
 
-def build_cooling(table: Tree, plane: Plane, report: Report) -> Cooling:
+def build_cooling(table: Tree, sampler: Sampler, report: Report) -> Cooling:
     """The cooling of faces and edges."""
-    face = plane.points()
-    faces = {name: plane.surface(face, table, table.get(name)) for name in ("negative_face", "positive_face")}
+    face = sampler.points()
+    faces = {name: sampler.surface(face, table, table.get(name)) for name in ("negative_face", "positive_face")}
     for name in ("left_edge", "right_edge"):
-        if plane.outline.is_slice and name in table:
+        if sampler.outline.is_slice and name in table:
             report.notice(f"cooling.{name}", "is ignored: a slice loses no heat through its left and right edges")
     patches = []
     for number, entry in enumerate(table.get("patch", []), 1):
         key = f"cooling.patch[{number}]"
         with report.at(key):
-            patch = plane.patch(entry, key)
+            patch = sampler.patch(entry, key)
             if patch is None or not {"h", "ambient"} & set(entry):
                 raise Refusal("needs a place (y and z, or centre and radius), and h or ambient")
-            surface = plane.surface(plane.points(patch), table, table.get(entry["face"]), entry)
+            surface = sampler.surface(sampler.points(patch), table, table.get(entry["face"]), entry)
             patches.append(CooledPatch(entry["face"], patch, surface))
     edges: Any = {
-        edge: plane.surface(plane.edge_points(edge), table, table.get("edges"), table.get(f"{edge}_edge"))
+        edge: sampler.surface(sampler.edge_points(edge), table, table.get("edges"), table.get(f"{edge}_edge"))
         for edge in EDGES
     }
     return Cooling(**faces, edges=edges, patches=tuple(patches))
 
 
-def build_variations(values: Tree, plane: Plane, report: Report) -> tuple[Variation, ...]:
+def build_variations(values: Tree, sampler: Sampler, report: Report) -> tuple[Variation, ...]:
     """The local variations, in the order given."""
     variations = []
     for number, entry in enumerate(values.get("variation", []), 1):
@@ -155,20 +155,20 @@ def build_variations(values: Tree, plane: Plane, report: Report) -> tuple[Variat
         if not report.sound(key):
             continue
         with report.at(key):
-            patch = plane.patch(entry, key)
-            _check_variation(entry, values[entry["layer"]], patch, plane, key)
+            patch = sampler.patch(entry, key)
+            _check_variation(entry, values[entry["layer"]], patch, sampler, key)
             laws = {name: entry[name].law if name in entry else None for name in _VARIED}
             pairs = _pairs(entry.get("pairs"), values["stack"]) if report.sound("stack") else None
             variations.append(Variation(layer=entry["layer"], patch=patch, pairs=pairs, **laws))
     return tuple(variations)
 
 
-def _check_variation(entry: Tree, layer: Tree, patch: Patch | None, plane: Plane, key: str) -> None:
-    sampled = {name: plane.check(entry[name], plane.points(patch)) for name in _VARIED if name in entry}
+def _check_variation(entry: Tree, layer: Tree, patch: Patch | None, sampler: Sampler, key: str) -> None:
+    sampled = {name: sampler.check(entry[name], sampler.points(patch)) for name in _VARIED if name in entry}
     if not sampled:
         raise Refusal(f"changes nothing; give one of {', '.join(_VARIED)}")
     if "porosity" in entry and "transport_efficiency" in layer and "transport_efficiency" not in entry:
-        plane.report.notice(key, "the layer's transport efficiency is a given number, and does not follow porosity")
+        sampler.report.notice(key, "the layer's transport efficiency is a given number, and does not follow porosity")
     if entry["layer"] == "separator":
         if "active_fraction" in entry:
             raise Refusal("the separator has no active_fraction")

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
+from pouchfem.case import polygons
 from pouchfem.case.report import Refusal, Report, Tree
-from pouchfem.case.resolve import polygons
 from pouchfem.case.resolve.outline import Outline, as_points
 from pouchfem.case.shape import Point
 

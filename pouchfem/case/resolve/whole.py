@@ -12,7 +12,7 @@ from pouchfem.case.resolve.cell import build_cell
 from pouchfem.case.resolve.doubts import raise_doubts
 from pouchfem.case.resolve.outline import Outline, as_points, build_outline
 from pouchfem.case.resolve.parameters import load_parameters, tab_shares
-from pouchfem.case.resolve.plane import Plane, build_cooling, build_variations
+from pouchfem.case.resolve.plane import Sampler, build_cooling, build_variations
 from pouchfem.case.resolve.protocol import build_protocol
 from pouchfem.case.resolve.tabs import place_tabs
 from pouchfem.case.shape import Geometry, Tab
@@ -72,12 +72,12 @@ def _build_hardware(values: Tree, given: Tree, parameters: Tree, report: Report)
     ambient = given.get("cooling", {}).get("ambient")
     start = ambient and ambient.law.constant
     if outline:
-        plane = Plane(outline, values["geometry"]["overhang"], report)
-        parts["geometry"] = _build_geometry(values, parameters, plane, report)
+        sampler = Sampler(outline, values["geometry"]["overhang"], report)
+        parts["geometry"] = _build_geometry(values, parameters, sampler, report)
         if report.sound("cooling"):
-            parts["cooling"] = build_cooling(values["cooling"], plane, report)
+            parts["cooling"] = build_cooling(values["cooling"], sampler, report)
         _check_area(outline, parameters, report)
-        if ambient and (sampled := plane.check(ambient, plane.points())) is not None:
+        if ambient and (sampled := sampler.check(ambient, sampler.points())) is not None:
             start = float(f"{sampled.mean():.12g}")
     if ambient and "temperature" not in given.get("initial", {}):
         if outline and outline.file and not start:
@@ -86,12 +86,12 @@ def _build_hardware(values: Tree, given: Tree, parameters: Tree, report: Report)
         report.default("initial.temperature", start, "the ambient temperature")
     parts["cell"] = build_cell(values, given, outline.area if outline else None, report)
     if outline and report.sound("variation"):
-        parts["variations"] = build_variations(values, plane, report)
+        parts["variations"] = build_variations(values, sampler, report)
     return parts
 
 
-def _build_geometry(values: Tree, parameters: Tree, plane: Plane, report: Report) -> Geometry | None:
-    outline = plane.outline
+def _build_geometry(values: Tree, parameters: Tree, sampler: Sampler, report: Report) -> Geometry | None:
+    outline = sampler.outline
     tabs: dict[str, list[Tab]] = {}
     for name in _TABS:
         entries = values.setdefault(name, [{}])
@@ -110,7 +110,7 @@ def _build_geometry(values: Tree, parameters: Tree, plane: Plane, report: Report
         general = (cooling, cooling.get("tabs"), cooling.get(name))
         for entry, pair in zip(entries, ends, strict=True):
             edge, length = entry["edge"], entry["length"]
-            surface = plane.surface(plane.tab_points(edge, pair, length), *general, entry.get("cooling"))
+            surface = sampler.surface(sampler.tab_points(edge, pair, length), *general, entry.get("cooling"))
             tabs.setdefault(name, []).append(Tab(edge=edge, ends=pair, length=length, cooling=surface))
     conditions = {entry["condition"] for entry in values["positive_tab"] if "condition" in entry}
     if len(conditions) > 1:

@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.case.report import Refusal
 
 
-def _cross(a: Array, b: Array) -> Array:
+def cross(a: Array, b: Array) -> Array:
+    """The cross product of planar vectors."""
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
@@ -18,14 +19,14 @@ def sides(polygon: Array) -> Array:
 
 def area(polygon: Array) -> float:
     """Positive if the corners run anticlockwise."""
-    return float(_cross(polygon - polygon[0], sides(polygon)).sum() / 2)
+    return float(cross(polygon - polygon[0], sides(polygon)).sum() / 2)
 
 
 def turns(polygon: Array) -> Array:
     """The angle turned to the left at each corner."""
     after = sides(polygon)
     before = np.roll(after, 1, axis=0)
-    return np.arctan2(_cross(before, after), (before * after).sum(axis=1))
+    return np.arctan2(cross(before, after), (before * after).sum(axis=1))
 
 
 def simple(corners: list[list[float]]) -> Array:
@@ -45,8 +46,12 @@ def simple(corners: list[list[float]]) -> Array:
 
 def distances(points: Array, polygon: Array) -> Array:
     """From each point (rows) to each side (columns)."""
-    along = sides(polygon)
-    offset = points[:, None] - polygon
+    return segment_distances(points, polygon, sides(polygon))
+
+
+def segment_distances(points: Array, starts: Array, along: Array) -> Array:
+    """From each point (rows) to each segment (columns), given by its start and the vector to its end."""
+    offset = points[:, None] - starts
     share = np.clip((offset * along).sum(axis=2) / np.maximum((along * along).sum(axis=1), 1e-300), 0, 1)
     return np.linalg.norm(offset - share[..., None] * along, axis=2)
 
@@ -55,7 +60,7 @@ def crosses(first: Array, second: Array) -> bool:
     """Whether a side of one passes through a side of the other."""
 
     def straddles(a: Array, b: Array) -> NDArray[np.bool_]:
-        side = _cross(sides(a)[:, None], b - a[:, None])
+        side = cross(sides(a)[:, None], b - a[:, None])
         side[np.abs(side) < 1e-12 * np.ptp(a) ** 2] = 0
         return side * np.roll(side, -1, axis=1) < 0
 
@@ -66,7 +71,7 @@ def contains(polygon: Array, points: Array) -> NDArray[np.bool_]:
     """Which points are inside, by their winding number."""
     start = polygon - points[:, None]
     end = np.roll(start, -1, axis=1)
-    return np.abs(np.arctan2(_cross(start, end), (start * end).sum(axis=2)).sum(axis=1)) > np.pi
+    return np.abs(np.arctan2(cross(start, end), (start * end).sum(axis=2)).sum(axis=1)) > np.pi
 
 
 def meet(first: Array, second: Array) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import splu
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.case.spec import Spec
 from pouchfem.geometry.layers import FOILS, REGIONS, Kind, Stack
 from pouchfem.geometry.plane import Plane
@@ -19,7 +19,7 @@ from pouchfem.models.sheet import Sheet
 type Operator = Callable[[Array], Array]
 
 
-class Sheets:
+class PlanarOperators:
     """Arrays have a value for each planar node, and count all the cell's pairs."""
 
     def __init__(self, spec: Spec, plane: Plane, pair: Stack) -> None:
@@ -40,7 +40,7 @@ class Sheets:
             for a, depth in layers
         )
         surfaces = cooling_integrals(spec, points)
-        self.cooling, self.warming = (np.bincount(points.column, row) for row in surfaces)
+        self.cooling, self.coolant_heat = (np.bincount(points.column, row) for row in surfaces)
         """h, and h (coolant - initial temperature), integrated over the surfaces."""
         inner = self.area > 0
         self.faces = surfaces[:, points.at[:, [0, -1]].T] * inner
@@ -63,7 +63,9 @@ class Sheets:
         solve = splu(
             (self.conduction + scipy.sparse.diags_array(self.cooling + self.capacity / duration)).tocsc()
         ).solve
-        sources = np.column_stack([self.capacity, self.cooling, self.warming, self.heating, area * electric[:, :6]])
+        sources = np.column_stack(
+            [self.capacity, self.cooling, self.coolant_heat, self.heating, area * electric[:, :6]]
+        )
         thermal = _krylov(np.hstack([one, solve(sources)]), lambda v: solve(capacity * v), 3, self.capacity)
         return _krylov(np.hstack([electric, thermal]), self.drop, 1, self.area), thermal
 

@@ -1,6 +1,5 @@
 """A results folder, opened."""
 
-import difflib
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -9,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pouchfem.case.cell import Array
+from pouchfem.arrays import Array
 from pouchfem.errors import InputError
 from pouchfem.geometry.layers import REGIONS, Kind
 from pouchfem.geometry.plane import Plane, Region
+from pouchfem.names import suggest
 from pouchfem.results import folder as files
 from pouchfem.results.sampling import interpolation
 from pouchfem.results.series import read_plane, read_timeseries
@@ -29,7 +29,7 @@ PLANAR_REGIONS: dict[str, tuple[Region, ...]] = {
 """The planar names, and where each has a meaning."""
 
 
-class Result:
+class StoredRun:
     """What a run has written so far.
 
     `timeseries` maps each column's name to an array, `summary` is summary.json, and `folder` is where they lie.
@@ -62,9 +62,7 @@ class Result:
         self._check_current()
         widths: dict[str, int] = self.summary["planar"]
         if name not in widths:
-            nearest = difflib.get_close_matches(str(name), widths, 1)
-            hint = f"did you mean {nearest[0]!r}?" if nearest else f"there are {', '.join(widths)}"
-            raise InputError(f"{name!r} is not a planar quantity; {hint}")
+            raise InputError(f"{name!r} is not a planar quantity; {suggest(str(name), widths)}")
         shape = (len(self.timeseries["Time [s]"]), sum(widths.values()))
         try:
             record = np.memmap(self.folder / files.PLANAR, "<f8", "r", shape=shape) if shape[0] else np.empty(shape)

@@ -1,0 +1,43 @@
+"""Which quantity and which times a picture shows."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from pouchfem.arrays import Array
+from pouchfem.errors import InputError
+from pouchfem.names import suggest
+from pouchfem.results.stored import StoredRun
+
+
+def named(name: str, labels: Collection[str], kind: str) -> str:
+    """The label that a name means. Its unit may be left out, and letter case and underscores do not matter."""
+
+    def bare(text: str) -> str:
+        return re.sub(r"[ _-]+", "_", text.partition("[")[0].strip().lower())
+
+    known = {bare(label): label for label in labels}
+    if label := known.get(bare(str(name))):
+        return label
+    raise InputError(f"{name!r} is not a {kind}; {suggest(bare(str(name)), known)}")
+
+
+def check_time(result: StoredRun, time: float | None) -> None:
+    """Refuse a time outside a run. Its end may be given rounded up."""
+    times = result.timeseries["Time [s]"]
+    if time is not None and len(times) and not 0 <= time <= times[-1] * 1.001:
+        raise InputError(f"{result.folder}: the run goes from 0 to {times[-1]:.6g} s, so it has no time {time:g} s")
+
+
+def nearest(result: StoredRun, times: Array, time: float | None) -> int:
+    """Which of a run's stored times is nearest; the first if two are alike, and the last for None."""
+    check_time(result, time)
+    if not len(times):
+        raise InputError("the run had not written its first results")
+    return len(times) - 1 if time is None else int(np.abs(times - time).argmin())
+
+
+def evenly(count: int, most: int) -> list[int]:
+    """At most `most` of `count` places, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
