@@ -3,6 +3,7 @@
 import contextlib
 import importlib.util
 import os
+import sys
 import traceback
 from collections.abc import Callable, Iterator
 
@@ -22,7 +23,7 @@ if importlib.util.find_spec("dolfinx_solver"):
 from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
 
-__all__ = ["MPI", "PETSc", "abort_others", "everywhere", "on_root", "stage"]
+__all__ = ["MPI", "PETSc", "abort_others", "dolfinx_version", "everywhere", "on_root", "stage"]
 
 _REPORTED = (InputError, SolverError, OSError)
 
@@ -46,6 +47,12 @@ def on_root[T](comm: MPI.Intracomm, action: Callable[[], T]) -> T:
     """Act on rank 0, and give every rank the result or the error."""
     result = everywhere(comm, lambda: action() if comm.rank == 0 else None)
     return comm.bcast(result) if comm.size > 1 else result  # type: ignore[return-value]
+
+
+def dolfinx_version() -> str:
+    """Without loading DOLFINx, if its wheel says."""
+    wheel = sys.modules.get("dolfinx_solver")
+    return str((wheel or importlib.import_module("dolfinx")).__version__)
 
 
 def abort_others() -> None:

@@ -15,15 +15,21 @@ from pouchfem.analysis.path import follow
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
 from pouchfem.geometry.build import build_plane
-from pouchfem.geometry.layers import FOILS, build_stack
+from pouchfem.geometry.layers import (
+    FOILS,
+    build_stack,
+)
 from pouchfem.geometry.plane import Plane, Region
 from pouchfem.geometry.resolution import Resolution, crowding_length, resolution_of
+from pouchfem.mechanisms.intercalation import Intercalation
 from pouchfem.models.collectors import solve_foil
-from pouchfem.models.scope import ONE_COLUMN, as_modelled
+from pouchfem.models.properties import equations_of
+from pouchfem.models.scope import ONE_COLUMN, as_modelled, omissions
+from pouchfem.models.unknowns import estimated_unknowns
 from pouchfem.names import MODELS, ModelName
 from pouchfem.results.differences import QUANTITIES
 from pouchfem.results.folder import FORMAT
-from pouchfem.simulation.limits import estimated_unknowns, memory_needed
+from pouchfem.simulation.limits import memory_needed
 
 JUDGED = tuple(name for name in QUANTITIES if "collector" not in name)
 """The foil potentials are left out: they are measured against their own tiny size, and matter through the others.
@@ -43,7 +49,7 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
     plane = build_plane(lumped, resolution) if spec.geometry.overhang else whole
     pair = build_stack(spec.cell, spec.geometry.pairs, False, resolution)
     graded = _graded(lumped, resolution) or plane
-    resistances = [solve_foil(graded, pair, kind, spec.geometry.equipotential).resistance for kind in FOILS]
+    resistances = [solve_foil(graded, pair, role, spec.geometry.equipotential).resistance for role in FOILS]
 
     column, operators = Column(lumped, plane, pair), PlanarOperators(lumped, plane, pair)
     path = follow(spec, column, operators, operators.resistance)
@@ -63,6 +69,8 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
         notices.append(
             f"The estimates cover the first {path.steps} of the protocol's {len(spec.protocol.steps)} steps."
         )
+    if others := {type(each) for layer in spec.cell.electrodes for each in layer.mechanisms} - {Intercalation}:
+        notices.append(f"The estimates leave out {', '.join(sorted(each.title() for each in others))}.")
     ignored: dict[str, list[str]] = {model: _ignored(spec, model) for model in MODELS[1:]}
 
     def cheapest(names: tuple[str, ...]) -> str:
@@ -106,19 +114,14 @@ def _graded(spec: Spec, resolution: Resolution) -> Plane | None:
 
 def _ignored(spec: Spec, model: ModelName) -> list[str]:
     """The parts of the case that a reduced model cannot represent, so that no estimate covers them."""
-    geometry, single = spec.geometry, model in ONE_COLUMN
-    parts = {
-        "geometry.overhang": geometry.overhang > 0,
-        "stack.resolve": single and geometry.resolve and geometry.pairs > 1,
-        "variation": single and bool(spec.variations),
-    }
-    return [key for key, present in parts.items() if present]
+    keys = (omission.key for omission in omissions(replace(spec, model=model)))
+    return list(dict.fromkeys(key for key in keys if key))
 
 
 def _size(spec: Spec, model: ModelName, plane: Plane, resolution: Resolution) -> dict[str, int]:
     spec = as_modelled(replace(spec, model=model))
     stack = build_stack(spec.cell, spec.geometry.pairs, spec.geometry.resolve, resolution)
-    unknowns = estimated_unknowns(spec, plane, stack, resolution.radial_nodes)
+    unknowns = estimated_unknowns(spec, plane, stack, equations_of(spec, stack), resolution.radial_nodes)
     return {
         "columns": 1 if model in ONE_COLUMN else len(plane.nodes),
         "layers": len(stack.layers),

@@ -8,11 +8,14 @@ from pouchfem.analysis.path import Path
 from pouchfem.analysis.response import Departure, Response
 from pouchfem.arrays import Array
 from pouchfem.case.spec import Spec
-from pouchfem.geometry.layers import ELECTRODES, FOILS, Stack
+from pouchfem.geometry.layers import (
+    ELECTRODES,
+    FOILS,
+    Stack,
+)
 from pouchfem.geometry.plane import Plane, Region
 from pouchfem.geometry.resolution import in_plane_transport
-from pouchfem.models.sheet import Sheet
-from pouchfem.physics.materials import ionic_transport
+from pouchfem.models.conduction import Conduction
 from pouchfem.results.differences import QUANTITIES
 
 _CURRENT = "through_cell_current_density"
@@ -92,7 +95,7 @@ class Estimate:
 
     def _bypass(self) -> list[float]:
         """How much each electrode adds to the in-plane conductance of its foil."""
-        sheet = {a.kind: a.thickness * self._column.mean[a.kind]["solid_conductivity"] for a in self._pair.layers}
+        sheet = {a.role: a.thickness * self._column.mean[a.role]["solid_conductivity"] for a in self._pair.layers}
         return [sheet[e] / (sheet[e] + sheet[foil]) for e, foil in zip(ELECTRODES, FOILS, strict=True)]
 
     def _thickness(self) -> tuple[Array, Array]:
@@ -108,12 +111,14 @@ class Estimate:
     def _profile(self) -> tuple[Array, Array]:
         """Biot effects: the voltage gained by layers off the mean temperature, and the heat kept by cooler faces."""
         layers, (h, coolant_heat) = self._pair.layers, self._operators.faces.sum(axis=2) / self._operators.area.sum()
-        width, kind, capacity, conductivity = np.repeat(
-            [(a.thickness / 16, a.kind, a.material.heat_capacity, a.material.thermal_conductivity) for a in layers],
+        width, tag, capacity, conductivity = np.repeat(
+            [(a.thickness / 16, a.role.tag, a.material.heat_capacity, a.material.thermal_conductivity) for a in layers],
             16,
             0,
         ).T
-        places = width * np.array([kind == ELECTRODES[0], kind == ELECTRODES[1], ~np.isin(kind, FOILS), capacity])
+        places = width * np.array(
+            [*(tag == role.tag for role in ELECTRODES), ~np.isin(tag, [role.tag for role in FOILS]), capacity]
+        )
         places /= places.sum(axis=1, keepdims=True)
         losses = np.outer(self._rise, h) - coolant_heat
         anode, cathode, heat = self._out[[Output.ANODE_HEAT, Output.CATHODE_HEAT, Output.HEAT]]
@@ -133,15 +138,14 @@ class Estimate:
         electrode's impedance. They react within their spreading length, or the mesh's last nodes if those are wider.
         """
         cell, plane, mean, states = self._spec.cell, self._plane, self._column.mean, self._path.states
-        salt = np.full_like(self._rise, cell.electrolyte.initial_concentration)
-        ionic = ionic_transport(cell, salt, states[State.TEMPERATURE])[0]
-        ionic = ionic * sum(a.thickness * mean[a.kind]["efficiency"] for a in self._pair.layers)
+        ionic = cell.electrolyte.ionic_conductivity(cell.conditions(states[State.TEMPERATURE]))
+        ionic = ionic * sum(a.thickness * mean[a.role]["transport_efficiency"] for a in self._pair.layers)
         area, lengths = self._operators.area / self._pair.copies, np.zeros(len(plane.nodes))
-        body = Sheet(plane, plane.within((Region.BODY,)), 1).stiffness()
+        body = Conduction(plane, plane.within((Region.BODY,)), 1).stiffness()
         gradients = [  # each foil's outward gradient on the electrode's edge, per ampere
             sign
             * (
-                area / mean[foil.kind]["solid_conductivity"] / foil.thickness
+                area / mean[foil.role]["solid_conductivity"] / foil.thickness
                 - body @ drop(np.ones((len(area), 1)))[:, 0]
             )
             / area.sum()

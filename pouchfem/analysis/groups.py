@@ -2,13 +2,14 @@
 
 import math
 
-import numpy as np
-
-from pouchfem.case.cell import Collector, Electrode
 from pouchfem.case.spec import Spec
-from pouchfem.constants import FARADAY, GAS_CONSTANT
-from pouchfem.geometry.layers import Stack
-from pouchfem.physics.materials import ionic_transport, particle_diffusivity
+from pouchfem.constants import FARADAY
+from pouchfem.geometry.layers import (
+    Stack,
+)
+from pouchfem.mechanisms.intercalation import particles_of
+from pouchfem.physics.materials import Collector
+from pouchfem.physics.outputs import SIDES
 
 type Named = dict[str, float | None]
 
@@ -18,29 +19,28 @@ def scales(spec: Spec, pair: Stack, length: float, density: float, h: float) -> 
 
     Laws are taken at the initial state. What has no value, as the discharge time of a cell at rest, is None.
     """
-    cell, temperature = spec.cell, np.array([spec.initial_temperature])
+    cell, at = spec.cell, spec.cell.conditions(spec.initial_temperature)
     salt = cell.electrolyte.initial_concentration
-    kappa, diffusivity = (float(np.mean(v)) for v in ionic_transport(cell, np.array([salt]), temperature))
+    kappa, diffusivity = cell.electrolyte.ionic_conductivity(at), cell.electrolyte.salt_diffusivity(at)
+    anode, cathode = map(particles_of, cell.electrodes)
     porous = sum(layer.thickness for layer in pair.layers[1:-1])
     whole = sum(layer.thickness for layer in pair.layers)
     capacity = sum(a.material.heat_capacity * a.thickness for a in pair.layers) / whole
     conductivity = sum(a.material.thermal_conductivity * a.thickness for a in pair.layers) / whole
-    volts, delta = GAS_CONSTANT * spec.initial_temperature / FARADAY, porous / length
-    most = cell.negative_electrode.maximum_concentration
+    volts, delta = at.thermal_voltage, porous / length
+    most = anode.maximum_concentration
     discharge = _ratio(FARADAY * most * porous, density)
     times = {
         "discharge": discharge,
         "electrolyte_diffusion": porous**2 / diffusivity,
         "planar_heat_diffusion": capacity * length**2 / conductivity,
     }
-    groups = {"delta": delta, "gamma_e": salt / most, "gamma_p": cell.positive_electrode.maximum_concentration / most}
-    electrodes: dict[str, Electrode] = {"negative": cell.negative_electrode, "positive": cell.positive_electrode}
-    for name, electrode in electrodes.items():
-        solid = particle_diffusivity(cell, electrode, np.array([electrode.initial_stoichiometry]), temperature)
-        exchange = electrode.rate_constant * math.sqrt(salt / cell.electrolyte.reference_concentration)
-        surface = 3 * electrode.active_fraction / electrode.particle_radius
-        times[f"{name}_diffusion"] = electrode.particle_radius**2 / float(np.mean(solid))
-        times[f"{name}_reaction"] = electrode.maximum_concentration / (exchange * surface)
+    groups = {"delta": delta, "gamma_e": salt / most, "gamma_p": cathode.maximum_concentration / most}
+    for name, electrode, particles in zip(SIDES, cell.electrodes, (anode, cathode), strict=True):
+        solid = particles.solid_diffusivity(particles.initial_stoichiometry, at)
+        exchange = particles.rate_constant * math.sqrt(salt / cell.electrolyte.reference_concentration)
+        times[f"{name}_diffusion"] = particles.particle_radius**2 / solid
+        times[f"{name}_reaction"] = particles.maximum_concentration / (exchange * particles.surface_area)
         groups[f"C_{name[0]}"] = times[f"{name}_diffusion"] / discharge
         groups[f"C_r{name[0]}"] = times[f"{name}_reaction"] / discharge
         groups[f"sigma_{name[0]}"] = _ratio(volts * electrode.conductivity, density * porous)

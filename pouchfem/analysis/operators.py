@@ -9,12 +9,16 @@ from scipy.sparse.linalg import splu
 
 from pouchfem.arrays import Array
 from pouchfem.case.spec import Spec
-from pouchfem.geometry.layers import FOILS, REGIONS, Kind, Stack
+from pouchfem.geometry.layers import (
+    FOILS,
+    POSITIVE_ELECTRODE,
+    Stack,
+)
 from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.surfaces import cooling_integrals
 from pouchfem.models.collectors import Foil, solve_foil
-from pouchfem.models.sheet import Sheet
+from pouchfem.models.conduction import Conduction
 
 type Operator = Callable[[Array], Array]
 
@@ -24,8 +28,8 @@ class PlanarOperators:
 
     def __init__(self, spec: Spec, plane: Plane, pair: Stack) -> None:
         points = Points(plane, pair)
-        self.area = points.areas[Kind.POSITIVE_ELECTRODE] * pair.copies
-        foils = [solve_foil(plane, pair, kind, spec.geometry.equipotential) for kind in FOILS]
+        self.area = points.areas[POSITIVE_ELECTRODE] * pair.copies
+        foils = [solve_foil(plane, pair, role, spec.geometry.equipotential) for role in FOILS]
         self.drops = [partial(_by_density, foil, self.area[:, None]) for foil in foils]
         """For each foil, from columns of current densities to how far its potential is from the tab's."""
         self.heating = np.sum([foil.heating for foil in foils], 0)
@@ -34,9 +38,9 @@ class PlanarOperators:
         """Of both foils, times the area."""
 
         layers = [(a, a.thickness * pair.copies) for a in pair.layers]
-        self.capacity = np.sum([a.material.heat_capacity * depth * points.areas[a.kind] for a, depth in layers], 0)
+        self.capacity = np.sum([a.material.heat_capacity * depth * points.areas[a.role] for a, depth in layers], 0)
         self.conduction = sum(
-            Sheet(plane, plane.within(REGIONS[a.kind]), a.material.thermal_conductivity * depth).stiffness()
+            Conduction(plane, plane.within(a.role.regions), a.material.thermal_conductivity * depth).stiffness()
             for a, depth in layers
         )
         surfaces = cooling_integrals(spec, points)

@@ -1,4 +1,7 @@
-"""Every key of a case. Validation, the JSON Schema and the case reference all come from this table."""
+"""Every key of a case. Validation, the JSON Schema and the case reference all come from this table.
+
+The keys of materials and mechanisms come from their own declarations.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +10,11 @@ from pouchfem.case import limits
 from pouchfem.case.kinds import Choice, Either, Flag, Integer, Kind, ListOf, Number, Table, Text
 from pouchfem.case.laws import LawKind
 from pouchfem.case.report import Report, Tree
+from pouchfem.engine.declarations import Parameter, parameters_of
+from pouchfem.mechanisms import MECHANISMS
 from pouchfem.names import MODELS
+from pouchfem.physics import ranges
+from pouchfem.physics.materials import Cell, Collector, Electrode, Electrolyte, Porous
 
 FORMAT = 1
 EDGES = ("top", "bottom", "left", "right")
@@ -15,89 +22,55 @@ ELECTRODES = ("negative_electrode", "positive_electrode")
 POROUS = ("negative_electrode", "separator", "positive_electrode")
 LAYERS = ("negative_collector", *POROUS, "positive_collector")
 
-TEMPERATURE = Number("K", least=150, most=1000, usual=(200, 500))
+TEMPERATURE = Number.within(ranges.KELVIN)
 VOLTAGE = Number("V", least=0, most=10, usual=(0, 10))
 HEAT_TRANSFER = Number("W/m2/K", least=0)
-_FRACTION = Number(above=0, most=1, usual=(0, 1))
-_SHARE = Number(least=0, most=1, usual=(0, 1))
-_OPEN_FRACTION = Number(above=0, below=1, usual=(0, 1))
+_FRACTION = Number.within(ranges.FRACTION)
 _LENGTH = Number("m", above=0, most=100, usual=(0, 5))
 _COORDINATE = Number("m", least=-100, most=100, usual=(0, 5))
 _POINT = ListOf(_COORDINATE, 2, 2)
 _POLYGON = ListOf(_POINT, 3, limits.VERTICES)
 _SECONDS = Number("s", above=0)
-_CONDUCTIVITY = Number("S/m", above=0)
-_CONCENTRATION = Number("mol/m3", above=0, usual=(20, 1e6))
-_ACTIVATION = Number("J/mol", least=0, most=5e5, usual=(500, 5e5))
-_DIFFUSIVITY = Number("m2/s", above=0, most=1e-3)
 
 
-def _of_stoichiometry(value: Number, doc: str) -> LawKind:
-    return LawKind(value, "", ("x", "T"), doc=doc)
-
-
-def _of_concentration(value: Number, doc: str) -> LawKind:
-    return LawKind(value, "mol/m3", ("x", "T"), doc=doc)
-
-
-_MATERIAL: dict[str, Kind] = {
-    "thickness": Number("m", above=0, usual=(0, 5e-3), doc="Of one coating, one separator or one whole foil."),
-    "density": Number("kg/m3", above=0, usual=(25, 1e9), doc="Of the layer as a whole, with any electrolyte."),
-    "specific_heat": Number("J/kg/K", above=0, usual=(10, 1e9), doc="Of the layer as a whole, with any electrolyte."),
-    "thermal_conductivity": Number("W/m/K", above=0, doc="The same in every direction."),
+DECLARING: dict[str, list[Any]] = {
+    "cell": [Cell],
+    "negative_collector": [Collector],
+    "negative_electrode": [Electrode, *MECHANISMS],
+    "separator": [Porous],
+    "positive_electrode": [Electrode, *MECHANISMS],
+    "positive_collector": [Collector],
+    "electrolyte": [Electrolyte],
 }
-_PORES: dict[str, Kind] = {
-    "porosity": _FRACTION.means("Volume fraction of electrolyte."),
-    "bruggeman": Number(least=0, most=10, doc="Electrolyte transport is porosity to this power times the bulk's."),
-    "transport_efficiency": _FRACTION.means("Effective over bulk electrolyte transport, in place of `bruggeman`."),
-}
-_COLLECTOR = Table(
-    _MATERIAL | {"conductivity": _CONDUCTIVITY.means("Electrical.")},
-    doc="A metal foil. Each key replaces the parameter set's value.",
-)
+"""The tables that describe the cell's materials, and the classes that declare their keys."""
+
+
+def declared(table: str) -> dict[str, Parameter]:
+    """The parameters in one of those tables."""
+    pairs = [pair for declaring in DECLARING[table] for pair in parameters_of(declaring).items()]
+    if len(dict(pairs)) < len(pairs):
+        raise ValueError(f"two parameters of {table} have one name")
+    return dict(pairs)
+
+
+def _kinds(table: str) -> dict[str, Kind]:
+    def kind(parameter: Parameter) -> Kind:
+        if parameter.of:
+            return LawKind(Number.within(parameter.range), parameter.of, doc=parameter.meaning)
+        return Number.within(parameter.range, parameter.meaning)
+
+    return {name: kind(parameter) for name, parameter in declared(table).items()}
+
+
+_REPLACES = "Each key replaces the parameter set's value."
+_COLLECTOR = Table(_kinds("negative_collector"), doc=f"A metal foil. {_REPLACES}")
 _ELECTRODE = Table(
-    _MATERIAL
-    | _PORES
-    | {
-        "porosity": _OPEN_FRACTION.means("Volume fraction of electrolyte."),
-        "conductivity": _CONDUCTIVITY.means("Of the solid; multiplied by (1 - porosity) to `solid_bruggeman`."),
-        "solid_bruggeman": Number(least=0, most=10, doc="0 if `conductivity` is already effective, as in BPX."),
-        "particle_radius": Number("m", above=0, usual=(0, 4e-4), doc="Of the spherical particles."),
-        "active_fraction": _OPEN_FRACTION.means("Surface area per volume is 3 times this over the particle radius."),
-        "maximum_concentration": _CONCENTRATION.means("Of lithium in the particles."),
-        "minimum_stoichiometry": _SHARE.means("At a state of charge of 0 (negative) or 1 (positive)."),
-        "maximum_stoichiometry": _SHARE.means("At a state of charge of 1 (negative) or 0 (positive)."),
-        "initial_stoichiometry": _OPEN_FRACTION.means("Replaces the value that follows from `initial.soc`."),
-        "ocp": _of_stoichiometry(
-            Number("V", least=-1, most=10), "Open-circuit potential at the reference temperature."
-        ),
-        "entropic_coefficient": _of_stoichiometry(Number("V/K", least=-0.02, most=0.02), "dU/dT."),
-        "diffusivity": _of_stoichiometry(_DIFFUSIVITY, "In the particles, before its Arrhenius factor."),
-        "diffusivity_activation_energy": _ACTIVATION.means("Of `diffusivity`."),
-        "rate_constant": Number("mol/m2/s", above=0, doc="K in j0 = F K sqrt((c_e / c_ref) s (1 - s))."),
-        "rate_activation_energy": _ACTIVATION.means("Of `rate_constant`."),
-    },
-    doc="A porous electrode. Each key replaces the parameter set's value. In its laws, x is stoichiometry.",
+    _kinds("negative_electrode"), doc=f"A porous electrode. {_REPLACES} In its laws, x is stoichiometry."
 )
-_ELECTROLYTE = Table(
-    {
-        "initial_concentration": _CONCENTRATION.means("Of salt, everywhere."),
-        "reference_concentration": _CONCENTRATION.means("c_ref, at which the rate constants are stated."),
-        "transference_number": Number(above=-1, below=1, doc="Of the cation."),
-        "thermodynamic_factor": Number(above=0, most=100, doc="1 + d ln f / d ln c."),
-        "conductivity": _of_concentration(_CONDUCTIVITY, "Of the bulk, before its Arrhenius factor."),
-        "conductivity_activation_energy": _ACTIVATION.means("Of `conductivity`."),
-        "diffusivity": _of_concentration(_DIFFUSIVITY, "Of the bulk, before its Arrhenius factor."),
-        "diffusivity_activation_energy": _ACTIVATION.means("Of `diffusivity`."),
-    },
-    doc="Each key replaces the parameter set's value. In its laws, x is concentration in mol/m3.",
-)
+_ELECTROLYTE = Table(_kinds("electrolyte"), doc=f"{_REPLACES} In its laws, x is concentration in mol/m3.")
 _CELL = Table(
-    {
-        "nominal_capacity": Number("A.h", above=0, doc="Of the whole cell, all pairs together. It defines 1C."),
-        "areal_capacity": Number("A.h/m2", above=0, doc="The same per area of one pair. Give one of the two."),
-        "reference_temperature": TEMPERATURE.means("Where Arrhenius factors are 1 and potentials are stated."),
-    },
+    {"nominal_capacity": Number("A.h", above=0, doc="Of the whole cell, all pairs together. It defines 1C.")}
+    | _kinds("cell"),
     doc="Values of the cell as a whole. Left alone, 1C scales with the outline's area and the number of pairs.",
 )
 
@@ -199,7 +172,7 @@ _VARIATION = Table(
         ),
         "porosity": LawKind(_FRACTION, doc="Replaces the layer's."),
         "transport_efficiency": LawKind(_FRACTION, doc="Replaces the layer's."),
-        "active_fraction": LawKind(_OPEN_FRACTION, doc="Replaces the electrode's."),
+        "active_fraction": LawKind(Number.within(ranges.OPEN_FRACTION), doc="Replaces the electrode's."),
     },
     ("layer",),
 )
@@ -274,7 +247,7 @@ _OUTPUT = Table(
 )
 _INITIAL = Table(
     {
-        "soc": _SHARE.means("State of charge. Default: the parameter set's state, or 1."),
+        "soc": Number.within(ranges.SHARE, "State of charge. Default: the parameter set's state, or 1."),
         "temperature": TEMPERATURE.means("Default: `cooling.ambient` if the case gives it, else the parameter set's."),
     },
     doc="The uniform state of rest that a run starts from.",
@@ -299,7 +272,7 @@ CASE = Table(
         "cell": _CELL,
         "negative_collector": _COLLECTOR,
         "negative_electrode": _ELECTRODE,
-        "separator": Table(_MATERIAL | _PORES, doc="Each key replaces the parameter set's value."),
+        "separator": Table(_kinds("separator"), doc=_REPLACES),
         "positive_electrode": _ELECTRODE,
         "positive_collector": _COLLECTOR,
         "electrolyte": _ELECTROLYTE,

@@ -2,12 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from pouchfem.case import limits
 from pouchfem.case.formats import units
 from pouchfem.case.report import Refusal, Report, Tree, printable, show
+from pouchfem.engine.declarations import Range
 from pouchfem.names import nearest, suggest
 
 
@@ -40,16 +41,13 @@ class Kind(ABC):
 
 
 @dataclass(frozen=True)
-class Number(Kind):
-    """A number, or a string with a unit. A bare number outside `usual` is taken for a mistake of units."""
+class Number(Kind, Range):
+    """A number, or a string with a unit."""
 
-    unit: str = ""
-    _: KW_ONLY
-    above: float | None = None
-    least: float | None = None
-    below: float | None = None
-    most: float | None = None
-    usual: tuple[float, float] = (0, math.inf)
+    @classmethod
+    def within(cls, allowed: Range, doc: str = "") -> "Number":
+        """The kind of a declared range."""
+        return cls(**vars(allowed), doc=doc)
 
     def read(self, value: Any, key: str, report: Report) -> float:
         if isinstance(value, str):
@@ -65,22 +63,6 @@ class Number(Kind):
         if not self.allows(number):
             raise Refusal(f"must be {self.bounds()}, not {show(value)}")
         return number + 0.0
-
-    def allows(self, number: Any) -> Any:
-        """Whether a number, or each in an array, is within bounds."""
-        inside = abs(number) < math.inf
-        inside &= self.above is None or number > self.above
-        inside &= self.least is None or number >= self.least
-        inside &= self.below is None or number < self.below
-        return inside & (self.most is None or number <= self.most)
-
-    def bounds(self) -> str:
-        """The bounds in words."""
-        if self.least is not None and self.most is not None:
-            return f"from {self.least:g} to {self.most:g} {self.unit}".strip()
-        ends = {"above": self.above, "at least": self.least, "below": self.below, "at most": self.most}
-        words = " and ".join(f"{word} {end:g}" for word, end in ends.items() if end is not None)
-        return f"{words} {self.unit}".strip() if words else "finite"
 
     def _is_usual(self, number: float) -> bool:
         return number == 0 or self.usual[0] <= abs(number) <= self.usual[1]

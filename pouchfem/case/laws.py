@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +10,15 @@ import numpy as np
 
 from pouchfem.arrays import Array
 from pouchfem.case import limits
-from pouchfem.case.cell import Law
 from pouchfem.case.formats import units
 from pouchfem.case.formats.expression import compile_expression
 from pouchfem.case.formats.tables import read_curve
 from pouchfem.case.formats.text import Located, digest
 from pouchfem.case.kinds import Kind, Number
 from pouchfem.case.report import Refusal, Report, Tree, show
+from pouchfem.engine.declarations import Argument, Law
+
+PLACE = (Argument("y", "m", (-100, 100)), Argument("z", "m", (-100, 100)))
 
 _TABLE_FILE = re.compile(r"\.(csv|tsv|txt|dat)\s*$", re.IGNORECASE)
 
@@ -36,37 +38,46 @@ class Formula:
     origin: tuple[str, str] = ("", "")
     """The file and the key that gave it."""
 
-    def sample(self, a: Array, b: Array) -> Array:
-        """Its values at the points (a, b)."""
+    def sample(self, *at: Array) -> Array:
+        """Its values at some points, given an array for each argument."""
         try:
             with np.errstate(all="ignore"):
-                values = np.broadcast_to(np.asarray((self.unguarded or self.law).function(a, b), float), a.shape)
+                values = np.broadcast_to(np.asarray((self.unguarded or self.law)(*at), float), at[0].shape)
         except Exception as error:
             raise Refusal(f"the function failed with {type(error).__name__}: {error}") from None
         if self.record is None:
             self.record = {"function": digest(" ".join(f"{value:.9e}" for value in values.flat))}
         return values
 
-    def check(self, a: Array, b: Array, report: Report) -> Array | None:
-        """Its values at the points (a, b), or None, and a problem, if any of them is out of bounds."""
+    def check(self, at: Sequence[Array], report: Report) -> Array | None:
+        """Its values at some points, or None, and a problem, if any of them is out of bounds."""
         source, key = self.origin
         with report.about(source).at(key):
-            values = self.sample(a, b)
+            values = self.sample(*at)
             bad = np.flatnonzero(~self.kind.value.allows(values))
             if bad.size == 0:
                 return values
-            where = ", ".join(f"{n} = {v.flat[bad[0]]:.4g}" for n, v in zip(self.kind.variables, (a, b), strict=False))
+            where = ", ".join(f"{n} = {v.flat[bad[0]]:.4g}" for n, v in zip(self.kind.variables, at, strict=False))
             raise Refusal(f"must be {self.kind.value.bounds()}, but is {values.flat[bad[0]]:.4g} at {where}")
         return None
 
 
 @dataclass(frozen=True)
 class LawKind(Kind):
-    """A `value` that varies. `argument` is the unit of x in a material's law, and None for a law of place."""
+    """A `value` that varies: with some arguments in a material's law, and by default with the place."""
 
     value: Number
-    argument: str | None = None
-    variables: tuple[str, ...] = ("y", "z")
+    of: tuple[Argument, ...] = PLACE
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The arguments' names."""
+        return tuple(argument.name for argument in self.of)
+
+    @property
+    def argument(self) -> str | None:
+        """The unit of a table's x; None for a law of place, which cannot be a table."""
+        return None if self.of == PLACE else self.of[0].unit
 
     def read(self, value: Any, key: str, report: Report) -> Formula:
         formula = self._formula(value, key, report)
@@ -107,19 +118,21 @@ class LawKind(Kind):
         if self.argument == "mol/m3" and x[-1] < 20:
             raise Refusal(f"x is in mol/m3, but the table's ends at {x[-1]:g}; is it in mol/L?")
         record = {"table": digest(x.tobytes(), y.tobytes()), "points": x.size}
-        return Formula(Law(lambda a, _b: np.interp(a, x, y)), record, self, span=(x[0], x[-1]))
+        return Formula(Law(lambda a, *_others: np.interp(a, x, y)), record, self, span=(x[0], x[-1]))
 
-    def _adapt(self, function: Callable[..., Any]) -> Callable[[Array, Array], Array]:
+    def _adapt(self, function: Callable[..., Any]) -> Callable[..., Array]:
         """Call a user's function with the arguments that it takes, point by point if it cannot take arrays."""
-        count = 2 if self.argument is None else _argument_count(function)
+        count = 2 if self.argument is None else min(_argument_count(function), len(self.of))
         low, high = {None: (-np.inf, np.inf), "": (1e-9, 1 - 1e-9)}.get(self.argument, (1e-6, np.inf))
         pointwise = np.vectorize(function, otypes=[float])
         takes_arrays = True
 
-        def adapted(a: Array, b: Array) -> Array:
+        def adapted(first: Array, *others: Array) -> Array:
             nonlocal takes_arrays
-            a = np.minimum(np.maximum(a, low), high)
-            arguments = (a,) if count == 1 else [each.copy() for each in np.broadcast_arrays(a, b)]
+            if np.ndim(first) == 0 and not any(map(np.ndim, others)):  # it was promised arrays
+                return adapted(*map(np.atleast_1d, (first, *others)))[0]
+            first = np.minimum(np.maximum(first, low), high)
+            arguments = [each.copy() for each in np.broadcast_arrays(first, *others[: count - 1])]
             if takes_arrays:
                 try:
                     values = np.asarray(function(*arguments), float)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pouchfem.arrays import Array
-from pouchfem.case.cell import Law
+from pouchfem.engine.declarations import Law
 
 type Point = tuple[float, float]
 type Edge = Literal["top", "bottom", "left", "right"]

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from pouchfem.case.cell import Cell
 from pouchfem.case.shape import Cooling, Geometry, Variation
 from pouchfem.case.steps import Protocol
 from pouchfem.names import ModelName
+from pouchfem.physics.materials import Cell
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,9 @@ from pouchfem.case import Case, parse_overrides, spec_of
 from pouchfem.cli.ranks import is_root
 from pouchfem.errors import InputError
 from pouchfem.geometry.build import build_plane
-from pouchfem.geometry.layers import build_stack
+from pouchfem.geometry.layers import (
+    build_stack,
+)
 from pouchfem.geometry.loading import require_gmsh
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.resolution import resolution_of

@@ -41,7 +41,7 @@ def dolfinx() -> str:
 
     import dolfinx
 
-    from pouchfem.models.jit import cache_folder
+    from pouchfem.engine.cache import cache_folder
 
     found = f"DOLFINx {dolfinx.__version__}, PETSc {'.'.join(map(str, PETSc.Sys.getVersion()))}"
     if not dolfinx.__version__.startswith("0.11."):

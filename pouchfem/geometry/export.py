@@ -1,11 +1,13 @@
-"""Writes the layered mesh as a conforming, linear Gmsh mesh, with a physical group for each kind of layer and tab."""
+"""Writes the layered mesh as a conforming, linear Gmsh mesh, with a physical group for each role and tab."""
 
 from pathlib import Path
 
 import gmsh
 import numpy as np
 
-from pouchfem.geometry.layers import FOILS, Kind
+from pouchfem.geometry.layers import (
+    FOILS,
+)
 from pouchfem.geometry.mesher import gmsh_model
 from pouchfem.geometry.points import Points
 
@@ -20,11 +22,11 @@ def write_msh(points: Points, path: Path) -> None:
     if plane.dimension == 1:  # what hangs from a slice's bottom edge runs downwards; turn every cell the same way
         downward = coordinates[cells[:, 6], 2] < coordinates[cells[:, 0], 2]
         cells[downward] = cells[downward][:, [6, 7, 8, 3, 4, 5, 0, 1, 2]]
-    dimension, kinds = plane.dimension + 1, stack.kind[points.level[cells[:, 0]]]
-    groups = [(dimension, int(kind), kind.name.lower(), cells[kinds == kind]) for kind in Kind]
+    dimension, layers = plane.dimension + 1, stack.tag[points.level[cells[:, 0]]]
+    groups = [(dimension, role.tag, role.name, cells[layers == role.tag]) for role in stack.roles]
     for positive, name in enumerate(("negative_tab", "positive_tab")):
         facets = np.concatenate([contact.facets for contact in plane.contacts if contact.positive == positive])
-        levels = stack.cells[stack.kind[stack.cells[:, 0]] == FOILS[positive]]
+        levels = stack.cells[stack.tag[stack.cells[:, 0]] == FOILS[positive].tag]
         faces = points.at[facets[:, None, :, None], levels[None, :, None, :]].reshape(len(facets) * len(levels), -1)
         groups.append((dimension - 1, 11 + positive, name, faces))
 

@@ -1,45 +1,46 @@
 """The layers through a cell, and the nodes across each."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
 from pouchfem.arrays import Array, Indices
-from pouchfem.case.cell import Cell, Material
-from pouchfem.geometry.plane import SIMPSON, Region
+from pouchfem.engine.quadrature import SIMPSON
+from pouchfem.geometry.plane import Region
 from pouchfem.geometry.resolution import Resolution
+from pouchfem.physics.materials import Cell, Material
 
 
-class Kind(IntEnum):
-    """The five kinds of layer. The values are the tags in mesh and field files."""
+@dataclass(frozen=True)
+class Role:
+    """What a layer is for. Its material says which balances hold in it."""
 
-    NEGATIVE_COLLECTOR = 1
-    NEGATIVE_ELECTRODE = 2
-    SEPARATOR = 3
-    POSITIVE_ELECTRODE = 4
-    POSITIVE_COLLECTOR = 5
+    name: str
+    """Of its table in a case."""
+    tag: int
+    """In mesh and field files."""
+    regions: tuple[Region, ...]
+    """Where in the plane it is present."""
 
 
-FOILS = (Kind.NEGATIVE_COLLECTOR, Kind.POSITIVE_COLLECTOR)
-ELECTRODES = (Kind.NEGATIVE_ELECTRODE, Kind.POSITIVE_ELECTRODE)
+NEGATIVE_COLLECTOR = Role("negative_collector", 1, (Region.BODY, Region.OVERHANG, Region.NEGATIVE_TAB))
+NEGATIVE_ELECTRODE = Role("negative_electrode", 2, (Region.BODY, Region.OVERHANG))
+SEPARATOR = Role("separator", 3, (Region.BODY, Region.OVERHANG))
+POSITIVE_ELECTRODE = Role("positive_electrode", 4, (Region.BODY,))
+POSITIVE_COLLECTOR = Role("positive_collector", 5, (Region.BODY, Region.POSITIVE_TAB))
 
-REGIONS = {
-    Kind.NEGATIVE_COLLECTOR: (Region.BODY, Region.OVERHANG, Region.NEGATIVE_TAB),
-    Kind.NEGATIVE_ELECTRODE: (Region.BODY, Region.OVERHANG),
-    Kind.SEPARATOR: (Region.BODY, Region.OVERHANG),
-    Kind.POSITIVE_ELECTRODE: (Region.BODY,),
-    Kind.POSITIVE_COLLECTOR: (Region.BODY, Region.POSITIVE_TAB),
-}
-"""Where in the plane each kind of layer is present."""
+PAIR = (NEGATIVE_COLLECTOR, NEGATIVE_ELECTRODE, SEPARATOR, POSITIVE_ELECTRODE, POSITIVE_COLLECTOR)
+FOILS = (NEGATIVE_COLLECTOR, POSITIVE_COLLECTOR)
+ELECTRODES = (NEGATIVE_ELECTRODE, POSITIVE_ELECTRODE)
+ROLES = {role.name: role for role in PAIR}
 
 
 @dataclass(frozen=True)
 class Layer:
     """One layer. Its `levels` are its own: two layers that touch each have a level on the interface."""
 
-    kind: Kind
+    role: Role
     material: Material
     pair: int
     """From 0. A foil between two pairs counts with the first."""
@@ -59,7 +60,7 @@ class Stack:
     @property
     def pairs(self) -> int:
         """The number of meshed pairs."""
-        return self.layers[-1].pair + 1
+        return max(layer.pair for layer in self.layers) + 1
 
     @cached_property
     def layer(self) -> Indices:
@@ -67,9 +68,14 @@ class Stack:
         return np.repeat(np.arange(len(self.layers)), [len(layer.levels) for layer in self.layers])
 
     @cached_property
-    def kind(self) -> Indices:
-        """The kind of each level's layer."""
-        return np.array([layer.kind for layer in self.layers])[self.layer]
+    def roles(self) -> tuple[Role, ...]:
+        """Each role once, in order of x."""
+        return tuple(dict.fromkeys(layer.role for layer in self.layers))
+
+    @cached_property
+    def tag(self) -> Indices:
+        """The tag of each level's role."""
+        return np.array([layer.role.tag for layer in self.layers])[self.layer]
 
     @cached_property
     def pair(self) -> Indices:
@@ -97,25 +103,25 @@ class Stack:
         lengths = self.x[self.cells[:, 2]] - self.x[self.cells[:, 0]]
         return np.bincount(self.cells.ravel(), np.outer(lengths, SIMPSON).ravel())
 
-    def of(self, *kinds: Kind) -> list[Layer]:
-        """The layers of some kinds."""
-        return [layer for layer in self.layers if layer.kind in kinds]
+    def of(self, *roles: Role) -> list[Layer]:
+        """The layers of some roles."""
+        return [layer for layer in self.layers if layer.role in roles]
 
 
 def build_stack(cell: Cell, pairs: int, resolve: bool, resolution: Resolution) -> Stack:
     """Double-coated electrodes on shared foils, or one pair that carries its share of all the foils' metal."""
     meshed = pairs if resolve else 1
-    order = [(Kind.NEGATIVE_COLLECTOR, 0)]
+    order = [(NEGATIVE_COLLECTOR, 0)]
     for pair in range(meshed):
-        order += [(kind, pair) for kind in list(Kind)[:: -1 if pair % 2 else 1][1:]]
-    foils = {Kind.NEGATIVE_COLLECTOR: pairs // 2 + 1, Kind.POSITIVE_COLLECTOR: (pairs + 1) // 2}
+        order += [(role, pair) for role in PAIR[:: -1 if pair % 2 else 1][1:]]
+    foils = {NEGATIVE_COLLECTOR: pairs // 2 + 1, POSITIVE_COLLECTOR: (pairs + 1) // 2}
     counts = dict.fromkeys(FOILS, resolution.collector_cells) | dict.fromkeys(ELECTRODES, resolution.electrode_cells)
 
     layers: list[Layer] = []
-    for kind, pair in order:
-        material: Material = getattr(cell, kind.name.lower())
-        thickness = material.thickness * (foils[kind] / pairs if kind in FOILS and not resolve else 1)
+    for role, pair in order:
+        material: Material = getattr(cell, role.name)
+        thickness = material.thickness * (foils[role] / pairs if role in FOILS and not resolve else 1)
         start, level = (layers[-1].start + layers[-1].thickness, layers[-1].levels.stop) if layers else (-thickness, 0)
-        levels = range(level, level + 2 * counts.get(kind, resolution.separator_cells) + 1)
-        layers.append(Layer(kind, material, pair, start, thickness, levels))
+        levels = range(level, level + 2 * counts.get(role, resolution.separator_cells) + 1)
+        layers.append(Layer(role, material, pair, start, thickness, levels))
     return Stack(tuple(layers), pairs // meshed)

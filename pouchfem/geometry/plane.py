@@ -8,9 +8,7 @@ import numpy as np
 
 from pouchfem.arrays import Array, Indices
 from pouchfem.case.polygons import cross
-
-SIMPSON = np.array([1, 4, 1]) / 6
-"""Gauss-Lobatto weights of a quadratic element's three nodes."""
+from pouchfem.engine.quadrature import SIMPSON
 
 _SIDES = np.array([[0, 1, 2], [2, 5, 8], [8, 7, 6], [6, 3, 0]])
 

@@ -6,16 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from pouchfem.arrays import Array, Indices
-from pouchfem.geometry.layers import REGIONS, Kind, Layer, Stack
-from pouchfem.geometry.plane import Plane, Region
-
-_ORDER = (
-    Kind.NEGATIVE_ELECTRODE,
-    Kind.POSITIVE_ELECTRODE,
-    Kind.SEPARATOR,
-    Kind.NEGATIVE_COLLECTOR,
-    Kind.POSITIVE_COLLECTOR,
+from pouchfem.geometry.layers import (
+    Layer,
+    Role,
+    Stack,
 )
+from pouchfem.geometry.plane import Plane, Region
 
 
 def partition(plane: Plane, parts: int) -> Indices:
@@ -41,13 +37,13 @@ def partition(plane: Plane, parts: int) -> Indices:
 class Points:
     """The (column, level) pairs that exist on one rank.
 
-    The rank's own columns come before its ghosts. Points are grouped by kind of layer, electrodes first and foils
-    last, and within a kind run column by column. With `merged`, one column stands for the whole plane.
+    The rank's own columns come before its ghosts. Points are grouped by their layers' role, and within a role run
+    column by column. With `one_column`, that stands for the whole plane.
     """
 
-    def __init__(self, plane: Plane, stack: Stack, rank: int = 0, ranks: int = 1, merged: bool = False) -> None:
+    def __init__(self, plane: Plane, stack: Stack, rank: int = 0, ranks: int = 1, one_column: bool = False) -> None:
         self.plane, self.stack = plane, stack
-        self.column_of_node = np.zeros(len(plane.nodes), dtype=np.int64) if merged else np.arange(len(plane.nodes))
+        self.column_of_node = np.zeros(len(plane.nodes), dtype=np.int64) if one_column else np.arange(len(plane.nodes))
         part = partition(plane, ranks)
         self.cells = np.flatnonzero(part == rank)
         self.owner = _owners(self.column_of_node[plane.cells], part)
@@ -55,18 +51,17 @@ class Points:
         self.columns = touched[np.argsort(self.owner[touched] != rank, kind="stable")]
         self.owned_columns = int((self.owner == rank).sum())
 
-        self.areas = {kind: self.integrate(kind, np.ones(1)) for kind in Kind}
+        self.areas = {role: self.integrate(role, np.ones(1)) for role in stack.roles}
         self.at = np.full((len(self.columns), len(stack.x)), -1, dtype=np.int32)
-        self.span: dict[Kind, slice] = {}
+        self.span: dict[Role, slice] = {}
         found, count = [], 0
-        for kind in _ORDER:
-            column, level = np.nonzero((self.areas[kind][self.columns] > 0)[:, None] & (stack.kind == kind))
+        for role in stack.roles:
+            column, level = np.nonzero((self.areas[role][self.columns] > 0)[:, None] & (stack.tag == role.tag))
             self.at[column, level] = count + np.arange(len(column))
-            self.span[kind] = slice(count, count := count + len(column))
+            self.span[role] = slice(count, count := count + len(column))
             found.append((column, level))
         self.column, self.level = np.concatenate(found, axis=1)
         self.owned = self.column < self.owned_columns
-        self.wet = slice(0, self.span[Kind.SEPARATOR].stop)
 
     def __len__(self) -> int:
         return len(self.column)
@@ -74,25 +69,25 @@ class Points:
     @cached_property
     def area(self) -> Array:
         """The area that each point stands for in the whole cell; 0 for ghosts, so that sums over ranks are totals."""
-        return self.spread(lambda layer: self.areas[layer.kind]) * self.stack.copies * self.owned
+        return self.spread(lambda layer: self.areas[layer.role]) * self.stack.copies * self.owned
 
     @cached_property
     def volume(self) -> Array:
         """Likewise the volume."""
         return self.area * self.stack.weight[self.level]
 
-    def own(self, kind: Kind) -> slice:
-        """The points of one kind in the rank's own columns."""
-        span = self.span[kind]
+    def own(self, role: Role) -> slice:
+        """The points of one role in the rank's own columns."""
+        span = self.span[role]
         return slice(span.start, span.start + int(self.owned[span].sum()))
 
     def collect(self, nodes: Indices, amounts: Array) -> Array:
         """Sum amounts at planar nodes into all the cell's columns."""
         return np.bincount(self.column_of_node[nodes].ravel(), amounts.ravel(), len(self.owner))
 
-    def integrate(self, kind: Kind, values: Array) -> Array:
-        """Each column's share of the integral, where a kind of layer is, of values at each node of each cell."""
-        cells = self.plane.within(REGIONS[kind])
+    def integrate(self, role: Role, values: Array) -> Array:
+        """Each column's share of the integral, where a role's layers are, of values at each node of each cell."""
+        cells = self.plane.within(role.regions)
         return self.collect(self.plane.cells[cells], (self.plane.weights * values)[cells])
 
     def spread(self, values: Callable[[Layer], Array | float]) -> Array:
@@ -107,8 +102,8 @@ class Points:
         return local[self.column_of_node[self.plane.cells[self.cells]]]
 
     def _present(self, levels: Indices) -> tuple[Indices, ...]:
-        holds = np.array([[region in REGIONS[kind] for kind in Kind] for region in Region])
-        return np.nonzero(holds[self.plane.regions[self.cells]][:, self.stack.kind[levels] - 1])
+        holds = np.array([[region in layer.role.regions for layer in self.stack.layers] for region in Region])
+        return np.nonzero(holds[self.plane.regions[self.cells]][:, self.stack.layer[levels]])
 
     def volume_cells(self) -> Indices:
         """The points of each extruded cell, in tensor order with x running fastest."""

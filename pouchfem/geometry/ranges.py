@@ -3,8 +3,8 @@
 import numpy as np
 
 from pouchfem.arrays import Array
-from pouchfem.case.cell import Law
 from pouchfem.case.kinds import Number
+from pouchfem.engine.declarations import Law
 from pouchfem.errors import InputError
 
 

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pouchfem.case.cell import Cell, Electrode, Law, Porous
 from pouchfem.case.spec import Spec
-from pouchfem.constants import FARADAY, GAS_CONSTANT
+from pouchfem.constants import FARADAY
+from pouchfem.engine.declarations import Law
+from pouchfem.mechanisms.intercalation import particles_of
+from pouchfem.physics.materials import Cell, Electrode
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,9 @@ PRESETS = {
 def resolution_of(spec: Spec) -> Resolution:
     """The case's preset, with more nodes for particles and electrodes that need them, and its own knobs on top."""
     preset, cell = PRESETS[spec.mesh.resolution], spec.cell
-    electrodes = (cell.negative_electrode, cell.positive_electrode)
     needed = {
-        "radial_nodes": round(preset.radial_nodes * max(_steepness(cell, e) for e in electrodes)),
-        "electrode_cells": round(preset.electrode_cells * max(_depletion(cell, e) for e in electrodes)),
+        "radial_nodes": round(preset.radial_nodes * max(_steepness(cell, each) for each in cell.electrodes)),
+        "electrode_cells": round(preset.electrode_cells * max(_depletion(cell, each) for each in cell.electrodes)),
     }
     knobs = {key: value for key, value in vars(spec.mesh).items() if key != "resolution" and value is not None}
     return replace(preset, **needed | knobs, tolerance=spec.solver.tolerance or preset.tolerance)
@@ -50,7 +51,7 @@ def resolution_of(spec: Spec) -> Resolution:
 def _depletion(cell: Cell, electrode: Electrode) -> float:
     """From 1 to 2: where 2C is more than the salt's diffusion can carry, the reaction crowds into a front."""
     salt = cell.electrolyte
-    diffusivity = _initial(cell, salt.diffusivity) * transport_efficiency(electrode)
+    diffusivity = _initial(cell, salt.diffusivity) * electrode.efficiency()
     limiting = (
         FARADAY * salt.initial_concentration * diffusivity / ((1 - salt.transference_number) * electrode.thickness)
     )
@@ -59,28 +60,24 @@ def _depletion(cell: Cell, electrode: Electrode) -> float:
 
 def _steepness(cell: Cell, electrode: Electrode) -> float:
     """From 1 to 2.5: slow diffusion keeps lithium in a thin shell, and a varying diffusivity makes fronts."""
-    values = np.asarray(
-        electrode.diffusivity.function(np.linspace(0.02, 0.98, 49), np.array(cell.reference_temperature))
-    )
-    hours = electrode.particle_radius**2 / values.min() / 3600
+    particles, at = particles_of(electrode), cell.conditions(cell.reference_temperature)
+    values = np.asarray(particles.solid_diffusivity(np.linspace(0.02, 0.98, 49), at))
+    hours = particles.particle_radius**2 / values.min() / 3600
     return float(np.clip(hours**0.25 * (values.max() / values.min()) ** 0.1, 1, 2.5))
-
-
-def transport_efficiency(layer: Porous) -> float:
-    """A layer's own effective over bulk electrolyte transport."""
-    return layer.transport_efficiency or layer.porosity**layer.bruggeman
 
 
 def through_cell_resistance(cell: Cell) -> float:
     """Resistance times area at small currents and half charge, Ohm m2: kinetics, electrolyte and solid."""
-    temperature, kappa = cell.reference_temperature, _initial(cell, cell.electrolyte.conductivity)
-    resistance = cell.separator.thickness / (kappa * transport_efficiency(cell.separator))
-    for layer in (cell.negative_electrode, cell.positive_electrode):
-        surface = 3 * layer.active_fraction / layer.particle_radius * layer.thickness
-        sigma = layer.conductivity * (1 - layer.porosity) ** layer.solid_bruggeman
-        resistance += GAS_CONSTANT * temperature / (FARADAY**2 * layer.rate_constant / 2 * surface)
-        resistance += layer.thickness / 3 * (1 / (kappa * transport_efficiency(layer)) + 1 / sigma)
-    return resistance
+    at, kappa = cell.conditions(cell.reference_temperature), _initial(cell, cell.electrolyte.conductivity)
+    at = replace(at, concentration=at.reference_concentration)
+    resistance = cell.separator.thickness / (kappa * cell.separator.efficiency())
+    for layer in cell.electrodes:
+        particles = particles_of(layer)
+        resistance += at.thermal_voltage / (
+            particles.exchange_current(0.5, at) * particles.surface_area * layer.thickness
+        )
+        resistance += layer.thickness / 3 * (1 / (kappa * layer.efficiency()) + 1 / layer.solid_conductivity())
+    return float(resistance)
 
 
 def crowding_length(cell: Cell) -> float:
@@ -92,7 +89,7 @@ def crowding_length(cell: Cell) -> float:
 def in_plane_transport(cell: Cell) -> tuple[float, float]:
     """The squared distance that ionic current spreads in the plane, m2, and the salt's diffusivity there, m2/s."""
     layers = (cell.negative_electrode, cell.separator, cell.positive_electrode)
-    open_area = sum(transport_efficiency(layer) * layer.thickness for layer in layers)
+    open_area = sum(layer.efficiency() * layer.thickness for layer in layers)
     pores = sum(layer.porosity * layer.thickness for layer in layers)
     return (
         _initial(cell, cell.electrolyte.conductivity) * open_area * through_cell_resistance(cell) / 4,

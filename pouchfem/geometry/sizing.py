@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pouchfem.arrays import Array
-from pouchfem.case.cell import Law
 from pouchfem.case.shape import Disc, Patch
 from pouchfem.case.spec import Spec
+from pouchfem.engine.declarations import Law
 from pouchfem.errors import InputError
 from pouchfem.geometry.ranges import evaluated
 from pouchfem.geometry.resolution import Resolution, crowding_length

@@ -11,7 +11,10 @@ from pouchfem.case.shape import Edge, Surface
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
 from pouchfem.geometry.coverage import coverage
-from pouchfem.geometry.layers import FOILS, REGIONS, Kind
+from pouchfem.geometry.layers import (
+    FOILS,
+    Role,
+)
 from pouchfem.geometry.plane import Plane, Region
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.ranges import checked
@@ -46,17 +49,17 @@ def cooling_integrals(spec: Spec, points: Points) -> Array:
         result[:, at[at >= 0]] += (sums[:, points.columns[: points.owned_columns], None] * factors)[:, at >= 0]
 
     for region in _COATED:
-        present = [layer for layer in stack.layers if region in REGIONS[layer.kind]]
+        present = [layer for layer in stack.layers if region in layer.role.regions]
         for face, level in zip(_FACES, (present[0].levels[0], present[-1].levels[-1]), strict=True):
             add(_face(spec, plane, face, region), np.array([level]), np.ones(1))
-    for kind in Kind:
-        levels = np.flatnonzero(stack.kind == kind)
-        add(_edges(spec, plane, kind), levels, stack.weight[levels] * stack.copies)
-    for kind in FOILS:
-        foils = stack.of(kind)
+    for role in stack.roles:
+        levels = np.flatnonzero(stack.tag == role.tag)
+        add(_edges(spec, plane, role), levels, stack.weight[levels] * stack.copies)
+    for role in FOILS:
+        foils = stack.of(role)
         faces = np.array([level for foil in foils for level in (foil.levels[0], foil.levels[-1])])
         represented = stack.copies * foils[0].thickness / foils[0].material.thickness
-        add(_tab_faces(spec, plane, kind), faces, np.full(len(faces), represented))
+        add(_tab_faces(spec, plane, role), faces, np.full(len(faces), represented))
     return result
 
 
@@ -65,8 +68,8 @@ def check_cooling(spec: Spec, plane: Plane) -> None:
     for number, cooled in enumerate(spec.cooling.patches, 1):
         if not coverage(spec, plane, cooled.patch)[0][plane.within(_COATED)].any():
             raise InputError(f"{spec.source}: cooling.patch[{number}]: the patch covers no element of the cell")
-    for face, region, kind in ((f, r, k) for f in _FACES for r, k in zip(_COATED, FOILS, strict=True)):
-        _ = [*_face(spec, plane, face, region), *_edges(spec, plane, kind), *_tab_faces(spec, plane, kind)]
+    for face, region, role in ((f, r, k) for f in _FACES for r, k in zip(_COATED, FOILS, strict=True)):
+        _ = [*_face(spec, plane, face, region), *_edges(spec, plane, role), *_tab_faces(spec, plane, role)]
 
 
 def _piece(spec: Spec, name: str, surface: Surface, nodes: Indices, weights: Array, places: Array) -> _Piece:
@@ -89,25 +92,25 @@ def _face(spec: Spec, plane: Plane, face: str, region: Region) -> Iterator[_Piec
     yield _piece(spec, face, getattr(spec.cooling, face), plane.cells, left, plane.nodes[plane.cells])
 
 
-def _tab_surfaces(spec: Spec, kind: Kind) -> list[tuple[str, Surface]]:
-    name = kind.name.lower().replace("collector", "tab")
-    return [(name, tab.cooling) for tab in getattr(spec.geometry, f"{name}s")] if kind in FOILS else []
+def _tab_surfaces(spec: Spec, role: Role) -> list[tuple[str, Surface]]:
+    name = role.name.replace("collector", "tab")
+    return [(name, tab.cooling) for tab in getattr(spec.geometry, f"{name}s")] if role in FOILS else []
 
 
-def _tab_faces(spec: Spec, plane: Plane, kind: Kind) -> Iterator[_Piece]:
-    for number, (name, surface) in enumerate(_tab_surfaces(spec, kind)):
-        cells = (plane.regions == REGIONS[kind][-1]) & (plane.tabs == number)
+def _tab_faces(spec: Spec, plane: Plane, role: Role) -> Iterator[_Piece]:
+    for number, (name, surface) in enumerate(_tab_surfaces(spec, role)):
+        cells = (plane.regions == role.regions[-1]) & (plane.tabs == number)
         yield _piece(spec, name, surface, plane.cells[cells], plane.weights[cells], plane.nodes[plane.cells[cells]])
 
 
-def _edges(spec: Spec, plane: Plane, kind: Kind) -> Iterator[_Piece]:
-    facets, cells, normals = plane.boundary(REGIONS[kind])
+def _edges(spec: Spec, plane: Plane, role: Role) -> Iterator[_Piece]:
+    facets, cells, normals = plane.boundary(role.regions)
     choice = (np.round(normals @ np.array(list(_FACING.values())).T, 12)).argmax(axis=1)
     choice = np.where(plane.regions[cells] > Region.OVERHANG, 4 + plane.tabs[cells], choice)
     for contact in plane.contacts:
-        if kind == FOILS[contact.positive]:
+        if role == FOILS[contact.positive]:
             choice[np.isin(facets, contact.facets).all(axis=1)] = 4 + contact.tab
     edges = [(f"{edge}_edge", spec.cooling.edges[edge]) for edge in _FACING]
-    for number, (name, surface) in enumerate(edges + _tab_surfaces(spec, kind)):
+    for number, (name, surface) in enumerate(edges + _tab_surfaces(spec, role)):
         chosen = facets[choice == number]
         yield _piece(spec, name, surface, chosen, plane.facet_weights(chosen), plane.nodes[chosen])

@@ -3,15 +3,19 @@
 import numpy as np
 
 from pouchfem.arrays import Array
-from pouchfem.case.cell import Electrode, Porous
 from pouchfem.case.kinds import Number
 from pouchfem.case.resolve.cell import MOST_VOLUME
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
 from pouchfem.geometry.coverage import coverage
-from pouchfem.geometry.layers import REGIONS, Kind
+from pouchfem.geometry.layers import (
+    ROLES,
+    Role,
+)
 from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.ranges import checked, where
+from pouchfem.mechanisms.intercalation import particles_of
+from pouchfem.physics.materials import Electrode, Porous
 
 _BOUNDS = {
     "porosity": Number(above=0, most=1),
@@ -20,17 +24,17 @@ _BOUNDS = {
 }
 
 
-def varied(spec: Spec, plane: Plane, kind: Kind, pair: int) -> dict[str, Array | float]:
+def varied(spec: Spec, plane: Plane, role: Role, pair: int) -> dict[str, Array | float]:
     """A porous layer's porosity, transport efficiency and any active fraction: numbers, or values at each cell's nodes.
 
     A later variation replaces an earlier one. Raises InputError if a value leaves its range.
     """
-    material: Porous = getattr(spec.cell, kind.name.lower())
-    present = np.isin(plane.regions, REGIONS[kind])[:, None]
+    material: Porous = getattr(spec.cell, role.name)
+    present = np.isin(plane.regions, role.regions)[:, None]
     variations = [
         (f"{spec.source}: variation[{number}]", variation, *coverage(spec, plane, variation.patch))
         for number, variation in enumerate(spec.variations, 1)
-        if variation.layer == kind.name.lower() and (variation.pairs is None or pair in variation.pairs)
+        if variation.layer == role.name and (variation.pairs is None or pair in variation.pairs)
     ]
 
     def over_plane(name: str, value: Array | float) -> Array | float:
@@ -44,14 +48,14 @@ def varied(spec: Spec, plane: Plane, kind: Kind, pair: int) -> dict[str, Array |
         return value
 
     values = {"porosity": over_plane("porosity", material.porosity)}
-    efficiency = material.transport_efficiency or values["porosity"] ** material.bruggeman
+    efficiency = material.efficiency(values["porosity"])
     values["transport_efficiency"] = over_plane("transport_efficiency", efficiency)
     if isinstance(material, Electrode):
-        values["active_fraction"] = over_plane("active_fraction", material.active_fraction)
+        values["active_fraction"] = over_plane("active_fraction", particles_of(material).active_fraction)
         filled = np.asarray(values["porosity"] + values["active_fraction"])
         if filled.ndim and filled.max() > MOST_VOLUME:
             raise InputError(
-                f"{spec.source}: variation: the {kind.name.lower()}'s porosity and active_fraction sum to "
+                f"{spec.source}: variation: the {role.name}'s porosity and active_fraction sum to "
                 f"{filled.max():.4g}, which is more than 1, {where(plane.nodes[plane.cells.flat[filled.argmax()]])}"
             )
     return values
@@ -62,4 +66,4 @@ def check_variations(spec: Spec, plane: Plane) -> None:
     pairs = range(spec.geometry.pairs if any(v.pairs for v in spec.variations) else 1)
     for layer in sorted({variation.layer for variation in spec.variations}):
         for pair in pairs:
-            varied(spec, plane, Kind[layer.upper()], pair)
+            varied(spec, plane, ROLES[layer], pair)

@@ -8,10 +8,15 @@ import scipy.sparse
 from scipy.sparse.linalg import splu
 
 from pouchfem.arrays import Array
-from pouchfem.case.cell import Collector
-from pouchfem.geometry.layers import FOILS, REGIONS, Kind, Stack
+from pouchfem.geometry.layers import (
+    FOILS,
+    NEGATIVE_COLLECTOR,
+    Role,
+    Stack,
+)
 from pouchfem.geometry.plane import Plane, Region
-from pouchfem.models.sheet import Sheet
+from pouchfem.models.conduction import Conduction
+from pouchfem.physics.materials import Collector
 
 
 @dataclass(frozen=True)
@@ -27,17 +32,17 @@ class Foil:
     """The drop for any currents into the nodes, one case per column."""
 
 
-def solve_foil(plane: Plane, stack: Stack, kind: Kind, equipotential: bool) -> Foil:
+def solve_foil(plane: Plane, stack: Stack, role: Role, equipotential: bool) -> Foil:
     """Solve -div(sigma L grad f) = 1 / area, with f = 0 all over each tab, or in the mean with a uniform flux."""
-    layers = stack.of(kind)
+    layers = stack.of(role)
     assert isinstance(layers[0].material, Collector)
-    cells, body = plane.within(REGIONS[kind]), plane.within((Region.BODY,))
-    sheet = Sheet(plane, cells, layers[0].material.conductivity * sum(a.thickness for a in layers) * stack.copies)
+    cells, body = plane.within(role.regions), plane.within((Region.BODY,))
+    sheet = Conduction(plane, cells, layers[0].material.conductivity * sum(a.thickness for a in layers) * stack.copies)
     source = np.bincount(plane.cells[body].ravel(), plane.weights[body].ravel(), len(plane.nodes)) / plane.area
-    contacts = [contact for contact in plane.contacts if FOILS[contact.positive] == kind]
+    contacts = [contact for contact in plane.contacts if FOILS[contact.positive] == role]
     shares = np.array([plane.contact_shares(contact) for contact in contacts])
     free = np.unique(plane.cells[cells])
-    if equipotential or kind == Kind.NEGATIVE_COLLECTOR:
+    if equipotential or role == NEGATIVE_COLLECTOR:
         free = free[shares.sum(axis=0)[free] == 0]
         matrix = sheet.stiffness()[free][:, free]
     else:

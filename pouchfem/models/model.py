@@ -1,169 +1,161 @@
-"""Puts a model together from its terms."""
+"""Puts a model together: which equations act on which meshes."""
 
-from collections.abc import Mapping
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pouchfem.arrays import Array
+from pouchfem.arrays import Array, Indices
 from pouchfem.case.spec import Spec
-from pouchfem.geometry.layers import ELECTRODES, FOILS, Kind, Stack
+from pouchfem.engine.cache import load_libraries
+from pouchfem.engine.domain import Domain, Places
+from pouchfem.engine.equations import Equations
+from pouchfem.engine.forms import Mesh
+from pouchfem.engine.program import Program
+from pouchfem.engine.system import Derivative, Linear, State, Term, Workspace, residual_of
+from pouchfem.geometry.layers import FOILS, Role, Stack
 from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.resolution import Resolution
-from pouchfem.models.collectors import Foil, solve_foil
-from pouchfem.models.forms import Coefficients, Form, Law
-from pouchfem.models.linearisation import Condensed, Linearisation
-from pouchfem.models.nodal import STATE, Nodal
-from pouchfem.models.particles import Eliminated, Particles
-from pouchfem.models.properties import properties, sheet_properties
+from pouchfem.models.load import Load, wire_column, wire_tabs
+from pouchfem.models.properties import equations_of, properties, sheet_properties, start_of
 from pouchfem.models.scope import ONE_COLUMN
-from pouchfem.models.space import Space
-from pouchfem.models.terms import Circuit, Linear, Term, Triplets
 from pouchfem.models.thermal import Thermal
-from pouchfem.models.unknowns import CAPACITY, COLUMN_VOLTAGE, CURRENT, VOLTAGE, Field, Unknowns
-from pouchfem.physics import balances
-from pouchfem.physics.particle import Sphere
+from pouchfem.models.unknowns import Unknowns
+from pouchfem.physics.balances import sheet_equations
 from pouchfem.runtime import MPI
+
+if TYPE_CHECKING:
+    from pouchfem.models.collectors import Foil
 
 
 class Model:
-    """F(t, y, y') on one rank, with its Newton matrices. Arrays that go in and out hold the rank's own unknowns.
+    """F(t, y, y') on one rank, with its derivatives. Arrays that go in and out hold the rank's own unknowns.
 
-    full:            the laws on the volume.
-    potential-pair:  the same laws on the columns, and conduction on the sheets.
-    the others:      the same laws on one column, and the foils as resistances.
+    full:            each layer's equations on the volume.
+    potential-pair:  the same equations on the columns, and conduction on the sheets.
+    the others:      the same equations on one column, and the foils as resistances.
     """
 
     def __init__(self, comm: MPI.Intracomm, spec: Spec, plane: Plane, stack: Stack, resolution: Resolution) -> None:
         self.comm, self.spec, self.plane, self.stack, self.resolution = comm, spec, plane, stack, resolution
-        self.merged = spec.model in ONE_COLUMN
-        self.points = Points(plane, stack, comm.rank, comm.size, self.merged)
-        self.unknowns = Unknowns(comm, spec, self.points, resolution.radial_nodes)
-        self.layout, self.slots = self.unknowns.layout, self.unknowns.slots
+        self.one_column, self.one_c, self.start = spec.model in ONE_COLUMN, spec.one_c(plane.area), start_of(spec)
+        self.points = Points(plane, stack, comm.rank, comm.size, self.one_column)
+        equations = equations_of(spec, stack)
+        self.unknowns = Unknowns(comm, spec, self.points, equations, resolution.radial_nodes)
+        self.layout = self.unknowns.layout
+        self.workspace = Workspace(self.layout)
         self.properties = properties(spec, self.points)
-        self.nodal = Nodal(spec, self.points, self.slots, self.properties["efficiency"])
-        self.one_c = spec.one_c(plane.area)
-        self.foils: dict[Kind, Foil] = {}
-        if spec.model.startswith("dfncc"):
-            self.foils = {kind: solve_foil(plane, stack, kind, spec.geometry.equipotential) for kind in FOILS}
+        self.thermal = Thermal(spec, self.points, self.unknowns, self.properties)
+        self.foils = self._solve_foils() if spec.model.startswith("dfncc") else {}
 
-        sphere = Sphere(resolution.radial_nodes)
-        negative = Particles(ELECTRODES[0], self.nodal, sphere, 0)
-        self.particles = (negative, Particles(ELECTRODES[1], self.nodal, sphere, negative.slots.stop))
-        self.circuit = Circuit(self.layout, self.nodal.rest_voltage)
-        linear = self._wiring()
-        self.thermal = Thermal(spec, self.points, self.unknowns, self.properties, self.foils)
-        self.terms: list[Term] = [*self.particles, self.circuit, linear, *self.thermal.couple(linear)]
+        meshes = self._volume() if spec.model == "full" else self._columns()
+        self.layers = {role: self._layer(role, equations[role], meshes[role]) for role in stack.roles}
+        self.load = Load(self.workspace, self.unknowns, self.start)
+        self._outside = [self.load.domain]
+        if self.foils:
+            heating = np.sum([foil.heating for foil in self.foils.values()], axis=0)
+            self._outside.append(self.thermal.resistors(self.workspace, heating))
+        self._linear = self._wiring()
 
-        self._coefficients = Coefficients(self.nodal, self.layout)
-        self.forms = [self._volume()] if spec.model == "full" else self._columns_and_sheets
-        self._y, self._rates, self._out = (self.layout.vector() for _ in range(3))
-        self._assembled = np.zeros(len(STATE) * len(self.points))
-        self._scatter = self.slots[: len(STATE)].T.ravel()
+        self.domains: list[tuple[Domain, Indices | None]] = [
+            *((domain, np.arange(len(self.points))[self.points.span[role]]) for role, domain in self.layers.items()),
+            *(self._sheets if spec.model == "potential-pair" else ()),
+            *((domain, None) for domain in self._outside),
+        ]
+        """Those of the residual, each with the points that it lies on, if any."""
+        self._residual = residual_of(self.workspace, [self._linear, *(domain for domain, _ in self.domains)])
 
-    def _form(self, coordinates: Array, cells: np.ndarray, law: Law, fixed: Mapping[str, Array | float]) -> Form:
-        return Form(self.comm, self.spec, Space(coordinates, cells), law, self._coefficients, fixed)
+    def _solve_foils(self) -> "dict[Role, Foil]":
+        from pouchfem.models.collectors import solve_foil  # here, as SciPy and DOLFINx are slow to load
 
-    def _volume(self) -> Form:
-        axes = [0, 1, 2] if self.plane.dimension == 2 else [0, 2]
-        fixed = self.properties | {"weight": self.plane.depth * self.stack.copies}
-        return self._form(self.points.coordinates()[:, axes], self.points.volume_cells(), balances.cell, fixed)
+        return {role: solve_foil(self.plane, self.stack, role, self.spec.geometry.equipotential) for role in FOILS}
+
+    def _meshes(self, axes: list[int], cells: Indices, weights: Array) -> dict[Role, Mesh]:
+        """Each role's share of some cells, over its own points."""
+        coordinates, meshes = self.points.coordinates(), {}
+        for role, span in self.points.span.items():
+            inside = (span.start <= cells[:, 0]) & (cells[:, 0] < span.stop)
+            meshes[role] = Mesh(coordinates[span], axes, cells[inside] - span.start, weights[inside])
+        return meshes
+
+    def _volume(self) -> dict[Role, Mesh]:
+        cells = self.points.volume_cells()
+        return self._meshes([0, *self._planar_axes], cells, np.full(len(cells), self.plane.depth * self.stack.copies))
+
+    def _columns(self) -> dict[Role, Mesh]:
+        cells = self.points.column_cells()
+        return self._meshes([0], cells, self.points.area[cells[:, 0]])
+
+    @property
+    def _planar_axes(self) -> list[int]:
+        return [1, 2] if self.plane.dimension == 2 else [2]
+
+    def _layer(self, role: Role, equations: Equations, mesh: Mesh) -> Domain:
+        points, span = self.points, self.points.span[role]
+        given = {name: values[span] for name, values in self.properties.items()}
+        if self.spec.model != "full" and role in FOILS:  # it has one potential, so this would only add round-off
+            given["solid_conductivity"] = 0 * given["solid_conductivity"]
+        if self.thermal.planar:
+            given["heat_capacity"] = 0 * given["heat_capacity"]
+        places = Places(
+            slots={variable: self.unknowns.slots(variable)[span] for variable in equations.unknowns},
+            interiors={variable: self.unknowns.interior(variable) for variable in equations.profiles},
+            own=int(points.owned[span].sum()),
+            volume=points.volume[span],
+            given=given,
+        )
+        return Domain(self.workspace, equations, places, mesh)
 
     @cached_property
-    def _columns_and_sheets(self) -> list[Form]:
-        points, coordinates = self.points, self.points.coordinates()
-        fixed = self.properties | {"weight": points.area}
-        if self.spec.model != "full":  # a foil has one potential, so its conductance would only add round-off
-            fixed["solid_conductivity"] = np.where(
-                np.arange(len(points)) < points.wet.stop, fixed["solid_conductivity"], 0
+    def _sheets(self) -> list[tuple[Domain, Indices]]:
+        """The foils of each polarity as sheets, which lie on their first levels."""
+        points, given = self.points, sheet_properties(self.points, self.properties["thermal_conductivity"])
+        found = []
+        for role in FOILS:
+            levels = np.array([foil.levels[0] for foil in self.stack.of(role)])
+            on = np.flatnonzero(np.isin(points.level, levels))
+            cells = np.searchsorted(on, points.sheet_cells(levels))
+            mesh = Mesh(points.coordinates()[on], self._planar_axes, cells, self.plane.depth * self.stack.copies)
+            equations = sheet_equations(role.name, self.spec.cell, self.start)
+            places = Places(
+                slots={variable: self.unknowns.slots(variable)[on] for variable in equations.unknowns},
+                own=int(points.owned[on].sum()),
+                volume=np.zeros(len(on)),
+                given={name: values[on] for name, values in given.items()},
             )
-        if self.thermal.planar:
-            fixed["heat_capacity"] = np.zeros(len(points))
-        forms = [self._form(coordinates[:, :1], points.column_cells(), balances.cell, fixed)]
-        if not self.merged:
-            sheets = sheet_properties(points, fixed["thermal_conductivity"])
-            cells, weight = points.sheet_cells(self.unknowns.sheet_levels), self.plane.depth * self.stack.copies
-            forms.append(
-                self._form(
-                    coordinates[:, -self.plane.dimension :], cells, balances.conductor, sheets | {"weight": weight}
-                )
-            )
-        return forms
+            found.append((Domain(self.workspace, equations, places, mesh), on))
+        return found
 
     def _wiring(self) -> Linear:
-        """The current leaves through the tabs, all at the bus voltage, and the discharge capacity counts it."""
-        linear, slot = Linear(), self.layout.slots
-        for terminal in self.unknowns.terminals:
-            if len(terminal.shares):
-                linear.couple(slot(terminal.potentials), slot(terminal.key), terminal.shares)
-                linear.couple(slot(terminal.key), slot(terminal.potentials), terminal.shares)
-            if self.comm.rank == 0:
-                linear.couple(slot([terminal.key, VOLTAGE]), slot([VOLTAGE, terminal.key]), -1)
-        if self.merged:
-            resistance = sum(foil.resistance for foil in self.foils.values())
-            linear.couple(slot(COLUMN_VOLTAGE), slot(CURRENT), 1)
-            linear.couple(slot(VOLTAGE), slot([VOLTAGE, COLUMN_VOLTAGE, CURRENT]), [1, -1, resistance])
-        elif self.comm.rank == 0:
-            linear.couple(slot(VOLTAGE), slot(CURRENT), 1)
-        if self.comm.rank == 0:
-            linear.couple(slot(CAPACITY), slot([CAPACITY, CURRENT]), value=[0, -1], rate=[3600, 0])
+        linear = Linear(self.workspace)
+        if self.one_column:
+            wire_column(linear, self.unknowns, sum(foil.resistance for foil in self.foils.values()))
+        else:
+            wire_tabs(linear, self.unknowns)
+        self.thermal.couple(linear)
         return linear
 
-    def initial(self) -> Array:
-        """The cell at rest."""
+    def initial(self) -> State:
+        """The cell at rest. Every rank calls this."""
         y = np.zeros(len(self.layout))
-        y[self.slots[Field.SALT]] = 1
-        for particles in self.particles:
-            y[particles.slots] = particles.electrode.initial_stoichiometry
-        return y[: self.layout.owned]
-
-    def _update(self, y: Array, rates: Array) -> None:
-        self.nodal.update(self._y.fill(y), self._rates.fill(rates))
-        self._coefficients.update()
+        program = Program(call for domain in self.layers.values() for call in domain.initial(y))
+        load_libraries(self.comm)
+        program()
+        return State(y[: self.layout.owned], np.zeros(self.layout.owned))
 
     def residual(self, time: float, y: Array, rates: Array) -> Array:
         """F. The array is reused by the next call."""
-        self._update(y, rates)
-        self._assembled[:] = 0
-        for form in self.forms:
-            form.assemble(self._assembled)
-        out = self._out.array
-        out[:] = np.bincount(self._scatter, self._assembled, len(out))
-        for term in self.terms:
-            term.add(time, self._y.array, self._rates.array, out)
-        return self._out.total()
+        self.workspace.load(y, rates)
+        self.load.set_time(time)
+        self._residual()
+        return self.workspace.residual.total()
 
-    def heat_removed(self, time: float, y: Array) -> float:
-        """The heat that the laws generate in an isothermal cell, W."""
-        self.residual(time, y, np.zeros_like(y))
-        return -self.comm.allreduce(self._out.array[self.layout.sink])
-
-    def ohmic_heat(self, y: Array) -> Array:
-        """Each point's share of the Ohmic heat in this rank's cells, W: the heat balance with all else set to zero."""
-        self._update(y, np.zeros_like(y))
-        heat = np.zeros_like(self._assembled)
-        for form in self.forms:
-            kept = {name: form.fixed[name].copy() for name in ("thermal_conductivity", "surface_area")}
-            for name in kept:
-                form.fixed[name][:] = 0
-            form.assemble(heat)
-            for name, values in kept.items():
-                form.fixed[name][:] = values
-        return -heat[Field.TEMPERATURE :: len(STATE)]
-
-    def _prepare(self, y: Array, rates: Array, shift: float) -> Array:
-        self._update(y, rates)
-        self.nodal.update_slopes(shift)
-        self._coefficients.update_slopes()
-        return self._y.array
-
-    def linearised(self, exact: bool, condensed: bool = False) -> Linearisation:
-        """The exact Jacobian, or that of sheets and columns; they differ only for `full`."""
-        forms = self.forms if exact else self._columns_and_sheets
-        terms = [term for term in self.terms if not (condensed and term in self.particles)]
-        parts: list[Triplets] = [*(term.linearised() for term in terms), *(form.linearised() for form in forms)]
-        if condensed:
-            spheres = [Eliminated(particles) for particles in self.particles]
-            return Condensed(self.layout, self.unknowns.interior, self._prepare, parts, spheres)
-        return Linearisation(self.layout, 0 if exact else self.unknowns.interior, self._prepare, parts)
+    def derivative(self, exact: bool) -> Derivative:
+        """The exact one, or that of sheets and columns; they differ only for `full`."""
+        terms: list[Term] = [self._linear, *(domain for domain, _ in self.domains)]
+        if exact or self.spec.model != "full":
+            return sum((term.derivative() for term in terms), Derivative())
+        in_columns = [self.layers[role].derivative(mesh) for role, mesh in self._columns().items()]
+        terms = [self._linear, *self._outside, *(domain for domain, _ in self._sheets)]
+        return sum([*in_columns, *(term.derivative() for term in terms)], Derivative())

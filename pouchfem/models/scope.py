@@ -1,6 +1,8 @@
 """What each model can represent of a case."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,40 +13,68 @@ ONE_COLUMN = ("dfn", "dfncc", "dfncc-thermal")
 NOTABLE_BIOT = 0.2
 
 
-def as_modelled(spec: Spec) -> Spec:
-    """The case without what its model cannot represent, and with a notice for each such thing."""
-    geometry, cooling, said = spec.geometry, spec.cooling, []
+class Omission(NamedTuple):
+    """Something of a case that its model leaves out. With a `key`, no estimate of the model's error covers it."""
+
+    words: str
+    key: str | None = None
+
+
+def has_planar_heat(spec: Spec) -> bool:
+    """Whether one column heats a whole plane."""
+    return spec.model == "dfncc-thermal" and not spec.isothermal
+
+
+def omissions(spec: Spec) -> Iterator[Omission]:
+    """All that the case's model cannot represent."""
+    geometry, one_column = spec.geometry, spec.model in ONE_COLUMN
     if spec.model != "full" and geometry.overhang:
-        said.append("ignores geometry.overhang, which only `full` represents")
-        geometry = replace(geometry, overhang=0.0)
-    variations = spec.variations
-    if spec.model in ONE_COLUMN:
-        if geometry.resolve and geometry.pairs > 1:
-            said.append("ignores stack.resolve: one pair stands for all")
-            geometry = replace(geometry, resolve=False)
-            if any(v.pairs is not None for v in variations):
-                said.append("ignores each [[variation]] that applies to chosen pairs")
-                variations = tuple(v for v in variations if v.pairs is None)
-        if variations:
-            said.append("has one column, so it takes only the planar mean of each [[variation]]")
-    if spec.model in ("dfn", "dfncc") and not spec.isothermal:
-        surfaces = [cooling.negative_face, cooling.positive_face, *cooling.edges.values()]
-        surfaces += [tab.cooling for tab in (*geometry.negative_tabs, *geometry.positive_tabs)]
-        kinds = {(s.h.constant, s.ambient.constant) for s in surfaces}
-        if cooling.patches or len(kinds) > 1 or any(None in kind for kind in kinds):
-            said.append("has one temperature, so it sums the cooling of all surfaces, wherever they are")
+        yield Omission("ignores geometry.overhang, which only `full` represents", "geometry.overhang")
+    kept = _representable(spec)
+    if geometry.resolve != kept.geometry.resolve:
+        yield Omission("ignores stack.resolve: one pair stands for all", "stack.resolve")
+    if len(kept.variations) < len(spec.variations):
+        yield Omission("ignores each [[variation]] that applies to chosen pairs", "variation")
+    if one_column and kept.variations:
+        yield Omission("has one column, so it takes only the planar mean of each [[variation]]", "variation")
+    if spec.model in ("dfn", "dfncc") and not spec.isothermal and _cools_unevenly(spec):
+        yield Omission("has one temperature, so it sums the cooling of all surfaces, wherever they are")
     if spec.model == "dfn" and any(tab.length for tab in (*geometry.negative_tabs, *geometry.positive_tabs)):
-        said.append("has ideal foils, so it ignores the resistance and Joule heat of the protruding tabs")
-    ends = {end.quantity for step in spec.protocol.steps for end in step.until}
-    if spec.model in ONE_COLUMN and "anode_potential" in ends:
-        said.append("has one column, so a step ends on that column's anode potential, not on the lowest in the plane")
-    if not spec.isothermal and not geometry.resolve and geometry.pairs > 1 and (biot := _biot(spec)) > NOTABLE_BIOT:
-        said.append(
+        yield Omission("has ideal foils, so it ignores the resistance and Joule heat of the protruding tabs")
+    if one_column and any(end.quantity == "anode_potential" for step in spec.protocol.steps for end in step.until):
+        yield Omission(
+            "has one column, so a step ends on that column's anode potential, not on the lowest in the plane"
+        )
+    one_for_all = geometry.pairs > 1 and not kept.geometry.resolve
+    if one_for_all and not spec.isothermal and (biot := _biot(spec)) > NOTABLE_BIOT:
+        yield Omission(
             f"has one pair for all {geometry.pairs}, so it ignores the fall in temperature through the stack (Biot "
             f"number {biot:.2g}); `full` and `potential-pair` represent that with stack.resolve"
         )
-    notices = (*spec.notices, *(f"The model `{spec.model}` {text}." for text in said))
-    return replace(spec, geometry=geometry, variations=variations, notices=notices)
+
+
+def as_modelled(spec: Spec) -> Spec:
+    """The case without what its model cannot represent, and with a notice for each omission."""
+    notices = (f"The model `{spec.model}` {omission.words}." for omission in omissions(spec))
+    return replace(_representable(spec), notices=(*spec.notices, *notices))
+
+
+def _representable(spec: Spec) -> Spec:
+    geometry, variations = spec.geometry, spec.variations
+    if spec.model != "full":
+        geometry = replace(geometry, overhang=0.0)
+    if spec.model in ONE_COLUMN and geometry.pairs > 1 and geometry.resolve:
+        geometry = replace(geometry, resolve=False)
+        variations = tuple(variation for variation in variations if variation.pairs is None)
+    return replace(spec, geometry=geometry, variations=variations)
+
+
+def _cools_unevenly(spec: Spec) -> bool:
+    cooling, geometry = spec.cooling, spec.geometry
+    surfaces = [cooling.negative_face, cooling.positive_face, *cooling.edges.values()]
+    surfaces += [tab.cooling for tab in (*geometry.negative_tabs, *geometry.positive_tabs)]
+    values = {(surface.h.constant, surface.ambient.constant) for surface in surfaces}
+    return bool(cooling.patches) or len(values) > 1 or any(None in pair for pair in values)
 
 
 def _biot(spec: Spec) -> float:

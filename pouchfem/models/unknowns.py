@@ -1,125 +1,212 @@
 """Numbers a model's unknowns. A reduced model is the full one with some of them identified."""
 
-from dataclasses import dataclass
-from enum import IntEnum
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pouchfem.arrays import Indices, distinct
+from pouchfem.arrays import Array, Indices, distinct
 from pouchfem.case.spec import Spec
-from pouchfem.geometry.layers import ELECTRODES, FOILS, Kind
+from pouchfem.engine.declarations import Variable
+from pouchfem.engine.equations import Equations
+from pouchfem.engine.layout import ZERO, Keys, Layout
+from pouchfem.geometry.layers import FOILS, Role, Stack
+from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.points import Points
-from pouchfem.models.layout import SINK, ZERO, Layout
-from pouchfem.models.scope import ONE_COLUMN
+from pouchfem.models.scope import ONE_COLUMN, has_planar_heat
+from pouchfem.physics.balances import FIELDS, SOLID_POTENTIAL, TEMPERATURE
+from pouchfem.physics.circuit import CAPACITY, CURRENT, VOLTAGE
 from pouchfem.runtime import MPI
 
-
-class Field(IntEnum):
-    """The unknowns at a point. Potentials and temperature are stored as offsets from their initial values."""
-
-    SOLID = 0
-    IONIC = 1
-    SALT = 2
-    TEMPERATURE = 3
-    SURFACE = 4
-
-
-PLANAR = 2**59
-"""Keys from here are the planar temperatures of `dfncc-thermal`, by node."""
-TAB_CURRENT = 2**60
-"""Keys from here are scalars, all on rank 0: first the current through each tab of each foil."""
-COLUMN_VOLTAGE, COLUMN_HEAT, VOLTAGE, CURRENT, CAPACITY = range(2**61, 2**61 + 5)
+PLANAR_TEMPERATURE = replace(TEMPERATURE, name="planar_temperature")
+"""Of `dfncc-thermal`, at each node of the plane."""
+TAB_CURRENT = replace(CURRENT, name="tab_current")
+"""Through each positive tab of each foil."""
+COLUMN_VOLTAGE = replace(SOLID_POTENTIAL, name="column_voltage")
+COLUMN_HEAT = replace(CURRENT, name="column_heat")
+"""Across a model's one column, and out of it."""
+SCALARS = (TAB_CURRENT, COLUMN_VOLTAGE, COLUMN_HEAT, VOLTAGE, CURRENT, CAPACITY)
+"""These are all on rank 0, and come last."""
 
 
 @dataclass(frozen=True)
 class Terminal:
-    """One positive tab of one foil, on one rank: the potentials on it, and their weights in its mean."""
+    """One positive tab of one foil, on one rank: the keys of its current and its potentials, and their weights."""
 
     key: int
     potentials: Indices
-    shares: np.ndarray
+    shares: Array
 
 
 class Unknowns:
-    """The slots of every point's fields and of every particle.
+    """The slots of every variable at every point.
 
-    Own unknowns come in the order in which a column is factored: particles, then the rest of each column, and from
-    `interior` on those that couple columns: the sheets and the scalars.
+    A field's place is its column and its node through the cell; a state's is its column and level, and in a sphere
+    also its radial node. Own unknowns come in the order in which a column is eliminated: spheres, other states, the
+    fields, and after `blocks` those that couple columns: the sheets and the scalars.
     """
 
-    def __init__(self, comm: MPI.Intracomm, spec: Spec, points: Points, radial_nodes: int) -> None:
-        stack = points.stack
-        macro = 4 * (int(stack.node[-1]) + 1)
-        self.stride = macro + len(stack.x) * radial_nodes
-        first = points.columns[points.column] * self.stride
-        kind = stack.kind[points.level]
-        self.sheet_levels = np.array([foil.levels[0] for foil in stack.of(*FOILS)])
+    def __init__(
+        self, comm: MPI.Intracomm, spec: Spec, points: Points, equations: Mapping[Role, Equations], radial_nodes: int
+    ) -> None:
+        self._spec, self._points, self._radial_nodes = spec, points, radial_nodes
+        self._states = {v: role for role, each in equations.items() for v in each.unknowns if v not in FIELDS}
+        self.keys = Keys([*FIELDS, *self._states, PLANAR_TEMPERATURE, *SCALARS])
+        self.sheet_levels = np.array([foil.levels[0] for foil in points.stack.of(*FOILS)])
 
-        keys = np.stack([first + 4 * _nodes(spec, points, field)[points.level] + field for field in Field])
-        keys[Field.SURFACE] = first + macro + (points.level + 1) * radial_nodes - 1
-        keys[Field.SOLID, kind == Kind.SEPARATOR] = ZERO
-        keys[Field.IONIC : Field.TEMPERATURE, points.wet.stop :] = ZERO
-        keys[Field.SURFACE, ~np.isin(kind, ELECTRODES)] = ZERO
-        if spec.isothermal:
-            keys[Field.TEMPERATURE] = SINK
-        self.terminals = _connect(spec, points, keys[Field.SOLID])
+        self._keys = {field: self._field_keys(field, equations) for field in FIELDS}
+        self.terminals = self._connect(self._keys[SOLID_POTENTIAL])
+        self._keys |= {variable: self._state_keys(variable, role) for variable, role in self._states.items()}
 
-        surfaces = np.concatenate([keys[Field.SURFACE, points.own(kind)] for kind in ELECTRODES])
-        particles = (surfaces[:, None] + np.arange(1 - radial_nodes, 1)).ravel()
-        own = distinct(keys[: Field.SURFACE, points.owned])
-        own = own[(own >= 0) & (own < PLANAR)]
-        sheets = keys[[Field.SOLID, Field.TEMPERATURE]][:, np.isin(points.level, self.sheet_levels)]
-        coupled = np.isin(
-            own, distinct(np.concatenate([sheets.ravel(), *(t.potentials for t in self.terminals)])), assume_unique=True
-        )
-        extra = [t.key for t in self.terminals] + [COLUMN_VOLTAGE] * (spec.model in ONE_COLUMN)
-        planar = spec.model == "dfncc-thermal" and not spec.isothermal
-        if planar:
-            extra = [*(PLANAR + np.arange(len(points.plane.nodes))), *extra, COLUMN_HEAT]
-        scalars = np.array([*extra, VOLTAGE, CURRENT, CAPACITY] if comm.rank == 0 else [], dtype=np.int64)
-        owned = np.concatenate([particles, own[~coupled], own[coupled], scalars])
-        self.interior = (
-            len(owned) if spec.model in ONE_COLUMN and not planar else len(particles) + int((~coupled).sum())
-        )
-
-        needed = np.unique([*keys[:, ~points.owned].ravel(), *(t.key for t in self.terminals if len(t.shares))])
-        needed = np.union1d(needed.astype(np.int64), keys[keys >= PLANAR])
-        ghosts = needed[(needed >= 0) & ((needed < PLANAR) | (comm.rank > 0))]
-        owners = np.where(ghosts < PLANAR, points.owner[np.where(ghosts < PLANAR, ghosts // self.stride, 0)], 0)
-        self.layout = Layout(comm, owned, ghosts, owners)
-        self.slots = self.layout.slots(keys)
-        """Of each field at each point."""
+        inner, sheets = self._order_columns()
+        self._scalars = self._scalar_keys()
+        owned = np.concatenate([inner, sheets, self._scalars if comm.rank == 0 else self._scalars[:0]])
+        self.layout = Layout(comm, owned, *self._ghosts(comm.rank))
         self.count = comm.allreduce(len(owned))
+        self.blocks = self._blocks(len(inner))
+        """For each of the first slots, which independent part of which column it is in."""
+
+    def _field_keys(self, field: Variable, equations: Mapping[Role, Equations]) -> Indices:
+        points, stack = self._points, self._points.stack
+        places = points.columns[points.column] * (stack.node[-1] + 1) + _nodes(self._spec, stack, field)[points.level]
+        keys = self.keys(field, places)
+        for role, span in points.span.items():
+            if field not in _solved(self._spec, equations[role]):
+                keys[span] = ZERO
+        return keys
+
+    def _state_keys(self, variable: Variable, role: Role) -> Indices:
+        """At each point; in a sphere, at its surface."""
+        points, span = self._points, self._points.span[role]
+        places = points.columns[points.column[span]] * len(points.stack.x) + points.level[span]
+        if variable.lives == "in a sphere":
+            places = (places + 1) * self._radial_nodes - 1
+        keys = np.full(len(points), ZERO)
+        keys[span] = self.keys(variable, places)
+        return keys
+
+    def _own_keys(self, variable: Variable) -> Indices:
+        """Of a state, as (radial nodes or 1, own points)."""
+        surfaces, _ = self.keys.split(self._keys[variable][self._points.own(self._states[variable])])
+        nodes = self._radial_nodes if variable.lives == "in a sphere" else 1
+        return self.keys(variable, surfaces + np.arange(1 - nodes, 1)[:, None])
+
+    def _connect(self, potentials: Indices) -> list[Terminal]:
+        """Ground the negative tabs and join the positive ones to the bus, by changing keys in `potentials`."""
+        spec, points, plane, stack = self._spec, self._points, self._points.plane, self._points.stack
+        terminals: list[Terminal] = []
+        for contact in plane.contacts:
+            shares = points.collect(np.arange(len(plane.nodes)), plane.contact_shares(contact))[points.columns]
+            for foil in stack.of(FOILS[contact.positive]):
+                at = points.at[shares > 0][:, foil.levels]
+                if not contact.positive:
+                    potentials[np.isin(potentials, potentials[at])] = ZERO
+                elif spec.model in ONE_COLUMN:
+                    potentials[np.isin(potentials, potentials[at])] = self.keys(COLUMN_VOLTAGE)
+                elif spec.geometry.equipotential:
+                    potentials[np.isin(potentials, potentials[at])] = self.keys(VOLTAGE)
+                else:
+                    weights = np.outer(shares[shares > 0], stack.weight[foil.levels] / foil.thickness)
+                    key, own = int(self.keys(TAB_CURRENT, len(terminals))), points.owned[at]
+                    terminals.append(Terminal(key, potentials[at][own], weights[own]))
+        return terminals
+
+    def _in_columns(self, keys: Indices) -> Indices:
+        """Which of some keys are neither ZERO nor scalars."""
+        return (keys != ZERO) & (self.keys.split(keys)[1] < self.keys.variables.index(PLANAR_TEMPERATURE))
+
+    def _order_columns(self) -> tuple[Indices, Indices]:
+        """The own keys that only their column touches, in order; and those that lie on sheets."""
+        points = self._points
+        spheres_first = sorted(self._states, key=lambda variable: variable.lives != "in a sphere")
+        states = [self._own_keys(variable).ravel() for variable in spheres_first]
+        fields = distinct(np.array([self._keys[field][points.owned] for field in FIELDS]))
+        fields = fields[self._in_columns(fields)]
+        on_sheets = np.isin(points.level, self.sheet_levels)
+        coupled = [self._keys[field][on_sheets] for field in (SOLID_POTENTIAL, TEMPERATURE)]
+        coupled += [terminal.potentials for terminal in self.terminals]
+        is_coupled = np.isin(fields, distinct(np.concatenate(coupled)), assume_unique=True)
+        return np.concatenate([*states, fields[~is_coupled]]), fields[is_coupled]
+
+    def _scalar_keys(self) -> Indices:
+        keys = [terminal.key for terminal in self.terminals]
+        present = [COLUMN_VOLTAGE] if self._spec.model in ONE_COLUMN else []
+        if has_planar_heat(self._spec):
+            keys = self.keys(PLANAR_TEMPERATURE, np.arange(len(self._points.plane.nodes))).tolist() + keys
+            present.append(COLUMN_HEAT)
+        return np.array(keys + [int(self.keys(variable)) for variable in (*present, VOLTAGE, CURRENT, CAPACITY)])
+
+    def _ghosts(self, rank: int) -> tuple[Indices, Indices]:
+        """The keys that other ranks own and this one needs, and their owners."""
+        points, foreign = self._points, ~self._points.owned
+        keys = np.concatenate([at_points[foreign] for at_points in self._keys.values()])
+        owners = np.tile(points.owner[points.columns[points.column[foreign]]], len(self._keys))
+        keys, first = np.unique(keys, return_index=True)
+        kept = self._in_columns(keys)
+        scalars = self._scalars if rank else self._scalars[:0]
+        return np.concatenate([keys[kept], scalars]), np.concatenate([owners[first][kept], 0 * scalars])
+
+    def _blocks(self, inner: int) -> Indices:
+        """Sheets cut a column into independent parts. One column with no plane to couple it to is a single block."""
+        if self._spec.model in ONE_COLUMN and not has_planar_heat(self._spec):
+            return np.zeros(self.layout.owned, dtype=np.int64)
+        points, blocks = self._points, np.zeros(len(self.layout), dtype=np.int64)
+        part = points.column * (len(self.sheet_levels) + 1) + np.searchsorted(self.sheet_levels, points.level, "right")
+        for field in FIELDS:
+            blocks[self.slots(field)] = part
+        for variable, role in self._states.items():
+            blocks[self.interior(variable)] = part[points.own(role)]
+        return blocks[:inner]
+
+    def slots(self, variable: Variable) -> Indices:
+        """Of a variable at each point; of a sphere, at its surface. Where it is absent, the slot of ZERO."""
+        return self.layout.slots(self._keys[variable])
+
+    def interior(self, variable: Variable) -> Indices:
+        """The slots of a state, as (radial nodes or 1, own points of its layers)."""
+        return self.layout.slots(self._own_keys(variable))
+
+    def scalar(self, variable: Variable, places: Indices | int = 0) -> Indices:
+        """The slot of one of SCALARS, or those of the planar temperatures."""
+        return self.layout.slots(self.keys(variable, places))
+
+    def named(self) -> dict[Variable, tuple[Indices, Indices]]:
+        """The places and slots of the rank's own unknowns, for each variable."""
+        places, which = self.keys.split(self.layout.keys[: self.layout.owned])
+        slots = {variable: np.flatnonzero(which == number) for number, variable in enumerate(self.keys.variables)}
+        return {variable: (places[own], own) for variable, own in slots.items()}
 
 
-def _nodes(spec: Spec, points: Points, field: Field) -> Indices:
+def _solved(spec: Spec, equations: Equations) -> list[Variable]:
+    """The unknowns of a layer. An isothermal cell's temperature is held instead."""
+    return [variable for variable in equations.unknowns if not (spec.isothermal and variable == TEMPERATURE)]
+
+
+def _nodes(spec: Spec, stack: Stack, field: Variable) -> Indices:
     """The through-cell node whose value each level takes."""
-    stack = points.stack
     nodes = np.arange(stack.node[-1] + 1)
-    if spec.model != "full" and field == Field.SOLID:
+    if spec.model != "full" and field == SOLID_POTENTIAL:
         for foil in stack.of(*FOILS):
             nodes[stack.node[foil.levels]] = stack.node[foil.levels[0]]
-    if spec.model != "full" and field == Field.TEMPERATURE and stack.pairs == 1:
+    if spec.model != "full" and field == TEMPERATURE and stack.pairs == 1:
         nodes[:] = 0
     return nodes[stack.node]
 
 
-def _connect(spec: Spec, points: Points, potentials: Indices) -> list[Terminal]:
-    """Ground the negative tabs and join the positive ones to the bus, by changing keys in `potentials`."""
-    plane, stack = points.plane, points.stack
-    terminals: list[Terminal] = []
-    for contact in plane.contacts:
-        shares = points.collect(np.arange(len(plane.nodes)), plane.contact_shares(contact))[points.columns]
-        for foil in stack.of(FOILS[contact.positive]):
-            at = points.at[shares > 0][:, foil.levels]
-            if not contact.positive:
-                potentials[np.isin(potentials, potentials[at])] = ZERO
-            elif spec.model in ONE_COLUMN:
-                potentials[np.isin(potentials, potentials[at])] = COLUMN_VOLTAGE
-            elif spec.geometry.equipotential:
-                potentials[np.isin(potentials, potentials[at])] = VOLTAGE
-            else:
-                weights = np.outer(shares[shares > 0], stack.weight[foil.levels] / foil.thickness)
-                own = points.owned[at]
-                terminals.append(Terminal(TAB_CURRENT + len(terminals), potentials[at][own], weights[own]))
-    return terminals
+def estimated_unknowns(
+    spec: Spec, plane: Plane, stack: Stack, equations: Mapping[Role, Equations], radial_nodes: int
+) -> int:
+    """The number of unknowns, but for those that the tabs add or identify, without building them."""
+    total = len(plane.nodes) if has_planar_heat(spec) else 0
+    columns = {role: len(distinct(plane.cells[plane.within(role.regions)])) for role in stack.roles}
+    counted: dict[Variable, set[int]] = {field: set() for field in FIELDS}
+    for role in sorted(stack.roles, key=columns.__getitem__, reverse=True):
+        levels = np.flatnonzero(stack.tag == role.tag)
+        for variable in _solved(spec, equations[role]):
+            count = len(levels) * (radial_nodes if variable.lives == "in a sphere" else 1)
+            if variable in FIELDS:
+                new = set(_nodes(spec, stack, variable)[levels].tolist()) - counted[variable]
+                counted[variable] |= new
+                count = len(new)
+            total += count * (1 if spec.model in ONE_COLUMN else columns[role])
+    return total

@@ -1,96 +1,171 @@
-"""The balance laws, each written once as the integrand of a weak form, for a mesh of any dimension.
+"""The balance laws, each d(storage)/dt + div(flux) = source, written once for a mesh of any dimension.
 
-A flux that leaves through a boundary (tab current, Newton cooling) is added by whoever knows that boundary.
+A layer has those that its material can: heat in all, current in foils and electrodes, ions and salt in pores. A flux
+that leaves through a boundary (tab current, Newton cooling) is added by whoever knows that boundary.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ufl import dot, grad
-from ufl.core.expr import Expr
 
-from pouchfem.constants import FARADAY, GAS_CONSTANT
+from pouchfem.constants import FARADAY
+from pouchfem.engine.declarations import Bound, Value, Variable
+from pouchfem.engine.equations import Equations
+from pouchfem.engine.maths import log, sqrt
+from pouchfem.physics import outputs, sums
+from pouchfem.physics.materials import Cell, Collector, Electrode, Material, Porous
+from pouchfem.physics.point import TRACE, Conditions, Point
+
+_POTENTIAL = Variable("potential", lives="on the mesh", algebraic=True, largest_move=0.1)
+"""A longer step up an exponential overshoots."""
+
+SOLID_POTENTIAL = replace(_POTENTIAL, name="solid_potential")
+ELECTROLYTE_POTENTIAL = replace(_POTENTIAL, name="electrolyte_potential")
+CONCENTRATION = Variable("concentration", lives="on the mesh", floor=Bound(0, "the electrolyte ran dry"))
+"""Of the salt, over its initial value."""
+TEMPERATURE = Variable("temperature", lives="on the mesh", scale=10)
+FIELDS = (SOLID_POTENTIAL, ELECTROLYTE_POTENTIAL, CONCENTRATION, TEMPERATURE)
+"""Potentials and temperature are stored as their changes since the start, which keeps the foils' gradients exact."""
 
 
 @dataclass(frozen=True)
-class Terms:
-    """All that the laws are made of. Potentials and temperature are offsets from their initial values."""
+class Start:
+    """The uniform state of rest at which a run begins."""
 
-    solid_potential: Expr
-    electrolyte_potential: Expr
-    concentration: Expr
-    """Of the electrolyte, over its initial value."""
-    temperature: Expr
-    concentration_rate: Expr
-    temperature_rate: Expr
-    log_concentration: Expr
-    """Interpolated like the potential, so that the two cancel node by node where the salt runs out."""
-    reaction_current: Expr
-    """j, per area of particle surface."""
-    heat_potential: Expr
-    """eta + T dU/dT: the heat of the reaction per unit of charge."""
-    ionic_conductivity: Expr
-    salt_diffusivity: Expr
-    solid_conductivity: Expr
-    thermal_conductivity: Expr
-    heat_capacity: Expr
-    porosity: Expr
-    surface_area: Expr
-    initial_concentration: Expr
-    initial_temperature: Expr
-    transference_number: Expr
-    thermodynamic_factor: Expr
+    temperature: float
+    anode: float
+    cathode: float
+    """phi_s - phi_e in each electrode."""
+
+    @property
+    def voltage(self) -> float:
+        """Of the cell."""
+        return self.cathode - self.anode
 
 
-def solid_current(conductivity: Expr, potential: Expr) -> Expr:
+def solid_current(conductivity: Value, potential: Value) -> Value:
     """i_s = -sigma grad phi_s"""
     return -conductivity * grad(potential)
 
 
-def ionic_current(u: Terms) -> Expr:
-    """i_e = kappa (2 (1 - t+) chi RT/F grad log c - grad phi_e)"""
-    thermal_voltage = GAS_CONSTANT / FARADAY * (u.initial_temperature + u.temperature)
-    diffusion = 2 * (1 - u.transference_number) * u.thermodynamic_factor * thermal_voltage
-    return u.ionic_conductivity * (diffusion * grad(u.log_concentration) - grad(u.electrolyte_potential))
-
-
-def conservation(flux: Expr, source: Expr | float, v: Expr) -> Expr:
-    """div flux = source"""
-    return -dot(flux, grad(v)) - source * v
-
-
-def ohmic_heat(current: Expr, potential: Expr) -> Expr:
+def ohmic_heat(current: Value, potential: Value) -> Value:
     """Q = -i . grad phi"""
     return -dot(current, grad(potential))
 
 
-def conductor(u: Terms, v: Expr) -> Expr:
-    """div i_s = 0 and -div(lambda grad T) = -i_s . grad phi_s: all that acts in the plane of a sheet.
+def layer_equations(name: str, material: Material, cell: Cell, start: Start) -> Equations:
+    """The balances in one layer. Its effective properties are given later, point by point."""
+    layer = _Layer(name, cell, start, porous=isinstance(material, Porous))
+    if isinstance(material, Collector):
+        layer.conduct(layer.local("solid_conductivity"))
+    if isinstance(material, Electrode):
+        layer.react(material)
+        layer.conduct(layer.local("solid_conductivity") * layer.solid_share(material))
+    if isinstance(material, Collector | Electrode):
+        layer.report_potential()
+    if isinstance(material, Porous):
+        layer.carry_ions(material)
+    layer.heat_up(layer.local("heat_capacity"))
+    return layer.equations.close()
 
-    The components of `v` test the balances of solid charge, ionic charge, salt and heat.
-    """
-    current = solid_current(u.solid_conductivity, u.solid_potential)
-    heat_flux = -u.thermal_conductivity * grad(u.temperature)
-    return conservation(current, 0, v[0]) + conservation(heat_flux, ohmic_heat(current, u.solid_potential), v[3])
+
+def sheet_equations(name: str, cell: Cell, start: Start) -> Equations:
+    """All that acts in the plane of a foil that is taken as a sheet: conduction of current and heat."""
+    layer = _Layer(name, cell, start, porous=False)
+    layer.conduct(layer.local("solid_conductivity"))
+    layer.heat_up(0)
+    return layer.equations.close()
 
 
-def cell(u: Terms, v: Expr) -> Expr:
-    """The four balances in any layer; a layer without solid or electrolyte has zeros for their coefficients.
+class _Layer:
+    def __init__(self, name: str, cell: Cell, start: Start, porous: bool) -> None:
+        self.equations = equations = Equations()
+        self.local, self._start = equations.local, start
+        self._electrolyte = salt = equations.symbolic(cell.electrolyte)
+        self._rise = equations.unknown(TEMPERATURE)
+        temperature = equations.constant(start.temperature) + self._rise
+        reference = equations.constant(cell.reference_temperature)
+        concentration = None
+        if porous:
+            concentration = salt.initial_concentration * _positive(equations.unknown(CONCENTRATION, initial=1))
+        self._point = Point(
+            equations, name, Conditions(temperature, concentration, reference, salt.reference_concentration)
+        )
 
-    div i_s = -a j
-    div i_e = a j
-    F (eps dc/dt - div(D grad c)) = (1 - t+) a j
-    rho c_p dT/dt - div(lambda grad T) = -i_s . grad phi_s - i_e . grad phi_e + a j (eta + T dU/dT)
-    """
-    reaction = u.surface_area * u.reaction_current
-    current = ionic_current(u)
-    charge = FARADAY * u.initial_concentration
-    salt_flux = -charge * u.salt_diffusivity * grad(u.concentration)
-    salt_source = (1 - u.transference_number) * reaction - charge * u.porosity * u.concentration_rate
-    heat = ohmic_heat(current, u.electrolyte_potential) + reaction * u.heat_potential
-    return (
-        conductor(u, v)
-        + reaction * v[0]
-        + conservation(current, reaction, v[1])
-        + conservation(salt_flux, salt_source, v[2])
-        + (u.heat_capacity * u.temperature_rate - heat) * v[3]
-    )
+    def react(self, electrode: Electrode) -> None:
+        """Let the mechanisms fill the sums."""
+        equations, point = self.equations, self._point
+        at_rest = equations.constant(self._start.cathode if point.side == "positive" else self._start.anode)
+        change = equations.unknown(SOLID_POTENTIAL) - equations.unknown(ELECTROLYTE_POTENTIAL)
+        point.potential_difference = at_rest + change
+        for mechanism in electrode.mechanisms:
+            equations.symbolic(mechanism).act(point)
+
+        current, charge, lithium = map(point.total, (sums.CURRENT, sums.CHARGE, sums.LITHIUM))
+        point.report(outputs.CURRENT_DENSITY, -current - point.rate(charge))
+        point.report(outputs.LITHIUM, lithium)
+        point.report(outputs.ANODE_CHARGE, FARADAY * lithium - charge)
+        for output in (outputs.ANODE_POTENTIAL, outputs.ANODE_POTENTIAL_MAP, outputs.LEAST_ANODE_POTENTIAL):
+            point.report(output, point.potential_difference)
+        # Counted from the potentials at rest, as is the electrical work, so that no large numbers cancel.
+        released = point.total(sums.ENTHALPY) + at_rest * current
+        point.report(outputs.FIRST_LAW_HEAT, released - change * point.rate(charge))
+
+    def solid_share(self, electrode: Electrode) -> Value:
+        """How the solid's conductivity has changed with the pores."""
+        if not self.equations.has(sums.PORE_VOLUME):
+            return 1
+        solid = 1 - self.local("porosity")
+        return (1 - self._point.total(sums.PORE_VOLUME) / solid) ** self.equations.constant(electrode.solid_bruggeman)
+
+    def conduct(self, conductivity: Value) -> None:
+        """dq/dt + div i_s = -J"""
+        point, potential = self._point, self.equations.unknown(SOLID_POTENTIAL)
+        current = solid_current(conductivity, potential)
+        self.equations.balance(SOLID_POTENTIAL, point.total(sums.CHARGE), current, -point.total(sums.CURRENT))
+        point.heat("Ohmic", ohmic_heat(current, potential))
+
+    def report_potential(self) -> None:
+        """Of the solid, from the negative tab."""
+        point, potential = self._point, self.equations.unknown(SOLID_POTENTIAL)
+        absolute = potential + self.equations.constant(self._start.voltage if point.side == "positive" else 0)
+        point.report(outputs.SOLID_POTENTIAL, absolute)
+        point.report(outputs.COLLECTOR_POTENTIAL[point.side], absolute)
+
+    def carry_ions(self, material: Porous) -> None:
+        """-dq/dt + div i_e = J,  with i_e = B kappa (2 (1 - t+) chi RT/F grad ln c - grad phi_e)
+
+        F d(eps c)/dt + div(t+ i_e - F B D grad c) = J
+        """
+        equations, point, salt, at = self.equations, self._point, self._electrolyte, self._point.conditions
+        potential, ratio = equations.unknown(ELECTROLYTE_POTENTIAL), equations.unknown(CONCENTRATION)
+        porosity, efficiency = self.local("porosity"), self.local("transport_efficiency")
+        if equations.has(sums.PORE_VOLUME):
+            gained = point.total(sums.PORE_VOLUME)
+            efficiency *= (1 + gained / porosity) ** equations.constant(material.bruggeman)
+            porosity += gained
+        reaction = point.total(sums.CURRENT)
+
+        # ln c is interpolated like the potential, so that the two cancel node by node where the salt runs out.
+        driving = salt.diffusion_potential(at) * grad(log(_positive(ratio))) - grad(potential)
+        current = efficiency * salt.ionic_conductivity(at) * driving
+        equations.balance(ELECTROLYTE_POTENTIAL, -point.total(sums.CHARGE), current, reaction)
+        point.heat("Ohmic", ohmic_heat(current, potential))
+
+        held = porosity * salt.initial_concentration * ratio
+        diffusion = FARADAY * salt.initial_concentration * efficiency * salt.salt_diffusivity(at) * grad(ratio)
+        equations.balance(CONCENTRATION, FARADAY * held, salt.transference_number * current - diffusion, reaction)
+
+        point.report(outputs.LITHIUM, held)
+        point.report(outputs.ELECTROLYTE_POTENTIAL, potential - equations.constant(self._start.anode))
+        point.report(outputs.CONCENTRATION, salt.initial_concentration * ratio)
+
+    def heat_up(self, capacity: Value) -> None:
+        """d(rho c_p T)/dt - div(lambda grad T) = the heats of every kind"""
+        flux = -self.local("thermal_conductivity") * grad(self._rise)
+        self.equations.balance(TEMPERATURE, capacity * self._rise, flux, self._point.total(sums.HEAT))
+
+
+def _positive(ratio: Value) -> Value:
+    """The concentration ratio that the laws see. Well above TRACE it differs by TRACE^2 / ratio."""
+    return (ratio + sqrt(ratio * ratio + 4 * TRACE**2)) / 2

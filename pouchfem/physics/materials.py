@@ -1,93 +1,231 @@
-"""Material laws, evaluated on arrays of nodal values. Temperatures here are absolute."""
+"""What a cell is made of. Each parameter is declared here once: as a key of a case, and as a symbol of the equations.
 
-from typing import NamedTuple
+Everything is SI. The methods take numbers, arrays or UFL alike.
+"""
 
-import numpy as np
+from dataclasses import dataclass, replace
+from typing import Annotated
 
-from pouchfem.arrays import Array
-from pouchfem.case.cell import Cell, Electrode
-from pouchfem.constants import FARADAY, GAS_CONSTANT
+from pouchfem.engine.declarations import Law, Parameter, Range, Value, parameters_of
+from pouchfem.physics import ranges
+from pouchfem.physics.point import Conditions, Mechanism
 
-FLOOR = 1e-10
-"""Laws see stoichiometries no nearer than this to 0 or 1, so that a Newton iterate out of range gives no NaN."""
-TRACE = 1e-5
-"""The share of the initial salt, or of a particle's capacity, below which the laws are smoothly rounded off."""
-
-
-class Reaction(NamedTuple):
-    """The state of the particles' surfaces."""
-
-    current: Array
-    overpotential: Array
-    reversible: Array
-    """T dU/dT"""
+_WHOLE = "Of the layer as a whole, with any electrolyte."
 
 
-def positive(ratio: Array) -> Array:
-    """The concentration ratio that the laws see. Well above TRACE it differs by TRACE^2 / ratio."""
-    return (ratio + np.sqrt(ratio * ratio + 4 * TRACE**2)) / 2
+@dataclass(frozen=True, kw_only=True)
+class Material:
+    """What every layer has. By itself, it only stores and conducts heat."""
+
+    thickness: Annotated[
+        float,
+        Parameter(
+            Range("m", above=0, usual=(0, 5e-3)),
+            "Of one coating, one separator or one whole foil.",
+            bpx="Thickness [m]",
+            pybamm="{Layer} thickness [m]",
+        ),
+    ]
+    density: Annotated[
+        float, Parameter(Range("kg/m3", above=0, usual=(25, 1e9)), _WHOLE, pybamm="{Layer} density [kg.m-3]")
+    ]
+    specific_heat: Annotated[
+        float,
+        Parameter(
+            Range("J/kg/K", above=0, usual=(10, 1e9)), _WHOLE, pybamm="{Layer} specific heat capacity [J.kg-1.K-1]"
+        ),
+    ]
+    thermal_conductivity: Annotated[
+        float,
+        Parameter(
+            Range("W/m/K", above=0), "The same in every direction.", pybamm="{Layer} thermal conductivity [W.m-1.K-1]"
+        ),
+    ]
+
+    @property
+    def heat_capacity(self) -> float:
+        """J/m3/K"""
+        return self.density * self.specific_heat
 
 
-def arrhenius(cell: Cell, energy: Array | float, temperature: Array) -> Array | float:
-    """exp(E/R (1/T_ref - 1/T))"""
-    if isinstance(energy, float) and not energy:
-        return 1.0
-    return np.exp(energy / GAS_CONSTANT * (1 / cell.reference_temperature - 1 / temperature))
+@dataclass(frozen=True, kw_only=True)
+class Collector(Material):
+    """A metal foil."""
+
+    conductivity: Annotated[float, Parameter(ranges.CONDUCTIVITY, "Electrical.", pybamm="{Layer} conductivity [S.m-1]")]
 
 
-def equilibrium(cell: Cell, electrode: Electrode, surface: Array, temperature: Array) -> tuple[Array, Array | float]:
-    """U + (T - T_ref) dU/dT, and dU/dT."""
-    slope = electrode.entropic_coefficient.function(surface, temperature)
-    return electrode.ocp.function(surface, temperature) + (temperature - cell.reference_temperature) * slope, slope
+@dataclass(frozen=True, kw_only=True)
+class Porous(Material):
+    """A layer that holds electrolyte."""
+
+    porosity: Annotated[
+        float,
+        Parameter(
+            ranges.FRACTION, "Volume fraction of electrolyte.", local=True, bpx="Porosity", pybamm="{Layer} porosity"
+        ),
+    ]
+    bruggeman: Annotated[
+        float,
+        Parameter(
+            Range(least=0, most=10),
+            "Electrolyte transport is porosity to this power times the bulk's.",
+            pybamm="{Layer} Bruggeman coefficient (electrolyte)",
+        ),
+    ]
+    transport_efficiency: Annotated[
+        float | None,
+        Parameter(
+            ranges.FRACTION,
+            "Effective over bulk electrolyte transport, in place of `bruggeman`.",
+            bpx="Transport efficiency",
+        ),
+    ] = None
+
+    def efficiency(self, porosity: Value = None) -> Value:
+        """Effective over bulk electrolyte transport, at its own porosity or another."""
+        return self.transport_efficiency or (self.porosity if porosity is None else porosity) ** self.bruggeman
 
 
-def rest_potential(cell: Cell, electrode: Electrode, temperature: float) -> float:
-    """An electrode's potential at its initial stoichiometry."""
-    surface = np.clip([electrode.initial_stoichiometry], FLOOR, 1 - FLOOR)
-    return float(equilibrium(cell, electrode, surface, np.array([temperature]))[0][0])
+@dataclass(frozen=True, kw_only=True)
+class Electrode(Porous):
+    """A porous layer whose solid conducts, and in which mechanisms act."""
+
+    porosity: Annotated[
+        float, replace(parameters_of(Porous)["porosity"], range=ranges.OPEN_FRACTION)  # some of it must be solid
+    ]
+    conductivity: Annotated[
+        float,
+        Parameter(
+            ranges.CONDUCTIVITY,
+            "Of the solid; multiplied by (1 - porosity) to `solid_bruggeman`.",
+            bpx="Conductivity [S.m-1]",
+            pybamm="{Layer} conductivity [S.m-1]",
+        ),
+    ]
+    solid_bruggeman: Annotated[
+        float,
+        Parameter(
+            Range(least=0, most=10),
+            "0 if `conductivity` is already effective, as in BPX.",
+            pybamm="{Layer} Bruggeman coefficient (electrode)",
+        ),
+    ]
+    mechanisms: tuple[Mechanism, ...]
+
+    def solid_conductivity(self, porosity: Value = None) -> Value:
+        """The effective one, at its own porosity or another."""
+        return self.conductivity * (1 - (self.porosity if porosity is None else porosity)) ** self.solid_bruggeman
 
 
-class Kinetics:
-    """Butler-Volmer: j = 2 j0 sinh(F eta / 2RT), j0 = F K sqrt((c / c_ref) s (1 - s)), eta = phi_s - phi_e - U.
+@dataclass(frozen=True, kw_only=True)
+class Electrolyte:
+    """Bulk properties of the binary electrolyte."""
 
-    Its arrays hold `counts` nodes of the negative electrode and then of the positive.
-    """
+    initial_concentration: Annotated[
+        float,
+        Parameter(
+            ranges.CONCENTRATION,
+            "Of salt, everywhere.",
+            fallback=1000.0,
+            bpx="Initial concentration [mol.m-3]",
+            pybamm="Initial concentration in electrolyte [mol.m-3]",
+        ),
+    ]
+    reference_concentration: Annotated[
+        float, Parameter(ranges.CONCENTRATION, "c_ref, at which the rate constants are stated.")
+    ]
+    transference_number: Annotated[
+        float,
+        Parameter(
+            Range(above=-1, below=1),
+            "Of the cation.",
+            bpx="Cation transference number",
+            pybamm="Cation transference number",
+        ),
+    ]
+    thermodynamic_factor: Annotated[
+        float, Parameter(Range(above=0, most=100), "1 + d ln f / d ln c.", fallback=1.0, pybamm="Thermodynamic factor")
+    ]
+    conductivity: Annotated[
+        Law,
+        Parameter(
+            ranges.CONDUCTIVITY,
+            "Of the bulk, before its Arrhenius factor.",
+            of=(ranges.X_CONCENTRATION, ranges.T),
+            bpx="Conductivity [S.m-1]",
+            pybamm="Electrolyte conductivity [S.m-1]",
+        ),
+    ]
+    conductivity_activation_energy: Annotated[
+        float,
+        Parameter(
+            ranges.ACTIVATION_ENERGY, "Of `conductivity`.", fallback=0.0, bpx="Conductivity activation energy [J.mol-1]"
+        ),
+    ]
+    diffusivity: Annotated[
+        Law,
+        Parameter(
+            ranges.DIFFUSIVITY,
+            "Of the bulk, before its Arrhenius factor.",
+            of=(ranges.X_CONCENTRATION, ranges.T),
+            bpx="Diffusivity [m2.s-1]",
+            pybamm="Electrolyte diffusivity [m2.s-1]",
+        ),
+    ]
+    diffusivity_activation_energy: Annotated[
+        float,
+        Parameter(
+            ranges.ACTIVATION_ENERGY, "Of `diffusivity`.", fallback=0.0, bpx="Diffusivity activation energy [J.mol-1]"
+        ),
+    ]
 
-    def __init__(self, cell: Cell, counts: list[int]) -> None:
-        self._cell = cell
-        electrodes = (cell.negative_electrode, cell.positive_electrode)
-        self._parts = list(zip(electrodes, (slice(0, counts[0]), slice(counts[0], None)), strict=True))
-        scale = 2 * FARADAY / cell.electrolyte.reference_concentration**0.5
-        self._rate = np.repeat([scale * electrode.rate_constant for electrode in electrodes], counts)
-        self._energy = np.repeat([electrode.rate_activation_energy for electrode in electrodes], counts)
+    def ionic_conductivity(self, at: Conditions) -> Value:
+        """kappa(c, T) of the bulk."""
+        return self.conductivity(at.concentration, at.temperature) * at.arrhenius(self.conductivity_activation_energy)
 
-    def __call__(self, difference: Array, concentration: Array, temperature: Array, surface: Array) -> Reaction:
-        inside = np.minimum(np.maximum(surface, FLOOR), 1 - FLOOR)
-        potential, entropic = np.empty_like(surface), np.empty_like(surface)
-        for electrode, part in self._parts:
-            potential[part], entropic[part] = equilibrium(self._cell, electrode, inside[part], temperature[part])
-        overpotential = difference - potential
-        # The root of s (1 - s) is rounded off to a line through zero, so a full or empty surface stays put.
-        room = surface * (1 - surface) + FLOOR
-        exchange = self._rate * arrhenius(self._cell, self._energy, temperature)
-        exchange *= room * np.sqrt(concentration / np.sqrt(room * room + TRACE**2))
-        current = exchange * np.sinh(FARADAY / (2 * GAS_CONSTANT) * overpotential / temperature)
-        return Reaction(current, overpotential, temperature * entropic)
+    def salt_diffusivity(self, at: Conditions) -> Value:
+        """D_e(c, T) of the bulk."""
+        return self.diffusivity(at.concentration, at.temperature) * at.arrhenius(self.diffusivity_activation_energy)
+
+    def diffusion_potential(self, at: Conditions) -> Value:
+        """2 (1 - t+) chi RT/F: how far the potential rises with ln c where no current flows."""
+        return 2 * (1 - self.transference_number) * self.thermodynamic_factor * at.thermal_voltage
 
 
-def ionic_transport(cell: Cell, concentration: Array, temperature: Array) -> tuple[Array | float, Array | float]:
-    """The bulk electrolyte's conductivity and diffusivity."""
-    e = cell.electrolyte
-    return (
-        e.conductivity.function(concentration, temperature)
-        * arrhenius(cell, e.conductivity_activation_energy, temperature),
-        e.diffusivity.function(concentration, temperature)
-        * arrhenius(cell, e.diffusivity_activation_energy, temperature),
-    )
+@dataclass(frozen=True, kw_only=True)
+class Cell:
+    """The five layers and the electrolyte."""
 
+    negative_collector: Collector
+    negative_electrode: Electrode
+    separator: Porous
+    positive_electrode: Electrode
+    positive_collector: Collector
+    electrolyte: Electrolyte
+    areal_capacity: Annotated[
+        float, Parameter(Range("A.h/m2", above=0), "The same per area of one pair. Give one of the two.")
+    ]
+    """Nominal, so it is also the current density of 1C in A/m2."""
+    reference_temperature: Annotated[
+        float,
+        Parameter(
+            ranges.KELVIN,
+            "Where Arrhenius factors are 1 and potentials are stated.",
+            fallback=298.15,
+            bpx="Reference temperature [K]",
+            pybamm="Reference temperature [K]",
+        ),
+    ]
 
-def particle_diffusivity(cell: Cell, electrode: Electrode, stoichiometry: Array, temperature: Array) -> Array | float:
-    """D_s(s, T)"""
-    law = electrode.diffusivity
-    value = law.constant or law.function(np.minimum(np.maximum(stoichiometry, FLOOR), 1 - FLOOR), temperature)
-    return value * arrhenius(cell, electrode.diffusivity_activation_energy, temperature)
+    @property
+    def electrodes(self) -> tuple[Electrode, Electrode]:
+        """The negative and the positive."""
+        return self.negative_electrode, self.positive_electrode
+
+    def conditions(self, temperature: Value) -> Conditions:
+        """At a temperature, with the salt as it is at the start."""
+        salt = self.electrolyte
+        return Conditions(
+            temperature, salt.initial_concentration, self.reference_temperature, salt.reference_concentration
+        )

@@ -9,7 +9,10 @@ import pyvista
 
 from pouchfem.arrays import Indices
 from pouchfem.errors import InputError
-from pouchfem.geometry.layers import Kind
+from pouchfem.geometry.layers import (
+    ROLES,
+    Role,
+)
 from pouchfem.results import folder as files
 from pouchfem.results.stored import StoredRun
 from pouchfem.results.vtk import frame_name
@@ -19,14 +22,14 @@ from pouchfem.results.vtk import frame_name
 class Slab:
     """Where a layer lies in x."""
 
-    kind: Kind
+    role: Role
     start: float
     end: float
 
     @property
     def name(self) -> str:
-        """Its kind in words."""
-        return self.kind.name.lower().replace("_", " ")
+        """Its role in words."""
+        return self.role.name.replace("_", " ")
 
 
 class Frames:
@@ -42,7 +45,7 @@ class Frames:
         except (OSError, ElementTree.ParseError, KeyError, ValueError) as error:
             raise InputError(f"{path}: it is damaged ({error})") from None
         self.slabs = [
-            Slab(Kind[layer["kind"].upper()], layer["start"], layer["start"] + layer["thickness"])
+            Slab(ROLES[layer["kind"]], layer["start"], layer["start"] + layer["thickness"])
             for layer in result.summary["layers"]
         ]
 

@@ -10,11 +10,14 @@ from matplotlib.patheffects import withStroke
 from matplotlib.tri import Triangulation
 
 from pouchfem.arrays import Array, Indices
-from pouchfem.geometry.layers import FOILS, REGIONS
+from pouchfem.geometry.layers import (
+    FOILS,
+)
 from pouchfem.geometry.plane import Contact, Plane, Region
 from pouchfem.plots import choices, style
 from pouchfem.plots.style import MM, Scale
-from pouchfem.results.stored import PLANAR_REGIONS, StoredRun
+from pouchfem.results.planar import MAPS, regions_of
+from pouchfem.results.stored import StoredRun
 
 _TRIANGLES = np.array([[0, 1, 4], [1, 2, 4], [2, 5, 4], [5, 8, 4], [8, 7, 4], [7, 6, 4], [6, 3, 4], [3, 0, 4]])
 _SHADES = 64
@@ -23,13 +26,14 @@ _MOST_ROWS = 2000
 
 def draw_maps(figure: Figure, result: StoredRun, name: str | None, time: float | None) -> None:
     """One planar quantity, or all of them."""
-    names = list(PLANAR_REGIONS) if name is None else [choices.named(name, PLANAR_REGIONS, "planar quantity")]
+    held = [each for each in MAPS if each in result.summary["planar"]]
+    names = held if name is None else [choices.named(name, held, "planar quantity")]
     plane, times = result._plane, result.timeseries["Time [s]"]
     row = choices.nearest(result, times, time)
     if plane.dimension == 1:
         rows = choices.evenly(len(times), _MOST_ROWS)
         for axes, each in zip(style.panels(figure, len(names), 3, (5.2, 3.4)), names, strict=True):
-            label, values = style.PLANAR_LABELS[each], result._nodal(each)[rows]
+            label, values = MAPS[each].label, result._nodal(each)[rows]
             if each == "positive_collector_potential":  # the voltage's fall would hide the variation with z
                 label = "Positive collector less voltage [V]"
                 values = values - result.timeseries["Voltage [V]"][rows, None]
@@ -47,7 +51,7 @@ def draw_maps(figure: Figure, result: StoredRun, name: str | None, time: float |
 
 def _parts(plane: Plane, name: str) -> list[Indices]:
     """The cells of each region where a quantity has a meaning. Regions may overlap, so each is drawn by itself."""
-    return [plane.cells[cells] for region in PLANAR_REGIONS[name] if len(cells := plane.within((region,)))]
+    return [plane.cells[cells] for region in regions_of(name) if len(cells := plane.within((region,)))]
 
 
 def _shading(scale: Scale) -> dict:
@@ -56,7 +60,7 @@ def _shading(scale: Scale) -> dict:
 
 def _face(axes: Axes, plane: Plane, name: str, values: Array) -> Scale:
     parts, nodes = _parts(plane, name), plane.nodes * MM
-    scale = Scale.of(style.PLANAR_LABELS[name], [values[cells] for cells in parts])
+    scale = Scale.of(MAPS[name].label, [values[cells] for cells in parts])
     for cells in parts:
         triangles = cells[:, _TRIANGLES].reshape(-1, 3)
         if len(triangles := triangles[np.isfinite(values[triangles]).all(axis=1)]):
@@ -110,7 +114,7 @@ def tab_middle(plane: Plane, contact: Contact) -> Array:
 def tab_direction(plane: Plane, contact: Contact) -> Array:
     """The way that a tab's end faces."""
     ends = contact.facets[:, contact.facets.shape[1] // 2]
-    facets, _, normals = plane.boundary(REGIONS[FOILS[contact.positive]])
+    facets, _, normals = plane.boundary(FOILS[contact.positive].regions)
     away = normals[np.isin(facets[:, facets.shape[1] // 2], ends)].sum(axis=0)
     return away / max(float(np.linalg.norm(away)), 1e-30)
 

@@ -7,14 +7,16 @@ from matplotlib.patches import Patch
 
 from pouchfem.arrays import Array
 from pouchfem.errors import InputError
-from pouchfem.geometry.layers import REGIONS, Kind
+from pouchfem.geometry.layers import (
+    PAIR,
+)
 from pouchfem.geometry.plane import Plane, Region
 from pouchfem.plots import choices, style
 from pouchfem.plots.frames import Frames, Slab
 from pouchfem.results.sampling import interpolation
 from pouchfem.results.stored import StoredRun
 
-_TINTS = dict(zip(Kind, ("#e8b98a", "#dbe6f7", "#ffffff", "#f9dedc", "#c4c4c4"), strict=True))
+_TINTS = dict(zip(PAIR, ("#e8b98a", "#dbe6f7", "#ffffff", "#f9dedc", "#c4c4c4"), strict=True))
 _PANELS = {
     "Solid potential, negative side [V]": ["Solid potential [V]"],
     "Solid potential, positive side [V]": ["Solid potential [V]"],
@@ -42,10 +44,10 @@ def draw_profiles(figure: Figure, result: StoredRun, time: float | None, y: floa
         side = [(slab, line) for slab, line in lines if "side" not in label or slab.name.split()[0] in label]
         _panel(axes, label, names, side)
         for slab, _ in lines:
-            axes.axvspan(slab.start * 1e6, slab.end * 1e6, color=_TINTS[slab.kind], linewidth=0, zorder=0)
+            axes.axvspan(slab.start * 1e6, slab.end * 1e6, color=_TINTS[slab.role], linewidth=0, zorder=0)
         axes.set_xlim(frames.slabs[0].start * 1e6, frames.slabs[-1].end * 1e6)
-    names_ = {slab.kind: slab.name for slab in frames.slabs}
-    key = [Patch(facecolor=_TINTS[kind], edgecolor="0.5", label=name) for kind, name in names_.items()]
+    names_ = {slab.role: slab.name for slab in frames.slabs}
+    key = [Patch(facecolor=_TINTS[role], edgecolor="0.5", label=name) for role, name in names_.items()]
     figure.legend(handles=key, loc="outside lower center", ncols=5, frameon=False)
     figure.suptitle(f"t = {frames.times[number]:.6g} s, {place}")
 
@@ -75,13 +77,13 @@ def _through(frames: Frames, number: int, point: Array) -> list[tuple[Slab, dict
     mesh, plane, lines = frames.read(number), frames.plane, []
     places, slabs = np.asarray(mesh.points), frames.slab_of_points(mesh)
     arrays = {name: np.asarray(mesh.point_data[name]) for name in mesh.point_data} | {"x": places[:, 0]}
-    for kind in Kind:
-        (nodes,), (weights,) = interpolation(plane, plane.within(REGIONS[kind]), point[None])
+    for role in PAIR:
+        (nodes,), (weights,) = interpolation(plane, plane.within(role.regions), point[None])
         if np.isnan(weights).any():
             continue
         columns = [np.flatnonzero((places[:, 1:] == plane.nodes[node]).all(axis=1)) for node in nodes]
         for index, slab in enumerate(frames.slabs):
-            if slab.kind == kind:
+            if slab.role == role:
                 inside = [column[slabs[column] == index] for column in columns]
                 levels = np.array([c[np.unique(places[c, 0], return_index=True)[1]] for c in inside])
                 lines.append(

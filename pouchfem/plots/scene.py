@@ -9,7 +9,9 @@ import pyvista
 
 from pouchfem.arrays import Array, Indices
 from pouchfem.errors import InputError
-from pouchfem.geometry.layers import FOILS, REGIONS
+from pouchfem.geometry.layers import (
+    FOILS,
+)
 from pouchfem.plots import choices, style
 from pouchfem.plots.frames import Frames, cells_of
 from pouchfem.plots.maps import tab_direction, tab_middle
@@ -97,13 +99,13 @@ class Scene:
     def _outline(self, number: int) -> Array:
         """A layer's edges, as (segments, 2, 3)."""
         plane, slab = self.frames.plane, self.frames.slabs[number]
-        ends = plane.nodes[plane.boundary(REGIONS[slab.kind])[0]]
+        ends = plane.nodes[plane.boundary(slab.role.regions)[0]]
         segments = ends[[0, -1], 0][None] if self.flat else ends[:, ::2]
         faces = [self._lifted(segments, number, x) for x in (slab.start, slab.end)]
         return np.concatenate([*faces, np.stack(faces, axis=2)[0]] if self.flat else faces)
 
     def _foil(self, positive: bool) -> int:
-        return max(n for n, slab in enumerate(self.frames.slabs) if slab.kind == FOILS[positive])
+        return max(n for n, slab in enumerate(self.frames.slabs) if slab.role == FOILS[positive])
 
     def _tab_ends(self) -> list[tuple[bool, Array]]:
         plane, slabs, ends = self.frames.plane, self.frames.slabs, []

@@ -16,15 +16,6 @@ MM = 1e3
 NEGATIVE, POSITIVE = "#1f5fbf", "#d62728"
 SIGNS = {False: "\N{MINUS SIGN}", True: "+"}
 
-PLANAR_LABELS = {
-    "negative_collector_potential": "Negative collector potential [V]",
-    "positive_collector_potential": "Positive collector potential [V]",
-    "through_cell_current_density": "Through-cell current density [A.m-2]",
-    "temperature": "Temperature [K]",
-    "negative_surface_concentration": "Negative surface concentration [mol.m-3]",
-    "positive_surface_concentration": "Positive surface concentration [mol.m-3]",
-    "anode_potential": "Anode potential [V]",
-}
 _SEQUENTIAL = {"Temperature": "inferno", "heat": "magma", "current": "plasma", "potential": "cividis"}
 
 

@@ -1,9 +1,10 @@
-"""Checkpoints. Each rank stores its unknowns under their keys, so any number of ranks can read them back.
+"""Checkpoints. Each rank stores its unknowns by name and place, so any number of ranks can read them back.
 
 checkpoint.json names one generation of state files, and is replaced only once they are all on the disk.
 """
 
 import io
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,11 @@ import numpy as np
 
 from pouchfem.arrays import Array, Indices
 from pouchfem.errors import InputError
+from pouchfem.geometry.layers import Stack
 from pouchfem.results import folder as files
+from pouchfem.results.migration import Named, position_of_format_1, state_of_format_1
+
+FORMAT = 2
 
 
 @dataclass
@@ -35,6 +40,10 @@ class Position:
     """Why the run finished, if it has."""
     resolution: dict[str, Any] = field(default_factory=dict)
     """The discretisation that the state belongs to, which a later release's presets must not change."""
+    columns: list[str] = field(default_factory=list)
+    maps: list[str] = field(default_factory=list)
+    """What a row of the time series and of the planar record holds."""
+    state_format: int = FORMAT
     generation: int = 0
     ranks: int = 1
 
@@ -43,18 +52,22 @@ def _state(folder: Path, generation: int, rank: int) -> Path:
     return folder / files.CHECKPOINT / f"state-{generation}-{rank}.npz"
 
 
-def write_state(folder: Path, generation: int, rank: int, keys: Indices, values: Array) -> None:
+def write_state(folder: Path, generation: int, rank: int, named: Named) -> None:
     """Store one rank's unknowns."""
     (folder / files.CHECKPOINT).mkdir(exist_ok=True)
-    np.savez(buffer := io.BytesIO(), keys=keys, values=values)
+    arrays: dict[str, Any] = {}
+    for name, (places, values) in named.items():
+        if len(places):
+            arrays |= {f"places.{name}": places, f"values.{name}": values}
+    np.savez(buffer := io.BytesIO(), **arrays)
     files.replace(_state(folder, generation, rank), buffer.getvalue(), durable=True)
 
 
 def commit(folder: Path, position: Position, identity: dict[str, Any]) -> None:
     """Make a generation the checkpoint, and drop the others."""
-    files.write_json(
-        folder / files.CHECKPOINT / "checkpoint.json", {"position": asdict(position), "identity": identity}
-    )
+    position.state_format = FORMAT
+    content = {"position": asdict(position), "identity": identity}
+    files.write_json(folder / files.CHECKPOINT / "checkpoint.json", content, FORMAT)
     for path in (folder / files.CHECKPOINT).glob("state-*"):
         if not path.name.startswith(f"state-{position.generation}-"):
             path.unlink()
@@ -65,27 +78,37 @@ def read_position(folder: Path) -> tuple[Position, dict[str, Any]] | None:
     path = folder / files.CHECKPOINT / "checkpoint.json"
     if not path.exists():
         return None
-    content = files.read_json(path)
+    content = files.read_json(path, FORMAT)
     try:
-        return Position(**content["position"]), content["identity"]
+        stored = content["position"]
+        return Position(**(position_of_format_1(folder, stored) if content["format"] == 1 else stored)), content[
+            "identity"
+        ]
     except (KeyError, TypeError) as error:
         raise InputError(f"{path}: it is damaged ({error})") from None
 
 
-def read_state(folder: Path, position: Position, keys: Indices) -> Array:
-    """The values of some keys, read one stored rank at a time."""
-    order = np.argsort(keys)
-    wanted, values = keys[order], np.full(len(keys), np.nan)
+def read_state(folder: Path, position: Position, stack: Stack, wanted: Mapping[str, Indices]) -> dict[str, Array]:
+    """The values of some variables at some places, read one stored rank at a time."""
+    found = {name: np.full(len(places), np.nan) for name, places in wanted.items()}
     for rank in range(position.ranks):
-        path = _state(folder, position.generation, rank)
-        try:
-            with np.load(path, allow_pickle=False) as stored:
-                theirs = stored["keys"]
-                places = np.searchsorted(wanted, theirs).clip(max=len(keys) - 1)
-                if (mine := wanted[places] == theirs).any():
-                    values[order[places[mine]]] = stored["values"][mine]
-        except Exception as error:  # NumPy and zipfile raise half a dozen kinds for a damaged archive
-            raise InputError(f"{path}: it is missing or damaged ({error})") from None
-    if np.isnan(values).any():
-        raise InputError(f"{folder / files.CHECKPOINT}: it does not hold every unknown of this case")
-    return values
+        for name, (places, values) in _read_rank(folder, position, rank, stack).items():
+            if name in wanted:
+                _, ours, theirs = np.intersect1d(wanted[name], places, assume_unique=True, return_indices=True)
+                found[name][ours] = values[theirs]
+    for name, values in found.items():
+        if np.isnan(values).any():
+            raise InputError(f"{folder / files.CHECKPOINT}: it does not hold all of this case's {name}")
+    return found
+
+
+def _read_rank(folder: Path, position: Position, rank: int, stack: Stack) -> Named:
+    path = _state(folder, position.generation, rank)
+    try:
+        with np.load(path, allow_pickle=False) as stored:
+            if position.state_format == 1:
+                return state_of_format_1(stored["keys"], stored["values"], stack, position.resolution["radial_nodes"])
+            names = [key.removeprefix("places.") for key in stored if key.startswith("places.")]
+            return {name: (stored[f"places.{name}"], stored[f"values.{name}"]) for name in names}
+    except Exception as error:  # NumPy and zipfile raise half a dozen kinds for a damaged archive
+        raise InputError(f"{path}: it is missing or damaged ({error})") from None

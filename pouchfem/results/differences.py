@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from pouchfem.arrays import Array, Indices
 from pouchfem.geometry.plane import Plane, Region
+from pouchfem.results.planar import MAPS
 from pouchfem.results.series import read_plane
 from pouchfem.results.stored import StoredRun
 
@@ -22,15 +23,22 @@ class Quantity(NamedTuple):
     floor: float
 
 
-QUANTITIES = {
-    "voltage": Quantity("V", "Voltage", "V", 1e-9),
-    "negative_collector_potential": Quantity("phi_cn", "Negative collector potential", "V", 1e-9),
-    "positive_collector_potential": Quantity("phi_cp-V", "Positive collector potential less the voltage", "V", 1e-9),
-    "through_cell_current_density": Quantity("i", "Through-cell current density", "A/m2", 1e-4),
-    "temperature": Quantity("T", "Temperature", "K", 1e-9),
-    "negative_surface_concentration": Quantity("c_n", "Negative surface concentration", "mol/m3", 1e-9),
-    "positive_surface_concentration": Quantity("c_p", "Positive surface concentration", "mol/m3", 1e-9),
-}
+def _of_map(name: str, symbol: str, floor: float = 1e-9, more: str = "") -> tuple[str, Quantity]:
+    return name, Quantity(symbol, MAPS[name].name + more, MAPS[name].unit.replace(".m-", "/m"), floor)
+
+
+QUANTITIES = dict(
+    [
+        ("voltage", Quantity("V", "Voltage", "V", 1e-9)),
+        _of_map("negative_collector_potential", "phi_cn"),
+        _of_map("positive_collector_potential", "phi_cp-V", more=" less the voltage"),
+        _of_map("through_cell_current_density", "i", floor=1e-4),
+        _of_map("temperature", "T"),
+        _of_map("negative_surface_concentration", "c_n"),
+        _of_map("positive_surface_concentration", "c_p"),
+    ]
+)
+"""Those of the paper's comparison."""
 
 
 def values_of(result: StoredRun, name: str, points: Array) -> Array:

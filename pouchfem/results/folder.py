@@ -71,12 +71,12 @@ def replace(path: Path, content: bytes, durable: bool = False) -> None:
         partial.unlink(missing_ok=True)
 
 
-def write_json(path: Path, content: dict[str, Any]) -> None:
+def write_json(path: Path, content: dict[str, Any], version: int = FORMAT) -> None:
     """Store a document with its format version."""
-    replace(path, (json.dumps({"format": FORMAT} | content, indent=1) + "\n").encode(), durable=True)
+    replace(path, (json.dumps({"format": version} | content, indent=1) + "\n").encode(), durable=True)
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path, newest: int = FORMAT) -> dict[str, Any]:
     """Read a document that `write_json` stored."""
     try:
         content = json.loads(path.read_bytes())
@@ -85,6 +85,6 @@ def read_json(path: Path) -> dict[str, Any]:
         raise InputError(f"{path.parent}: there is no {path.name}, so this is not a results folder") from None
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path}: it is damaged, or not pouchfem's ({error})") from None
-    if version > FORMAT:
-        raise InputError(f"{path}: its format is {version}, and this pouchfem reads up to {FORMAT}; upgrade pouchfem")
+    if version > newest:
+        raise InputError(f"{path}: its format is {version}, and this pouchfem reads up to {newest}; upgrade pouchfem")
     return content

@@ -62,6 +62,16 @@ class SeriesWriter:
             file.close()
 
 
+def read_header(folder: Path) -> list[str]:
+    """The names of the time series' columns."""
+    path = folder / files.TIMESERIES
+    try:
+        with path.open(encoding="utf-8-sig") as file:
+            return file.readline().strip().split(",")
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: it is missing or damaged ({error})") from None
+
+
 def read_timeseries(folder: Path) -> dict[str, Array]:
     """The columns by name. A last line that a killed run left unfinished is left out."""
     path = folder / files.TIMESERIES

@@ -10,23 +10,12 @@ from numpy.typing import ArrayLike
 
 from pouchfem.arrays import Array
 from pouchfem.errors import InputError
-from pouchfem.geometry.layers import REGIONS, Kind
-from pouchfem.geometry.plane import Plane, Region
+from pouchfem.geometry.plane import Plane
 from pouchfem.names import suggest
 from pouchfem.results import folder as files
+from pouchfem.results.planar import regions_of
 from pouchfem.results.sampling import interpolation
 from pouchfem.results.series import read_plane, read_timeseries
-
-PLANAR_REGIONS: dict[str, tuple[Region, ...]] = {
-    "negative_collector_potential": REGIONS[Kind.NEGATIVE_COLLECTOR],
-    "positive_collector_potential": REGIONS[Kind.POSITIVE_COLLECTOR],
-    "through_cell_current_density": REGIONS[Kind.POSITIVE_ELECTRODE],
-    "temperature": tuple(Region),
-    "negative_surface_concentration": REGIONS[Kind.NEGATIVE_ELECTRODE],
-    "positive_surface_concentration": REGIONS[Kind.POSITIVE_ELECTRODE],
-    "anode_potential": REGIONS[Kind.NEGATIVE_ELECTRODE],
-}
-"""The planar names, and where each has a meaning."""
 
 
 class StoredRun:
@@ -84,9 +73,7 @@ class StoredRun:
             ys, zs = np.broadcast_arrays(np.atleast_1d(0 if y is None else y).astype(float), np.asarray(z, dtype=float))
         except ValueError as error:
             raise InputError(f"sample({name!r}): y and z must be numbers that broadcast together ({error})") from None
-        nodes, weights = interpolation(
-            plane, plane.within(PLANAR_REGIONS[name]), np.column_stack([ys.ravel(), zs.ravel()])
-        )
+        nodes, weights = interpolation(plane, plane.within(regions_of(name)), np.column_stack([ys.ravel(), zs.ravel()]))
         if (
             len(weights)
             and np.isnan(weights).all()

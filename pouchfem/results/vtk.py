@@ -36,16 +36,16 @@ class Piece:
             grid = cells.reshape(-1, 3, 3)
             downward = coordinates[grid[:, 2, 0], 2] < coordinates[grid[:, 0, 0], 2]
             cells = np.where(downward[:, None, None], grid[:, ::-1], grid).reshape(-1, 9)
-        kind, order = _CELLS[cells.shape[1]]
+        shape, order = _CELLS[cells.shape[1]]
         level = points.level[cells[:, 0]]
         self._counts = f'NumberOfPoints="{len(points)}" NumberOfCells="{len(cells)}"'
         self._sections: dict[str, Arrays] = {
             "Points": {"Points": coordinates},
-            "CellData": {"Layer": stack.kind[level].astype(np.uint8), "Pair": stack.pair[level].astype(np.int32) + 1},
+            "CellData": {"Layer": stack.tag[level].astype(np.uint8), "Pair": stack.pair[level].astype(np.int32) + 1},
             "Cells": {
                 "connectivity": cells[:, order].astype(np.int32).ravel(),
                 "offsets": np.arange(1, len(cells) + 1, dtype=np.int32) * cells.shape[1],
-                "types": np.full(len(cells), kind, dtype=np.uint8),
+                "types": np.full(len(cells), shape, dtype=np.uint8),
             },
         }
 

@@ -1,8 +1,8 @@
 """Whether a run has kept its lithium, its charge and its energy."""
 
-from pouchfem.arrays import Array
 from pouchfem.models.model import Model
-from pouchfem.models.probe import Gauge, Probe
+from pouchfem.models.probe import Probe, Reading
+from pouchfem.physics import outputs
 from pouchfem.simulation.history import History
 
 
@@ -10,34 +10,26 @@ class Ledger:
     """Adds up the heat flows in `totals`, which checkpoints keep."""
 
     def __init__(self, model: Model, probe: Probe, totals: dict[str, float]) -> None:
-        self._model, self._probe, self._totals = model, probe, totals
-        self._start = probe.inventory(model.initial())
+        self._one_c, self._totals, self._start = model.one_c, totals, probe.read(model.initial())
+        self._leaving = outputs.HEAT if model.spec.isothermal else outputs.COOLING
+        """An isothermal cell gives off at once all the heat that its terms make."""
         for name in ("heat_in", "heat_out", "heat_moved"):
             totals.setdefault(name, 0.0)
 
-    def _enter(self, gained: float, lost: float) -> None:
+    def add(self, history: History, end: float) -> None:
+        """Enter the last time step's integrals of the first law's heat and of the heat that leaves."""
+        gained, lost = history.integrals(end, outputs.FIRST_LAW_HEAT, self._leaving)
         self._totals["heat_in"] += gained
         self._totals["heat_out"] += lost
         self._totals["heat_moved"] += max(abs(gained), abs(lost))
 
-    def add(self, history: History, end: float) -> None:
-        """Enter the last time step's integrals of the first law's heat and of the cooling."""
-        if not self._model.spec.isothermal:
-            self._enter(*history.integrals(end, Gauge.HEAT, Gauge.COOLING))
-
-    def audit(self, time: float, y: Array, reading: Array) -> None:
-        """An isothermal cell stores nothing, so at a step's ends its heat sources must sum to the first law's heat."""
-        if self._model.spec.isothermal:
-            self._enter(float(reading[Gauge.HEAT]), self._model.heat_removed(time, y))
-
-    def errors(self, y: Array, reading: Array) -> dict[str, float]:
+    def errors(self, now: Reading) -> dict[str, float]:
         """Relative errors: of all lithium; of charge passed against the negative electrode's loss; and of energy."""
-        start, now, totals = self._start, self._probe.inventory(y), self._totals
-        lithium = [sum(amounts[part] for part in ("negative", "positive", "electrolyte")) for amounts in (start, now)]
-        passed = float(reading[Gauge.CAPACITY])
-        least_heat = self._model.one_c * (1e-3 if self._model.spec.isothermal else 1.0)
+        start, totals, passed = self._start, self._totals, now[outputs.CAPACITY]
+        given_up = (start[outputs.ANODE_CHARGE] - now[outputs.ANODE_CHARGE]) / 3600
+        surplus = now[outputs.STORED_HEAT] + totals["heat_out"] - totals["heat_in"]
         return {
-            "lithium": lithium[1] / lithium[0] - 1,
-            "charge": (start["negative"] - now["negative"] - passed) / max(abs(passed), 0.01 * self._model.one_c),
-            "energy": (now["heat"] + totals["heat_out"] - totals["heat_in"]) / max(totals["heat_moved"], least_heat),
+            "lithium": now[outputs.LITHIUM] / start[outputs.LITHIUM] - 1,
+            "charge": (given_up - passed) / max(abs(passed), 0.01 * self._one_c),
+            "energy": surplus / max(totals["heat_moved"], self._one_c),
         }

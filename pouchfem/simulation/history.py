@@ -6,6 +6,8 @@ from collections import deque
 import numpy as np
 
 from pouchfem.arrays import Array
+from pouchfem.engine.declarations import Output
+from pouchfem.models.probe import Reading
 
 _GAUSS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
 
@@ -13,11 +15,11 @@ _GAUSS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
 class History:
     """The last few readings. Interpolating these, rather than the state, keeps sums such as the current exact."""
 
-    def __init__(self, time: float, reading: Array, order: int) -> None:
+    def __init__(self, time: float, reading: Reading, order: int) -> None:
         self.times = deque([time], maxlen=order + 1)
         self.readings = deque([reading], maxlen=order + 1)
 
-    def add(self, time: float, reading: Array) -> None:
+    def add(self, time: float, reading: Reading) -> None:
         """Note an accepted step."""
         self.times.append(time)
         self.readings.append(reading)
@@ -33,14 +35,14 @@ class History:
         return weights
 
     def at(self, times: list[float]) -> Array:
-        """One reading for each time."""
+        """The values of a reading for each time."""
         if len(times) == 1 and math.isclose(times[0], self.times[-1], rel_tol=1e-12):
-            return self.readings[-1][None].copy()
-        return np.array([self._weights(time) for time in times]) @ np.array(self.readings)
+            return self.readings[-1].values[None].copy()
+        return np.array([self._weights(time) for time in times]) @ np.array([each.values for each in self.readings])
 
-    def integrals(self, end: float, *gauges: int) -> list[float]:
+    def integrals(self, end: float, *gauges: Output) -> list[float]:
         """The integrals of some gauges from the start of the last step to `end`."""
         start = self.times[-2]
         first, second = (self._weights(start + point * (end - start)) for point in _GAUSS)
         weights = [(a + b) * (end - start) / 2 for a, b in zip(first, second, strict=True)]
-        return [float(sum(w * r[gauge] for w, r in zip(weights, self.readings, strict=True))) for gauge in gauges]
+        return [math.sumprod(weights, [reading[gauge] for reading in self.readings]) for gauge in gauges]

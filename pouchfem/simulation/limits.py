@@ -4,32 +4,20 @@ import os
 import shutil
 from pathlib import Path
 
-import numpy as np
-
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
-from pouchfem.geometry.layers import ELECTRODES, FOILS, REGIONS, Kind, Stack
+from pouchfem.geometry.layers import (
+    Stack,
+)
 from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.resolution import Resolution
-from pouchfem.models.scope import ONE_COLUMN
+from pouchfem.models.properties import equations_of
+from pouchfem.models.unknowns import estimated_unknowns
+from pouchfem.results.planar import maps_of
 from pouchfem.simulation.schedule import likely_durations
 
 MOST_ROWS = 10_000_000
 MOST_FRAMES = 20_000
-
-
-def estimated_unknowns(spec: Spec, plane: Plane, stack: Stack, radial_nodes: int) -> int:
-    """The number of unknowns, to a few per cent, without building them."""
-    full, heat = spec.model == "full", not spec.isothermal
-    fields = dict.fromkeys(FOILS, int(full)) | dict.fromkeys(ELECTRODES, 3 + radial_nodes) | {Kind.SEPARATOR: 2}
-    shared = dict.fromkeys(FOILS, 0) | dict.fromkeys(ELECTRODES, int(full)) | {Kind.SEPARATOR: 4}
-    total = len(plane.nodes) if spec.model == "dfncc-thermal" else 0
-    for kind, count in fields.items():
-        columns = 1 if spec.model in ONE_COLUMN else len(np.unique(plane.cells[plane.within(REGIONS[kind])]))
-        levels, layers = int((stack.kind == kind).sum()), len(stack.of(kind))
-        temperatures = (levels - layers) * (heat and (full or stack.pairs > 1))
-        total += columns * (levels * count - layers * shared[kind] + temperatures)
-    return total
 
 
 def memory_needed(spec: Spec, unknowns: int, radial_nodes: int) -> float:
@@ -46,7 +34,7 @@ def _memory() -> float:
 
 def check_size(spec: Spec, plane: Plane, stack: Stack, resolution: Resolution, hosts: int, folder: Path) -> None:
     """Weigh the problem against the hosts' memory, and its output against the stated limits and the disk."""
-    unknowns = estimated_unknowns(spec, plane, stack, resolution.radial_nodes)
+    unknowns = estimated_unknowns(spec, plane, stack, equations_of(spec, stack), resolution.radial_nodes)
     if (needed := memory_needed(spec, unknowns, resolution.radial_nodes)) > hosts * _memory():
         raise InputError(
             f"{spec.source}: mesh: {unknowns:,} unknowns need about {needed / 1e9:.0f} GB, and there are "
@@ -56,7 +44,7 @@ def check_size(spec: Spec, plane: Plane, stack: Stack, resolution: Resolution, h
     rows = duration / spec.output.interval
     if rows > MOST_ROWS:
         raise InputError(f"{spec.source}: output.interval: about {rows:.2g} rows is over the limit of {MOST_ROWS:,}")
-    planes = {"dfn": 0, "dfncc": 2, "dfncc-thermal": 3}.get(spec.model, 7)
+    planes = {"dfn": 0, "dfncc": 2, "dfncc-thermal": 3}.get(spec.model, len(maps_of(spec.cell)))
     if (size := 8 * rows * planes * len(plane.nodes)) > max(shutil.disk_usage(folder).free, 1e9):
         raise InputError(f"{spec.source}: output.interval: about {rows:.2g} rows need {size / 1e9:.0f} GB of disk")
     if spec.output.fields and (frames := duration / (spec.output.field_interval or duration)) > MOST_FRAMES:

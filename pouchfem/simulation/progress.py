@@ -4,8 +4,8 @@ import shutil
 import sys
 from itertools import accumulate
 
-from pouchfem.arrays import Array
-from pouchfem.models.probe import Gauge
+from pouchfem.models.probe import Reading
+from pouchfem.physics.outputs import CURRENT, MAXIMUM_TEMPERATURE, VOLTAGE
 
 
 class Progress:
@@ -26,15 +26,17 @@ class Progress:
         if self._shown:
             (self._bar.write if self._bar else print)(f"Note: {text}", file=sys.stderr)
 
-    def update(self, step: int, elapsed: float, time: float, reading: Array) -> None:
+    def update(self, step: int, elapsed: float, time: float, reading: Reading) -> None:
         """Show a reading, `elapsed` seconds into a step."""
+        if not self._shown:
+            return
         percent = min(int(100 * (self._before[step] + min(elapsed, self._durations[step])) / self._before[-1]), 99)
-        if not self._shown or percent < self._percent + (1 if self._bar else 10):
+        if percent < self._percent + (1 if self._bar else 10):
             return
         self._percent = percent
         text = (
-            f"step {step + 1}/{len(self._durations)}  {time:8.1f} s  {reading[Gauge.CURRENT]:.4g} A  "
-            f"{reading[Gauge.VOLTAGE]:.4f} V  {reading[Gauge.MAX_TEMPERATURE]:.2f} K"
+            f"step {step + 1}/{len(self._durations)}  {time:8.1f} s  {reading[CURRENT]:.4g} A  "
+            f"{reading[VOLTAGE]:.4f} V  {reading[MAXIMUM_TEMPERATURE]:.2f} K"
         )
         if self._bar:
             self._bar.n = percent

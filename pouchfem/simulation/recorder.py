@@ -5,50 +5,53 @@ from typing import Any
 
 import numpy as np
 
-from pouchfem.arrays import Array
+from pouchfem.arrays import Array, Indices
+from pouchfem.engine.system import State
+from pouchfem.errors import InputError
 from pouchfem.models.fields import Fields
 from pouchfem.models.model import Model
-from pouchfem.models.probe import Gauge, Probe
+from pouchfem.models.probe import Probe
 from pouchfem.results import checkpoint, vtk
 from pouchfem.results import folder as files
 from pouchfem.results.checkpoint import Position
 from pouchfem.results.series import SeriesWriter, write_plane
 from pouchfem.runtime import everywhere, on_root, stage
+from pouchfem.simulation.history import History
 
-COLUMNS = {
-    "Current [A]": Gauge.CURRENT,
-    "Voltage [V]": Gauge.VOLTAGE,
-    "Discharge capacity [A.h]": Gauge.CAPACITY,
-    "Mean temperature [K]": Gauge.MEAN_TEMPERATURE,
-    "Maximum temperature [K]": Gauge.MAX_TEMPERATURE,
-    "Heat generation [W]": Gauge.HEAT,
-    "Minimum anode potential [V]": Gauge.ANODE_POTENTIAL,
-    "Minimum anode potential x [m]": Gauge.ANODE_X,
-    "Minimum anode potential y [m]": Gauge.ANODE_Y,
-    "Minimum anode potential z [m]": Gauge.ANODE_Z,
-}
+_TIME_AND_STEP = ("Time [s]", "Step")
+_BATCH = 256
+"""Rows are interpolated so many at a time, as each holds all the maps."""
 
 
 class Recorder:
-    """Only planar values go to rank 0. Fields and checkpoints are written by the ranks that hold them."""
+    """Only planar values go to rank 0. Fields and checkpoints are written by the ranks that hold them.
+
+    A resumed folder keeps the columns and maps that it was begun with, whatever others there are now.
+    """
 
     def __init__(self, folder: Path, model: Model, probe: Probe, position: Position, identity: dict[str, Any]) -> None:
         self._folder, self._model, self._position, self._identity = folder, model, position, identity
         self._comm, self._gauges = model.comm, probe.gauges
-        self._columns: dict[str, int] = dict(COLUMNS)
-        if model.stack.pairs > 1:
-            self._columns |= {f"Pair {n + 1} current [A]": len(Gauge) + n for n in range(model.stack.pairs)}
-        self._chosen = list(self._columns.values())
-        self.widths = {name: self._comm.allreduce(len(columns)) for name, columns in probe.columns.items()}
-        starts = np.cumsum([0, *self.widths.values()])
-        places = self._comm.gather(
-            np.concatenate([a + b for a, b in zip(starts, probe.columns.values(), strict=False)])
-        )
-        self._order = np.argsort(np.concatenate(places)) if places else None
+        listed = {output.label: place for place, output in enumerate(probe.gauges.outputs) if output.listed}
+        position.columns = position.columns or [*_TIME_AND_STEP, *listed]
+        position.maps = position.maps or list(probe.maps.columns)
+        stored = position.columns[len(_TIME_AND_STEP) :]
+        if unknown := [name for name in (*stored, *position.maps) if name not in listed | probe.maps.columns]:
+            raise InputError(f"{folder}: it holds {unknown[0]!r}, which this case does not give, so it cannot resume")
+        self._chosen = [listed[name] for name in stored]
+        self.widths = {name: self._comm.allreduce(len(probe.maps.columns[name])) for name in position.maps}
+        self._order = self._record_order(probe.maps.columns)
         self._series: SeriesWriter | None = None
         self._fields = Fields(model) if model.spec.output.fields else None
         self._piece = vtk.Piece(self._fields.points) if self._fields else None
         on_root(self._comm, self._open)
+
+    def _record_order(self, columns: dict[str, Indices]) -> Indices | None:
+        """On rank 0: where each value of the planar record stands among all ranks' maps, side by side."""
+        starts = dict(zip(self.widths, np.cumsum([0, *self.widths.values()]), strict=False))
+        width = sum(self.widths.values())
+        places = self._comm.gather(np.concatenate([starts.get(name, width) + own for name, own in columns.items()]))
+        return np.argsort(np.concatenate(places))[:width] if places else None
 
     def _open(self) -> None:
         folder, position = self._folder, self._position
@@ -56,7 +59,7 @@ class Recorder:
             for path in files.written(folder):
                 path.unlink()
             write_plane(folder, self._model.plane)
-        self._series = SeriesWriter(folder, ["Time [s]", "Step", *self._columns], position.file_sizes)
+        self._series = SeriesWriter(folder, position.columns, position.file_sizes)
         if self._fields or position.frames:
             (folder / files.FRAMES).mkdir(exist_ok=True)
             vtk.write_collection(folder, position.frames)
@@ -66,8 +69,8 @@ class Recorder:
                     path.unlink()
 
     def rows(self, times: list[float], step: int, readings: Array) -> None:
-        """Add a row for each reading."""
-        parts = [readings[:, self._gauges :]]
+        """Add a row for each reading's values."""
+        parts = [readings[:, len(self._gauges.outputs) :]]
         if self._comm.size > 1:
             parts = self._comm.gather(parts[0]) or []
 
@@ -80,13 +83,22 @@ class Recorder:
         everywhere(self._comm, append)
         self._position.last_row = times[-1]
 
-    def frame(self, time: float, y: Array) -> None:
+    def rows_between(self, times: list[float], step: int, history: History, origin: float) -> None:
+        """Add rows within the last time step of a history whose clock started at `origin`."""
+        jumping = self._gauges.anode_place
+        for first in range(0, len(times), _BATCH):
+            batch = times[first : first + _BATCH]
+            readings = history.at([time - origin for time in batch])
+            readings[:, jumping] = history.readings[-1].values[jumping]
+            self.rows(batch, step, readings)
+
+    def frame(self, time: float, state: State) -> None:
         """Add the fields at a time, unless they are off or that time has its frame."""
         frames, piece, comm = self._position.frames, self._piece, self._comm
         if not self._fields or not piece or (frames and time <= frames[-1] * (1 + 1e-10) + 1e-9):
             return
         with stage("Fields"):
-            values, place = self._fields.values(y), self._folder / files.FRAMES
+            values, place = self._fields.values(state), self._folder / files.FRAMES
             names = [vtk.frame_name(len(frames), rank) for rank in range(comm.size)]
             everywhere(comm, lambda: piece.write(place / names[comm.rank], values))
             on_root(comm, lambda: piece.write_index(place / vtk.frame_name(len(frames)), values, names))
@@ -95,7 +107,7 @@ class Recorder:
 
     def checkpoint(self, y: Array) -> None:
         """Store the position with its state."""
-        position, layout, comm = self._position, self._model.layout, self._comm
+        position, comm = self._position, self._comm
         position.generation, position.ranks = position.generation + 1, comm.size
 
         def commit() -> None:
@@ -103,9 +115,9 @@ class Recorder:
             position.file_sizes = self._series.sync()
             checkpoint.commit(self._folder, position, self._identity)
 
-        keys = layout.keys[: layout.owned]
+        named = {each.name: (places, y[slots]) for each, (places, slots) in self._model.unknowns.named().items()}
         with stage("Checkpoint"):
-            everywhere(comm, lambda: checkpoint.write_state(self._folder, position.generation, comm.rank, keys, y))
+            everywhere(comm, lambda: checkpoint.write_state(self._folder, position.generation, comm.rank, named))
             on_root(comm, commit)
 
     def close(self) -> None:

@@ -12,9 +12,13 @@ from pouchfem.runtime import MPI, PETSc, abort_others, everywhere, on_root, stag
 import numpy as np
 
 from pouchfem.case.spec import Spec
+from pouchfem.engine.system import State
 from pouchfem.errors import InputError, Interrupted, SolverError
 from pouchfem.geometry.build import build_plane
-from pouchfem.geometry.layers import Stack, build_stack
+from pouchfem.geometry.layers import (
+    Stack,
+    build_stack,
+)
 from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.resolution import Resolution
 from pouchfem.models.model import Model
@@ -95,12 +99,11 @@ def _discretise(spec: Spec, wanted: Resolution, folder: Path, position: Position
 
 def _integrate(model: Model, folder: Path, position: Position, received: list[int], shown: bool, begun: float) -> None:
     """Nothing in the folder is replaced until the forms have compiled and the solver has taken its options."""
-    spec, y = model.spec, model.initial()
+    spec = model.spec
     with contextlib.ExitStack() as parts:
         with stage("Set-up"):
-            if position.generation:
-                y = everywhere(model.comm, lambda: read_state(folder, position, model.layout.keys[: len(y)]))
-            stepper = parts.enter_context(contextlib.closing(_stepper(model, y)))
+            state = _stored_state(model, folder, position) if position.generation else model.initial()
+            stepper = parts.enter_context(contextlib.closing(_stepper(model, state.y)))
             progress = Progress(likely_durations(spec.protocol, model.one_c), shown)
             parts.callback(progress.close)
             for notice in spec.notices:
@@ -108,14 +111,14 @@ def _integrate(model: Model, folder: Path, position: Position, received: list[in
             probe = Probe(model)
             recorder = Recorder(folder, model, probe, position, identity_of(spec))
             parts.callback(recorder.close)
-            driver = Driver(model, stepper, probe, recorder, progress, position, y)
+            driver = Driver(model, stepper, probe, recorder, progress, position, state)
         ready = time.perf_counter()
 
         def summarise(status: str, termination: str) -> None:
             now = time.perf_counter()
             summary = {"status": status, "termination": termination} | summary_of(model, position.notices)
             summary |= {
-                "balance": driver.ledger.errors(driver.y, driver.reading),
+                "balance": driver.ledger.errors(driver.reading),
                 "timings": {"setup": ready - begun, "integration": now - ready, "total": now - begun},
                 "solver": dict(sorted(stepper.counts.items())),
                 "planar": recorder.widths,
@@ -132,6 +135,16 @@ def _integrate(model: Model, folder: Path, position: Position, received: list[in
                 summarise("stopped" if isinstance(error, Interrupted) else "failed", str(error))
             raise
         summarise("finished", str(position.ended))
+
+
+def _stored_state(model: Model, folder: Path, position: Position) -> State:
+    named = model.unknowns.named()
+    wanted = {variable.name: places for variable, (places, _) in named.items()}
+    stored = everywhere(model.comm, lambda: read_state(folder, position, model.stack, wanted))
+    y, rates = np.zeros((2, model.layout.owned))
+    for variable, (_, slots) in named.items():
+        y[slots] = stored[variable.name]
+    return State(y, rates)
 
 
 def _stepper(model: Model, y: np.ndarray) -> Stepper:

@@ -1,7 +1,8 @@
 """A protocol's steps as stretches of continuous forcing, and how long they are likely to take."""
 
-import math
-from collections.abc import Callable, Iterator
+from array import array
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -24,8 +25,13 @@ class Stretch:
     end: float
     control: Control
     value: Callable[[float], float]
-    kinks: Array | None
+    kinks: list[float] | None
     """Where a followed file changes slope, and its end; None for constant forcing."""
+
+    def next_kink(self, after: float) -> float:
+        """The first after a time, or else the end."""
+        kinks = self.kinks or [self.end]
+        return kinks[min(bisect_right(kinks, after * (1 + 1e-13)), len(kinks) - 1)]
 
 
 def stretches(step: Step, one_c: float, voltage: float) -> Iterator[Stretch]:
@@ -43,11 +49,11 @@ def stretches(step: Step, one_c: float, voltage: float) -> Iterator[Stretch]:
         if len(times) < 2:
             continue
         kinks, edges = _kinks(times, values)
-        value = partial(_between, np.ascontiguousarray(times), np.ascontiguousarray(values))
+        value = partial(_between, array("d", times.tobytes()), array("d", values.tobytes()))
         for first, last in pairwise([0, *edges, len(kinks) - 1]):
             if kinks[first] < end:
                 stop, inner = min(float(kinks[last]), end), kinks[first + 1 : last]
-                yield Stretch(float(kinks[first]), stop, control, value, np.append(inner[inner < stop], stop))
+                yield Stretch(float(kinks[first]), stop, control, value, [*inner[inner < stop].tolist(), stop])
 
 
 def _kinks(times: Array, values: Array) -> tuple[Array, list[int]]:
@@ -63,10 +69,10 @@ def _constant(value: float, _time: float) -> float:
     return value
 
 
-def _between(times: Array, values: Array, time: float) -> float:
+def _between(times: Sequence[float], values: Sequence[float], time: float) -> float:
     """Linear interpolation whose cost does not grow with the table, as np.interp's does."""
-    i = min(max(int(times.searchsorted(time)), 1), len(times) - 1)
-    return float(values[i - 1] + (values[i] - values[i - 1]) * (time - times[i - 1]) / (times[i] - times[i - 1]))
+    i = bisect_left(times, time, 1, len(times) - 1)
+    return values[i - 1] + (values[i] - values[i - 1]) * (time - times[i - 1]) / (times[i] - times[i - 1])
 
 
 def likely_duration(step: Step, one_c: float, voltage: float) -> float:
@@ -81,14 +87,3 @@ def likely_duration(step: Step, one_c: float, voltage: float) -> float:
 def likely_durations(protocol: Protocol, one_c: float) -> list[float]:
     """For each step."""
     return [likely_duration(step, one_c, sum(protocol.voltage_limits) / 2) for step in protocol.steps]
-
-
-def multiples(interval: float, after: float, until: float) -> list[float]:
-    """The multiples of an interval in (after, until], give or take round-off."""
-    first, last = (math.floor(time / interval + 1e-9 + 1e-13 * time / interval) for time in (after, until))
-    return [count * interval for count in range(first + 1, last + 1)]
-
-
-def next_multiple(interval: float, after: float) -> float:
-    """The first multiple of an interval after a time."""
-    return multiples(interval, after, after + 1.5 * interval)[0]

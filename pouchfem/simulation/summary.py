@@ -5,9 +5,8 @@ import resource
 from importlib import metadata
 from typing import Any
 
-from pouchfem.runtime import MPI, PETSc  # isort: skip
+from pouchfem.runtime import MPI, PETSc, dolfinx_version  # isort: skip
 
-import dolfinx
 import numpy as np
 
 from pouchfem.models.model import Model
@@ -27,7 +26,7 @@ def summary_of(model: Model, notices: list[str]) -> dict[str, Any]:
             "pouchfem": metadata.version("pouchfem"),
             "python": platform.python_version(),
             "numpy": np.__version__,
-            "dolfinx": dolfinx.__version__,
+            "dolfinx": dolfinx_version(),
             "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
         },
         "notices": [*spec.notices, *notices],
@@ -35,7 +34,7 @@ def summary_of(model: Model, notices: list[str]) -> dict[str, Any]:
         "one_c": model.one_c,
         "resolution": vars(model.resolution),
         "layers": [
-            {"kind": a.kind.name.lower(), "pair": a.pair + 1, "start": a.start, "thickness": a.thickness}
+            {"kind": a.role.name, "pair": a.pair + 1, "start": a.start, "thickness": a.thickness}
             for a in model.stack.layers
         ],
     }

@@ -7,13 +7,6 @@ from pouchfem.runtime import PETSc
 
 type Options = Mapping[str, str | int | float]
 
-COLUMNS: Options = {
-    "pc_type": "lu",
-    "pc_factor_mat_ordering_type": "natural",
-    "pc_factor_zeropivot": 1e-300,
-}
-"""Columns are banded and need no pivoting, so their own order has no fill."""
-
 DIRECT: Options = {
     "ksp_type": "preonly",
     "pc_type": "lu",

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pouchfem.arrays import Array
+from pouchfem.engine.system import State
 from pouchfem.runtime import PETSc
 from pouchfem.solver import options
 from pouchfem.solver.newton import Newton
@@ -83,12 +84,7 @@ class Stepper:
         self._snes.destroy()
         self._newton.close()
 
-    @property
-    def y(self) -> Array:
-        """The state at the end of the last step."""
-        return self._y.array_r
-
-    def consistent(self, time: float, y: Array) -> Array:
+    def consistent(self, time: float, y: Array) -> State:
         """A state with its algebraic unknowns solved for."""
         self._from = (time, y.copy())
         self._between.array_w[:] = y
@@ -96,7 +92,7 @@ class Stepper:
             self._snes.solve(None, self._between)
         if self._snes.reason <= 0:
             raise Stalled("Newton's method found no consistent potentials")
-        return self._between.array_r.copy()
+        return State(self._between.array_r.copy(), INSTANT * (self._between.array_r - y))
 
     def start(self, y: Array, rough: bool = False, share: float = 1.0) -> None:
         """Begin anew from a consistent state, with a `share` of the tolerance.
@@ -108,7 +104,7 @@ class Stepper:
         self._allowed.array_w[:] = np.where(
             self._system.algebraic & rough, 1e6, share * self._tolerance * self._system.scale
         )
-        self._newton.allow(share * np.where(self._system.algebraic & rough, 10, 1))
+        self._newton.ruler.allow(share * np.where(self._system.algebraic & rough, 10, 1))
         ts = self._ts
         ts.setTolerances(atol=self._allowed)
         ts.setTime(0)
@@ -136,15 +132,22 @@ class Stepper:
         if ts.step_number > ts.max_steps:
             raise Stalled(f"it reached the limit of {ts.max_steps} time steps")
         self._time = limit if math.isclose(ts.time, limit, rel_tol=1e-13) else ts.time
-        self._wanted = ts.time_step
+        self._wanted, self._size = ts.time_step, ts.time - ts.getPrevTime()
+        self.state = State(self._y.array_r.copy(), self._system.workspace.rates.own.copy())
+        """At the end of the last step."""
         self.counts["steps"] += 1
         self.counts["rejected_steps"] = ts.getStepRejections()
         ts.monitor(ts.step_number, ts.time, self._y)
         return self._time
 
-    def at(self, time: float) -> Array:
+    def at(self, time: float) -> State:
         """The state at a time within the last step, from the integrator's own interpolant."""
         if time >= min(self._time, self._ts.time):
-            return self.y.copy()
+            return self.state
+        moment = 1e-4 * self._size
+        y, later = self._interpolated(time), self._interpolated(min(time + moment, self._ts.time))
+        return State(y, (later - y) / min(moment, self._ts.time - time))
+
+    def _interpolated(self, time: float) -> Array:
         self._ts.interpolate(time, self._between)
         return self._between.array_r.copy()

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pouchfem.errors import InputError
+from pouchfem.mechanisms.intercalation import particles_of
 
 PAIRS = "Number of electrode pairs connected in parallel to make a cell"
 
@@ -19,10 +20,10 @@ def values(file, **tables):
 
 def test_bpx_conventions(tmp_path):
     case = spec(parameters=save(bpx(), tmp_path), initial={"soc": 0.25}, electrolyte={"initial_concentration": 900})
-    cell, negative, positive = case.cell, case.cell.negative_electrode, case.cell.positive_electrode
+    cell, negative, positive = case.cell, *map(particles_of, case.cell.electrodes)
     assert (negative.initial_stoichiometry, positive.initial_stoichiometry) == pytest.approx((0.3, 0.675))
-    assert (negative.active_fraction, negative.solid_bruggeman) == pytest.approx((0.6, 0))
-    assert (negative.transport_efficiency, cell.electrolyte.reference_concentration) == (0.125, 1200)
+    assert (negative.active_fraction, cell.negative_electrode.solid_bruggeman) == pytest.approx((0.6, 0))
+    assert (cell.negative_electrode.transport_efficiency, cell.electrolyte.reference_concentration) == (0.125, 1200)
     assert at(positive.ocp, [0.25, 0.75]) == pytest.approx([4.3, 3.5])
     assert (case.geometry.pairs, cell.areal_capacity, case.protocol.voltage_limits) == (10, 20, (2.8, 4.3))
     assert (case.initial_temperature, case.cooling.negative_face.ambient.constant) == (303.15, 293.15)
@@ -141,9 +142,7 @@ def test_unreadable_documents(tmp_path, name, text, cause):
 
 def test_the_standards_examples():
     cell = spec(parameters=reference("bpx/nmc_pouch_cell_BPX.json")).cell
-    negative, positive = (
-        at(e.ocp, e.initial_stoichiometry) for e in (cell.negative_electrode, cell.positive_electrode)
-    )
+    negative, positive = (at(e.ocp, e.initial_stoichiometry) for e in map(particles_of, cell.electrodes))
     assert positive - negative == pytest.approx(4.2018, abs=5e-5)
     assert spec(parameters=reference("bpx/lfp_18650_cell_BPX.json")).protocol.voltage_limits == (2.0, 3.65)
     for name, cause in {

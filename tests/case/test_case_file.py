@@ -18,6 +18,7 @@ from hypothesis import strategies as st
 import pouchfem.case
 from pouchfem.case import Case, json_schema, parse_overrides, reference_markdown, spec_of, template
 from pouchfem.errors import InputError
+from pouchfem.mechanisms.intercalation import particles_of
 
 ROOT = Path(__file__).parents[2]
 BARE = 'parameters = "timms2021"\n[protocol]\nsteps = ["Discharge at 3C until 3.2 V"]\n'
@@ -132,7 +133,7 @@ def test_paths_are_relative_to_whoever_wrote_them(tmp_path, monkeypatch):
     overridden = case.replace({"negative_electrode.ocp": "u.csv"})
     monkeypatch.chdir(ROOT)
     later = [spec_of(each.replace({"model": "dfn"})) for each in (case, overridden)]
-    assert [at(each.cell.negative_electrode.ocp, 0.5) for each in later] == [0.1, 0.2]
+    assert [at(particles_of(each.cell.negative_electrode).ocp, 0.5) for each in later] == [0.1, 0.2]
 
 
 def test_the_resolved_case_follows_contents_and_not_places(tmp_path):

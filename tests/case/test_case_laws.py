@@ -10,12 +10,13 @@ from hypothesis import strategies as st
 
 from pouchfem.case.formats.expression import compile_expression
 from pouchfem.case.report import Refusal
+from pouchfem.mechanisms.intercalation import particles_of
 
 X = np.linspace(0.05, 0.95, 7)
 
 
 def ocp(value):
-    return spec(negative_electrode={"ocp": value}).cell.negative_electrode.ocp
+    return particles_of(spec(negative_electrode={"ocp": value}).cell.negative_electrode).ocp
 
 
 def _branches(inner):

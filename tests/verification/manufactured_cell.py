@@ -154,11 +154,12 @@ class Equations:
         sigma = values.get("conductivity", 0) * (1 - self.porosity(p)) ** values.get("solid_bruggeman", 0)
         efficiency = self.porosity(p) ** values["bruggeman"] if self.wet else 0
         kappa, diffusivity = (efficiency * warmed(ELECTROLYTE, law, c, t) for law in ("conductivity", "diffusivity"))
+        ionic = kappa * (-d_ionic + 2 * (1 - T_PLUS) * CHI * R * t / F * d_salt / c)
         return np.array(
             [
                 -sigma * d_solid,
-                kappa * (-d_ionic + 2 * (1 - T_PLUS) * CHI * R * t / F * d_salt / c),
-                -F * diffusivity * d_salt,
+                ionic,
+                T_PLUS * ionic - F * diffusivity * d_salt,
                 -values["thermal_conductivity"] * d_temperature,
             ]
         )
@@ -183,7 +184,7 @@ class Equations:
         sources = [
             -aj,
             aj,
-            (1 - T_PLUS) * aj - F * self.porosity(p) * partial(u.salt, p, 3),
+            aj - F * self.porosity(p) * partial(u.salt, p, 3),
             ohmic + aj * heat - stored,
         ]
         return sum(slope(lambda q, a=axis: self.fluxes(q, a), axis, 0.01)(p) for axis in range(3)) - np.array(sources)

@@ -1,6 +1,7 @@
 """Makes the state of manufactured_cell.py a solution by adding its defects as a load, and solves as a run does."""
 
 import functools
+from dataclasses import replace
 
 import manufactured_cell as cell
 import numpy as np
@@ -8,9 +9,11 @@ from manufactured_cell import HEIGHT, LAYERS, WIDTH, Equations
 from verification_cases import model_of, rms
 
 import pouchfem
+from pouchfem.engine.sphere import Sphere
+from pouchfem.geometry.layers import ELECTRODES
 from pouchfem.geometry.plane import Contact, Plane
 from pouchfem.models.system import system_of
-from pouchfem.models.terms import Linear
+from pouchfem.physics import balances
 from pouchfem.solver import options
 from pouchfem.solver.stepper import Stepper
 
@@ -72,25 +75,28 @@ def _simpson(places, start, length, count):
 
 
 class Load:
-    """A term of the model: the defects in each layer and particle, and the fluxes' mismatch on each layer's faces."""
+    """The defects in each layer and particle, and the fluxes' mismatch on each layer's faces."""
 
     def __init__(self, model, solution, count):
         self._model, self._solution, self._count = model, solution, count
-        self._at = functools.cache(self._assemble)
+        self._at, self._sphere = functools.cache(self._assemble), Sphere(model.resolution.radial_nodes)
+        self.fields = np.array([model.unknowns.slots(field) for field in balances.FIELDS])
+        spheres = {role: next(iter(model.layers[role].equations.profiles)) for role in ELECTRODES}
+        self.particles = {role: model.unknowns.interior(variable).T for role, variable in spheres.items()}
 
-    def add(self, time, _y, _rates, out):
-        out -= self._at(time)
-
-    def linearised(self):
-        return Linear()
+    def residual(self, time, y, rates):
+        """The model's own, less the load. The workspace keeps it, as the solver expects."""
+        out = self._model.residual(time, y, rates)
+        out -= self._at(time)[: len(out)]
+        return out
 
     def _places(self, points, time):
         xyz = self._model.points.coordinates()[points].T
         return np.vstack([xyz, np.full_like(xyz[0], time), np.ones_like(xyz[0])])
 
-    def _inside(self, particles, time):
-        p = np.repeat(self._places(particles.points, time)[..., None], len(particles.sphere.nodes), axis=-1)
-        p[4] = np.sqrt(particles.sphere.nodes)
+    def _inside(self, role, time):
+        p = np.repeat(self._places(self._model.points.span[role], time)[..., None], len(self._sphere.nodes), axis=-1)
+        p[4] = np.sqrt(self._sphere.nodes)
         return p
 
     def _faces(self, layer, p, volume):
@@ -112,7 +118,7 @@ class Load:
         model = self._model
         load = np.zeros(len(model.layout))
         for number, layer in enumerate(model.stack.layers):
-            name, span = layer.kind.name.lower(), model.points.span[layer.kind]
+            name, span = layer.role.name, model.points.span[layer.role]
             equations, p, volume = Equations(self._solution, name), self._places(span, time), model.points.volume[span]
             rows = equations.defects(p) * volume
             for axis, sign, area in self._faces(layer, p, volume):
@@ -123,11 +129,11 @@ class Load:
                 if (number, axis, sign) == (4, 2, 1):
                     mismatch[0] += cell.CURRENT / (WIDTH * layer.thickness)
                 rows[:, on] += mismatch * area[on]
-            np.add.at(load, model.slots[:4, span], rows)
-        for particles, name in zip(model.particles, ("negative_electrode", "positive_electrode"), strict=True):
-            inside, surface = Equations(self._solution, name).particle_defects(self._inside(particles, time))
-            particles.of(load)[:] += inside * particles.sphere.weights
-            particles.of(load)[:, -1] += surface
+            np.add.at(load, self.fields[:, span], rows)
+        for role, slots in self.particles.items():
+            inside, surface = Equations(self._solution, role.name).particle_defects(self._inside(role, time))
+            load[slots] += inside * self._sphere.weights
+            load[slots[:, -1]] += surface
         return load
 
     def exact(self, time):
@@ -135,13 +141,13 @@ class Load:
         model, u = self._model, self._solution
         y, anode = np.zeros(len(model.layout)), cell.rest_potential("negative_electrode")
         for layer in model.stack.layers:
-            name, span = layer.kind.name.lower(), model.points.span[layer.kind]
+            name, span = layer.role.name, model.points.span[layer.role]
             p = self._places(span, time)
             offset = cell.rest_potential("positive_electrode") - anode if name.startswith("positive") else 0
             values = [u.solid(name, p) - offset, u.ionic(p) + anode, u.salt(p) / cell.C0, u.temperature(p) - cell.T0]
-            y[model.slots[:4, span]] = values
-        for particles, name in zip(model.particles, ("negative_electrode", "positive_electrode"), strict=True):
-            particles.of(y)[:] = u.particle(name, self._inside(particles, time))
+            y[self.fields[:, span]] = values
+        for role, slots in self.particles.items():
+            y[slots] = u.particle(role.name, self._inside(role, time))
         return y[: model.layout.owned]
 
 
@@ -152,19 +158,17 @@ def errors(solution, dimension, through, count, radial=6, steps=2, order=4, tole
     """
     model = model_of(case_of(solution, dimension, through, radial).replace(changes or {}), plane_of(dimension, count))
     load = Load(model, solution, count)
-    model.terms.append(load)
-    model.circuit.impose("current", lambda _time: cell.CURRENT)
+    model.load.impose("current", lambda _time: cell.CURRENT)
     fixed = {"ts_adapt_type": "none", "ts_time_step": DURATION / steps, "ts_bdf_order": order} if steps else {}
     with options.defaults(fixed):
-        stepper = Stepper(system_of(model), tolerance, "exact", "direct")
-    stepper.start(stepper.consistent(0, load.exact(0.0)))
+        stepper = Stepper(replace(system_of(model), residual=load.residual), tolerance, "exact", "direct")
+    stepper.start(stepper.consistent(0, load.exact(0.0)).y)
     stepper.step(np.inf)  # a limit within reach would shorten the first step
     while stepper.step(DURATION) < DURATION:
         pass
     assert steps in (None, stepper.counts["steps"])
-    error = stepper.y - load.exact(DURATION)
+    error = stepper.state.y - load.exact(DURATION)
     stepper.close()
-    model.terms.remove(load)  # they refer to each other, and a model holds MPI communicators
-    groups = [np.unique(slots[slots < len(error)]) for slots in model.slots[:4]]
-    groups.append(slice(model.particles[0].slots.start, model.particles[1].slots.stop))
+    groups = [np.unique(slots[slots < len(error)]) for slots in load.fields]
+    groups.append(np.concatenate(list(load.particles.values())))
     return {name: rms(error[group]) for name, group in zip(FIELDS, groups, strict=True)}

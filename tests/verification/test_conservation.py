@@ -7,13 +7,15 @@ import pytest
 from scipy.integrate import simpson
 
 from pouchfem.case import spec_of
-from pouchfem.geometry.layers import Kind
-from pouchfem.models.model import Model
+from pouchfem.engine.equations import Equations
+from pouchfem.geometry.layers import (
+    PAIR,
+)
 
 
 def per_area(case, counts=(1, 1, 1, 1, 1)):
-    """The thickness and heat capacity of so many of each kind of layer."""
-    layers = [getattr(spec_of(case).cell, kind.name.lower()) for kind in Kind]
+    """The thickness and heat capacity of so many of each layer of a pair."""
+    layers = [getattr(spec_of(case).cell, role.name) for role in PAIR]
     return np.array(counts) @ [(a.thickness, a.thickness * a.heat_capacity) for a in layers]
 
 
@@ -82,25 +84,28 @@ def test_balances_close(solve, show, name, thermal):
 
 
 @pytest.mark.parametrize(
-    ("coefficient", "thermal", "moved", "least"),
+    ("variable", "part", "thermal", "moved", "least"),
     [
-        ("porosity", "coupled", "lithium", 1e-5),
-        ("surface_area", "coupled", "charge", 0.04),
-        ("heat_capacity", "coupled", "energy", 5e-3),
-        ("surface_area", "isothermal", "energy", 1e-3),
+        ("concentration", "storage", "coupled", "lithium", 1e-5),
+        ("electrolyte_potential", "source", "coupled", "charge", 0.04),
+        ("temperature", "storage", "coupled", "energy", 5e-3),
+        ("electrolyte_potential", "source", "isothermal", "energy", 1e-3),
     ],
 )
-def test_a_broken_law_shows_in_the_balances(solve, show, monkeypatch, coefficient, thermal, moved, least):
-    """One coefficient of the forms is made 5% too large in the negative electrode."""
-    build = Model.__init__
+def test_a_broken_law_shows_in_the_balances(solve, show, monkeypatch, variable, part, thermal, moved, least):
+    """One part of one balance is made 5% too large in the negative electrode."""
+    declare, layers = Equations.balance, []
 
-    def broken(model, *arguments):
-        build(model, *arguments)
-        model.forms[0].fixed[coefficient][model.points.span[Kind.NEGATIVE_ELECTRODE]] *= 1.05
+    def broken(equations, declared, storage=0, flux=None, source=0):
+        parts = {"storage": storage, "source": source}
+        if declared.name == "negative_electrode.stoichiometry":
+            layers.append(equations)
+        if equations in layers and declared.name == variable:
+            parts[part] *= 1.05
+        declare(equations, declared, flux=flux, **parts)
 
-    monkeypatch.setattr(Model, "__init__", broken)
-    balance = solve(small("Discharge at 3C for 5 minutes", model="dfn", thermal=thermal, cooling__h=0)).summary[
-        "balance"
-    ]
+    monkeypatch.setattr(Equations, "balance", broken)
+    case = small("Discharge at 3C for 5 minutes", model="dfn", thermal=thermal, cooling__h=0)
+    balance = solve(case).summary["balance"]
     show("balance", **balance)
     assert abs(balance[moved]) > least

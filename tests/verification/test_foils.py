@@ -5,10 +5,15 @@ from verification_cases import FOIL, HEIGHT, MODELS, SIGMA, WIDTH, model_of, sma
 import numpy as np
 import pytest
 
-from pouchfem.geometry.layers import ELECTRODES, FOILS
+from pouchfem.geometry.layers import (
+    ELECTRODES,
+    FOILS,
+)
+from pouchfem.mechanisms.intercalation import particles_of
 from pouchfem.models.fields import Fields
-from pouchfem.models.probe import Gauge, Probe
+from pouchfem.models.probe import Probe
 from pouchfem.models.system import system_of
+from pouchfem.physics.outputs import VOLTAGE
 from pouchfem.solver.stepper import Stepper
 
 AMPERES = 2.0
@@ -21,12 +26,12 @@ def resistances(case):
 def loaded(case):
     """The model, its reading and its fields at the instant that a current starts."""
     model = model_of(case)
-    model.circuit.impose("current", lambda _time: AMPERES)
+    model.load.impose("current", lambda _time: AMPERES)
     stepper = Stepper(system_of(model), 1e-8, "auto", "direct")
-    y = stepper.consistent(0, model.initial())
+    state = stepper.consistent(0, model.initial().y)
     stepper.close()
     fields = Fields(model)
-    return model, Probe(model).read(y), fields.points, fields.values(y)
+    return model, Probe(model).read(state), fields.points, fields.values(state)
 
 
 @pytest.mark.parametrize("condition", ["uniform-current", "equipotential"])
@@ -45,7 +50,7 @@ def test_one_pair_stands_for_all_the_foils_in_parallel(pairs, foils):
 def test_foils_lower_the_voltage_by_their_resistance(model):
     """These foils conduct so well that the current crosses the electrodes uniformly."""
     case = small(negative_collector__conductivity=2e9, positive_collector__conductivity=1e9)
-    ideal, real = (loaded(case.replace({"model": name}))[1][Gauge.VOLTAGE] for name in ("dfn", model))
+    ideal, real = (loaded(case.replace({"model": name}))[1][VOLTAGE] for name in ("dfn", model))
     assert ideal - real == pytest.approx(AMPERES * HEIGHT / (3 * WIDTH * FOIL) * (1 / 2e9 + 1 / 1e9), rel=2e-3)
 
 
@@ -80,8 +85,8 @@ def test_joule_heat_is_the_power_lost_in_the_foils(show, name, condition):
     """The loss is each current that enters a foil, times the potential that it falls through on its way to the tab."""
     model, reading, points, fields = loaded(small(dimension=3, model=name, positive_tab__condition=condition))
     heat = loss = 0
-    for foil, kind, tab in zip(FOILS, ELECTRODES, (0, reading[Gauge.VOLTAGE]), strict=True):
-        span, electrode = points.span[kind], model.nodal.electrodes[kind]
+    for foil, role, tab in zip(FOILS, ELECTRODES, (0, reading[VOLTAGE]), strict=True):
+        span, electrode = points.span[role], particles_of(model.stack.of(role)[0].material)
         surface = 3 * electrode.active_fraction / electrode.particle_radius * points.volume[span]
         beside = points.at[points.column[span], model.stack.of(foil)[0].levels[1]]
         loss -= (
@@ -111,7 +116,7 @@ def test_tab_conditions_in_the_planar_models(name):
         _, y, z = points.coordinates()[points.span[FOILS[1]]].T
         tab = (z > HEIGHT - 1e-9) & (np.abs(y - 0.147) < 0.02 + 1e-9)
         spreads.append(np.ptp(fields["Solid potential [V]"][points.span[FOILS[1]]][tab]))
-        voltages.append(reading[Gauge.VOLTAGE])
+        voltages.append(reading[VOLTAGE])
         expected.append(-AMPERES * resistances(case).sum())
     assert spreads[1] < 1e-12 and spreads[0] > 1e-4
     assert np.diff(voltages) == pytest.approx(np.diff(expected), rel=0.01)

@@ -7,7 +7,9 @@ import numpy as np
 import pouchfem
 from pouchfem.case import spec_of
 from pouchfem.geometry.build import build_plane
-from pouchfem.geometry.layers import build_stack
+from pouchfem.geometry.layers import (
+    build_stack,
+)
 from pouchfem.geometry.resolution import resolution_of
 from pouchfem.models.model import Model
 from pouchfem.models.scope import as_modelled

@@ -10,7 +10,7 @@ from pouchfem.case import limits
 from pouchfem.case.formats.documents import parse_document
 from pouchfem.case.formats.text import digest, read_text
 from pouchfem.case.formats.units import split_quantity
-from pouchfem.case.keys import ELECTRODES, HEAT_TRANSFER, POROUS, TEMPERATURE, VOLTAGE, kind_of
+from pouchfem.case.keys import ELECTRODES, HEAT_TRANSFER, POROUS, TEMPERATURE, VOLTAGE, declared, kind_of
 from pouchfem.case.kinds import Kind, Number
 from pouchfem.case.laws import LawKind
 from pouchfem.case.report import Refusal, Report, Tree, printable, show
@@ -18,21 +18,18 @@ from pouchfem.names import suggest
 
 # From each section's names to ours. A name that ends in "?" may be left out. "lumped" holds the values of the whole
 # cell, which no key of a case takes as they are.
-_POROUS = {"Thickness [m]": "thickness", "Porosity": "porosity", "Transport efficiency": "transport_efficiency"}
-_ELECTRODE = _POROUS | {
-    "Conductivity [S.m-1]": "conductivity",
-    "Particle radius [m]": "particle_radius",
-    "Surface area per unit volume [m-1]": "surface_area",
-    "Minimum stoichiometry": "minimum_stoichiometry",
-    "Maximum stoichiometry": "maximum_stoichiometry",
-    "Maximum concentration [mol.m-3]": "maximum_concentration",
-    "OCP [V]": "ocp",
-    "Entropic change coefficient [V.K-1]": "entropic_coefficient?",
-    "Diffusivity [m2.s-1]": "diffusivity",
-    "Diffusivity activation energy [J.mol-1]": "diffusivity_activation_energy?",
-    "Reaction rate constant [mol.m-2.s-1]": "rate_constant",
-    "Reaction rate constant activation energy [J.mol-1]": "rate_activation_energy?",
-}
+
+
+def _names(table: str) -> dict[str, str]:
+    """Those that a table's parameters declare."""
+    parameters = declared(table).items()
+    return {each.bpx: f"{table}.{name}{'' if each.fallback is None else '?'}" for name, each in parameters if each.bpx}
+
+
+def _electrode(table: str) -> dict[str, str]:
+    return _names(table) | {"Surface area per unit volume [m-1]": f"{table}.surface_area"}
+
+
 _PARAMETERISATION = {
     "Cell": {
         "Electrode area [m2]": "lumped.area",
@@ -45,21 +42,14 @@ _PARAMETERISATION = {
         "Density [kg.m-3]": "lumped.density?",
         "Specific heat capacity [J.K-1.kg-1]": "lumped.specific_heat?",
         "Thermal conductivity [W.m-1.K-1]": "lumped.thermal_conductivity?",
-        "Reference temperature [K]": "cell.reference_temperature?",
+        **_names("cell"),
         "Ambient temperature [K]": "cooling.ambient?",
         "Initial temperature [K]": "initial.temperature?",
     },
-    "Electrolyte": {
-        "Initial concentration [mol.m-3]": "electrolyte.initial_concentration?",
-        "Cation transference number": "electrolyte.transference_number",
-        "Conductivity [S.m-1]": "electrolyte.conductivity",
-        "Conductivity activation energy [J.mol-1]": "electrolyte.conductivity_activation_energy?",
-        "Diffusivity [m2.s-1]": "electrolyte.diffusivity",
-        "Diffusivity activation energy [J.mol-1]": "electrolyte.diffusivity_activation_energy?",
-    },
-    "Negative electrode": {name: f"negative_electrode.{key}" for name, key in _ELECTRODE.items()},
-    "Separator": {name: f"separator.{key}" for name, key in _POROUS.items()},
-    "Positive electrode": {name: f"positive_electrode.{key}" for name, key in _ELECTRODE.items()},
+    "Electrolyte": _names("electrolyte"),
+    "Negative electrode": _electrode("negative_electrode"),
+    "Separator": _names("separator"),
+    "Positive electrode": _electrode("positive_electrode"),
 }
 _STATE = {
     "Initial conditions": {
@@ -199,7 +189,7 @@ def _read_sections(sections: Tree, layout: dict[str, dict[str, str]], values: Tr
 def _store(key: str, value: Any, label: str, values: Tree, report: Report) -> None:
     kind = _KINDS.get(key) or kind_of(key)
     if isinstance(kind, LawKind):
-        kind = replace(kind, variables=("x",))
+        kind = replace(kind, of=kind.of[:1])
     read = kind.read(value, label, report)
     table, name = key.split(".")
     earlier = values.setdefault(table, {}).setdefault(name, read)
@@ -224,8 +214,8 @@ def _derive(values: Tree, report: Report) -> None:
     for name, number in values["cooling"].items():
         values["cooling"][name] = kind_of(f"cooling.{name}").read(number, f"cooling.{name}", report)
     if "initial_concentration" not in electrolyte:
-        electrolyte["initial_concentration"] = 1000.0
-        report.default("electrolyte.reference_concentration", 1000.0, "the file gives no initial concentration")
+        electrolyte["initial_concentration"] = usual = declared("electrolyte")["initial_concentration"].fallback
+        report.default("electrolyte.reference_concentration", usual, "the file gives no initial concentration")
     electrolyte["reference_concentration"] = electrolyte["initial_concentration"]
     for layer in POROUS:
         table = values[layer]

@@ -1,6 +1,6 @@
 """Arithmetic that users write, translated from an allow-listed syntax tree into NumPy calls. It is never run as code.
 
-Laws are called in the solver's inner loop, so constants are folded, and the sums of tanh and exp that open-circuit
+Laws are sampled at many points, so constants are folded, and the sums of tanh and exp that open-circuit
 potentials are made of become one broadcast call each.
 """
 
@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from pouchfem.case import limits
-from pouchfem.case.cell import Law
 from pouchfem.case.formats.units import tidy
 from pouchfem.case.report import Refusal, show
+from pouchfem.engine.declarations import Law
 from pouchfem.names import suggest
 
-type Function = Callable[[Any, Any], Any]
+type Function = Callable[..., Any]
 
 FUNCTIONS: dict[str, np.ufunc] = {
     "exp": np.exp,
@@ -77,26 +77,26 @@ class _Sum:
             rows = [(weight, a, b) for weight, g, v, a, b in self.waves if (g, v) == (f, variable)]
             parts.append(_waves(f, variable, rows))
         if not parts:
-            return lambda _a, _b: constant
+            return lambda *_at: constant
         first, *rest = parts
         if not rest:
-            return (lambda a, b: first(a, b) + constant) if constant else first
+            return (lambda *at: first(*at) + constant) if constant else first
 
-        def total(a: Any, b: Any) -> Any:
-            value = first(a, b)
+        def total(*at: Any) -> Any:
+            value = first(*at)
             for part in rest:
-                value = value + part(a, b)
+                value = value + part(*at)
             return value + constant if constant else value
 
         return total
 
 
 def _variable(index: int) -> Function:
-    return (lambda _a, b: b) if index else (lambda a, _b: a)
+    return lambda *at: at[index]
 
 
 def _scaled(weight: float, function: Function) -> Function:
-    return function if weight == 1 else lambda a, b: weight * function(a, b)
+    return function if weight == 1 else lambda *at: weight * function(*at)
 
 
 def _waves(f: Callable[[Any], Any], variable: int, rows: list[tuple[float, float, float]]) -> Function:
@@ -104,8 +104,8 @@ def _waves(f: Callable[[Any], Any], variable: int, rows: list[tuple[float, float
     weight, slope, offset = rows[0]
     rest = rows[1:]
 
-    def waves(a: Any, b: Any) -> Any:
-        x = b if variable else a
+    def waves(*at: Any) -> Any:
+        x = at[variable]
         if rest and (x := np.asarray(x)).size <= _BROADCAST_SIZE:
             return f(x[..., None] * slopes + offsets) @ weights
         value = weight * f(slope * x + offset if offset else slope * x)
@@ -199,12 +199,12 @@ class _Translator:
             return _Sum().add(_Sum(float(f(*(argument.constant for argument in arguments)))), 1)
         first, last = arguments[0].function(), arguments[-1].function()
         if len(arguments) == 1:
-            return _Sum(others=[(1.0, lambda a, b: f(first(a, b)))])
-        return _Sum(others=[(1.0, lambda a, b: f(first(a, b), last(a, b)))])
+            return _Sum(others=[(1.0, lambda *at: f(first(*at)))])
+        return _Sum(others=[(1.0, lambda *at: f(first(*at), last(*at)))])
 
 
 def compile_expression(text: str, variables: tuple[str, ...], *, guard: bool = True) -> Law:
-    """The law that `text` states, in one or two named variables.
+    """The law that `text` states, in some named variables.
 
     With `guard`, roots and logarithms of negative numbers are taken at zero, since Newton's method strays there.
     """

@@ -1,21 +1,26 @@
 """From the tables of the layers and the electrolyte to a `Cell`."""
 
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from typing import Any
 
 import numpy as np
 
-from pouchfem.case.cell import Cell, Collector, Electrode, Electrolyte, Porous
-from pouchfem.case.keys import ELECTRODES, LAYERS, POROUS
+from pouchfem.case.keys import DECLARING, ELECTRODES, LAYERS, POROUS
 from pouchfem.case.laws import Formula
 from pouchfem.case.report import Refusal, Report, Tree
+from pouchfem.engine.declarations import parameters_of
+from pouchfem.mechanisms import MECHANISMS
+from pouchfem.physics import ranges
+from pouchfem.physics.materials import Cell
+from pouchfem.physics.point import Mechanism
 
 MOST_VOLUME = 1.001
 """Porosity and active fraction may sum to this: published figures are rounded."""
 
 _MARGIN = 1e-6
 _GRID = np.linspace(0.002, 0.998, 167)
+_POSSIBLE = {ranges.X_STOICHIOMETRY: _GRID, ranges.X_CONCENTRATION: 4000 * _GRID, ranges.T: np.array([278.15, 318.15])}
 
 
 def build_cell(values: Tree, given: Tree, area: float | None, report: Report) -> Cell | None:
@@ -24,20 +29,37 @@ def build_cell(values: Tree, given: Tree, area: float | None, report: Report) ->
         _choose_transport(layer, values[layer], given.get(layer, {}), report)
     for layer in ELECTRODES:
         _set_stoichiometry(layer, values, given, report)
+    mechanisms = {layer: _mechanisms(layer, values[layer], report) for layer in ELECTRODES}
     _check_laws(values, report)
     _set_capacity(values, given.get("cell", {}), area, report)
     if report.problems:
         return None
-    kinds = (Collector, Electrode, Porous, Electrode, Collector)
-    layers = {layer: _fill(kind, values[layer]) for layer, kind in zip(LAYERS, kinds, strict=True)}
-    return Cell(**layers, electrolyte=_fill(Electrolyte, values["electrolyte"]), **values["cell"])
+    parts = {}
+    for name in (*LAYERS, "electrolyte"):
+        acting = {"mechanisms": mechanisms[name]} if name in ELECTRODES else {}
+        parts[name] = _filled(DECLARING[name][0], values[name], **acting)
+    return _filled(Cell, values["cell"], **parts)
 
 
-def _fill(kind: Any, table: Tree) -> Any:
-    found = {name: value.law if isinstance(value, Formula) else value for name, value in table.items()}
-    if "density" in table:
-        found["heat_capacity"] = table["density"] * table["specific_heat"]
-    return kind(**{field.name: found.get(field.name) for field in fields(kind)})
+def _filled(declaring: Any, table: Tree, **others: Any) -> Any:
+    """An instance of a class that declares parameters, with their values from a table."""
+    found = {name: table[name] for name in parameters_of(declaring) if name in table}
+    return declaring(**{name: v.law if isinstance(v, Formula) else v for name, v in found.items()}, **others)
+
+
+def _mechanisms(layer: str, table: Tree, report: Report) -> tuple[Mechanism, ...]:
+    """Those that an electrode's table switches on, by giving any of their parameters."""
+    found = []
+    for mechanism in MECHANISMS:
+        present = [name for name in parameters_of(mechanism) if name in table]
+        needed = [each.name for each in fields(mechanism) if each.default is MISSING]  # type: ignore[arg-type]
+        missing = [name for name in needed if name not in table]
+        if present and not missing:
+            found.append(_filled(mechanism, table))
+        for name in missing if present else ():
+            if report.sound(f"{layer}.{name}"):
+                report.problem(f"{layer}.{name}", f"is needed, as {present[0]} is given")
+    return tuple(found)
 
 
 def _choose_transport(layer: str, table: Tree, given: Tree, report: Report) -> None:
@@ -73,24 +95,23 @@ def _set_stoichiometry(layer: str, values: Tree, given: Tree, report: Report) ->
 
 def _check_laws(values: Tree, report: Report) -> None:
     """Sample each law over the range that a run is sure to visit."""
-    salt = values["electrolyte"]["initial_concentration"]
-    spans = {"electrolyte": (0.1 * salt, 2 * salt)}
-    for layer in ELECTRODES:
-        ends = [values[layer][f"{name}_stoichiometry"] for name in ("minimum", "initial", "maximum")]
-        spans[layer] = (max(min(ends), 1e-3), min(max(ends), 1 - 1e-3))
-    start = values["initial"]["temperature"]
-    for layer, (low, high) in spans.items():
-        x, temperature = np.meshgrid(np.linspace(low, high, 201), [start, start + 10])
-        for name, formula in values[layer].items():
+    salt, start = values["electrolyte"]["initial_concentration"], values["initial"]["temperature"]
+    for table in ("electrolyte", *ELECTRODES):
+        visited = {ranges.X_CONCENTRATION: np.linspace(0.1 * salt, 2 * salt, 201), ranges.T: start + np.array([0, 10])}
+        if table in ELECTRODES:
+            ends = [values[table][f"{name}_stoichiometry"] for name in ("minimum", "initial", "maximum")]
+            visited[ranges.X_STOICHIOMETRY] = np.linspace(max(min(ends), 1e-3), min(max(ends), 1 - 1e-3), 201)
+        for name, formula in values[table].items():
             if not isinstance(formula, Formula):
                 continue
-            with suppress(Refusal):  # a callable is known by its values over all that x could be
-                formula.sample(*np.meshgrid(_GRID * (4000 if layer == "electrolyte" else 1), [278.15, 318.15]))
-            formula.check(x, temperature, report)
+            with suppress(Refusal):  # a callable is known by its values over all that its arguments could be
+                formula.sample(*np.meshgrid(*(_POSSIBLE[argument] for argument in formula.kind.of)))
+            formula.check(np.meshgrid(*(visited[argument] for argument in formula.kind.of)), report)
+            low, high = visited[formula.kind.of[0]][[0, -1]]
             slack = 0.01 * (high - low)
             if formula.span and (formula.span[0] > low + slack or formula.span[1] < high - slack):
                 first, last = formula.span
-                report.notice(f"{layer}.{name}", f"the table covers x = {first:g} to {last:g}, and is constant beyond")
+                report.notice(f"{table}.{name}", f"the table covers x = {first:g} to {last:g}, and is constant beyond")
     if not report.problems:
         negative, positive = (
             values[layer]["ocp"].sample(np.array([values[layer]["initial_stoichiometry"]]), np.array([start]))[0]

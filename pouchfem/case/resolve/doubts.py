@@ -1,17 +1,15 @@
 """What is allowed in a case, but is probably not what its author meant."""
 
-from pouchfem.case.cell import Cell
 from pouchfem.case.report import Report, Tree
 from pouchfem.case.shape import Geometry
 from pouchfem.constants import FARADAY
+from pouchfem.mechanisms.intercalation import particles_of
+from pouchfem.physics.materials import Cell
 
 
 def raise_doubts(given: Tree, isothermal: bool, cell: Cell, geometry: Geometry, report: Report) -> None:
     """Give a notice for each; a capacity far past what the electrodes hold is a problem."""
-    held = min(
-        e.active_fraction * e.thickness * e.maximum_concentration * FARADAY / 3600
-        for e in (cell.negative_electrode, cell.positive_electrode)
-    )
+    held = min(particles_of(each).sites * each.thickness * FARADAY / 3600 for each in cell.electrodes)
     ratio = cell.areal_capacity / held
     for key in {"nominal_capacity", "areal_capacity"} & set(given.get("cell", {})):
         unit = "A.h, not mA.h" if key == "nominal_capacity" else "A.h/m2, of which 10 make 1 mA.h/cm2"

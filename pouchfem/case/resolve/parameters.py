@@ -1,7 +1,7 @@
 """Finds the parameter set that a case names, and fills in what the set lacks."""
 
 from pouchfem.case.formats.bpx import read_bpx
-from pouchfem.case.keys import CASE, LAYERS, POROUS, kind_of
+from pouchfem.case.keys import CASE, DECLARING, LAYERS, POROUS, declared, kind_of
 from pouchfem.case.kinds import Table
 from pouchfem.case.report import Refusal, Report, Tree, show
 from pouchfem.case.sets import BUILT_IN
@@ -11,7 +11,6 @@ _PAPER = BUILT_IN["timms2021"]
 _SET = Table(CASE.keys | {"protocol": Table(kind_of("protocol").keys)})
 _LACKING = "not in the parameter file"
 _FALLBACKS = {
-    "cell.reference_temperature": 298.15,
     "negative_collector.thickness": 10e-6,
     "positive_collector.thickness": 15e-6,
     **{f"{layer}.conductivity": _PAPER[layer]["conductivity"] for layer in LAYERS if layer not in POROUS},
@@ -19,13 +18,11 @@ _FALLBACKS = {
         f"{layer}.{name}": _PAPER[layer][name] for layer in LAYERS for name in ("specific_heat", "thermal_conductivity")
     },
     **{
-        f"{layer}_electrode.{name}": 0.0
-        for layer in ("negative", "positive")
-        for name in ("entropic_coefficient", "diffusivity_activation_energy", "rate_activation_energy")
+        f"{table}.{name}": parameter.fallback
+        for table in DECLARING
+        for name, parameter in declared(table).items()
+        if parameter.fallback is not None
     },
-    "electrolyte.conductivity_activation_energy": 0.0,
-    "electrolyte.diffusivity_activation_energy": 0.0,
-    "electrolyte.thermodynamic_factor": 1.0,
     "cooling.h": 10.0,
     "initial.soc": 1.0,
 }

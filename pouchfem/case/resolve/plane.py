@@ -85,7 +85,7 @@ class Sampler:
             with suppress(Refusal):
                 formula.sample(*self.points())
             return None
-        values = formula.check(y, z, self.report)
+        values = formula.check((y, z), self.report)
         if self.outline.is_slice and values is not None:
             with suppress(Refusal):
                 if any((formula.sample(share * y, z) != values).any() for share in (0.23, 1.61)):

@@ -1,0 +1,187 @@
+/* Loops over arrays that hold no equations. program.py, tables.py and elimination.py say what each is for. */
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+typedef intptr_t word;
+typedef double lanes __attribute__((vector_size(8 * LANES), aligned(8)));
+#define EACH(i, count) for (word i = 0; i < (count); i++)
+
+/* Every function takes up to 11 whole numbers and pointers, and ignores the rest. */
+void run(const word *a) {
+    typedef void function(word, word, word, word, word, word, word, word, word, word, word);
+    for (; a[0]; a += 12) ((function *)a[0])(a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8], a[9], a[10], a[11]);
+}
+
+void clear(word count, double *target) { memset(target, 0, count * sizeof *target); }
+
+void gather(word count, double *restrict target, const double *source, const int *places) {
+    EACH(i, count) target[i] = source[places[i]];
+}
+
+void place(word count, double *restrict target, const int *places, const double *source) {
+    EACH(i, count) target[places[i]] = source[i];
+}
+
+void scatter(word count, double *restrict target, const int *places, const double *source) {
+    EACH(i, count) target[places[i]] += source[i];
+}
+
+void accumulate(word count, double *target, const int *rows, const double *weights, const double *source,
+                const int *columns) {
+    for (word i = 0; i < count;) {
+        int row = rows[i];
+        double sum = 0;
+        for (; i < count && rows[i] == row; i++) sum += weights[i] * source[columns[i]];
+        target[row] += sum;
+    }
+}
+
+void extremes(word count, double *restrict target, const int *rows, const double *source, word sign) {
+    EACH(i, count) if (sign * source[i] > sign * target[rows[i]]) target[rows[i]] = source[i];
+}
+
+void multiply(word height, const int *starts, const int *columns, const double *entries, word length,
+              double *restrict target, const double *source) {
+    word i = 0;
+    for (; i + 2 * LANES <= length; i += 2 * LANES) EACH(row, height) {
+        lanes *to = (lanes *)(target + row * length + i), first = to[0], second = to[1];
+        for (int k = starts[row]; k < starts[row + 1]; k++) {
+            const lanes *from = (const lanes *)(source + columns[k] * length + i);
+            first += entries[k] * from[0], second += entries[k] * from[1];
+        }
+        to[0] = first, to[1] = second;
+    }
+    for (; i < length; i++) EACH(row, height) {
+        double sum = 0;
+        for (int k = starts[row]; k < starts[row + 1]; k++) sum += entries[k] * source[columns[k] * length + i];
+        target[row * length + i] += sum;
+    }
+}
+
+/* The squared length of a weighted update; and the largest ratio of a move to the room that there is for it. */
+void measure(word count, const double *update, const double *weights, word limited, const int *places,
+             const double *limits, const double *y, double *found) {
+    double squares = 0, worst = 0;
+#pragma omp simd reduction(+ : squares)
+    EACH(i, count) squares += update[i] * weights[i] * update[i] * weights[i];
+    EACH(i, limited) {
+        const double *limit = limits + 4 * i; /* floor, ceiling, slack, largest move */
+        double move = update[places[i]], value = y[places[i]], room = move > 0 ? value - limit[0] : limit[1] - value;
+        room = 0.9 * ((room > 0 ? room : 0) + limit[2]);
+        if (room > limit[3]) room = limit[3];
+        if (fabs(move) > worst * room) worst = fabs(move) / room;
+    }
+    found[0] = squares, found[1] = worst;
+}
+
+/* ---- Laws, as sums of products of piecewise cubics ---- */
+
+typedef struct {
+    word buckets;
+    const double *span; /* the first knot, and buckets per unit of x */
+    const int *first;   /* each bucket's first interval */
+    const double *knots, *cubics;
+} Table;
+
+static inline const double *locate(const Table *table, word rank, double *x) {
+    double place = (*x - table->span[0]) * table->span[1];
+    if (!(place >= 0 && place < table->buckets)) return 0;
+    int low = table->first[(int)place], high = table->first[(int)place + 1];
+    while (low < high) {
+        int middle = (low + high + 1) / 2;
+        if (*x < table->knots[middle]) high = middle - 1; else low = middle;
+    }
+    *x -= table->knots[low];
+    return table->cubics + 4 * rank * low;
+}
+
+static inline double cubic(const double *c, double x) { return ((c[0] * x + c[1]) * x + c[2]) * x + c[3]; }
+static inline double cubic_slope(const double *c, double x) { return (3 * c[0] * x + 2 * c[1]) * x + c[2]; }
+
+/* Where a table has no value the result is NaN, and `complete` is called to fill those in. */
+void look_up(word count, word rank, const Table *by_x, const Table *by_y, const double *xs, const double *ys,
+             double *values, double *x_slopes, double *y_slopes, void complete(void)) {
+    static const double one[4] = {0, 0, 0, 1};
+    int missing = 0;
+    EACH(i, count) {
+        double x = xs[i], y = by_y ? ys[i] : 0, value = 0, x_slope = 0, y_slope = 0;
+        const double *a = locate(by_x, rank, &x), *b = by_y ? locate(by_y, rank, &y) : one;
+        if (!a || !b) value = NAN;
+        else if (!by_y && !x_slopes) value = cubic(a, x);
+        else for (word r = 0; r < rank; r++, a += 4, b += 4) {
+            value += cubic(a, x) * cubic(b, y);
+            if (x_slopes) x_slope += cubic_slope(a, x) * cubic(b, y), y_slope += cubic(a, x) * cubic_slope(b, y);
+        }
+        values[i] = value, missing |= value != value;
+        if (x_slopes) x_slopes[i] = x_slope;
+        if (y_slopes) y_slopes[i] = y_slope;
+    }
+    if (missing) complete();
+}
+
+void call_back(void function(void)) { function(); }
+
+/* ---- LU factors of many blocks with one pattern, LANES at a time ---- */
+
+typedef struct {
+    word batches, size, pivots;    /* the rows from `pivots` on are the border, which is not eliminated */
+    const int *lower, *upper;      /* where each row starts in L, and in U; there a pivot comes first */
+    const int *columns, *slots;    /* of each entry; of each row in each lane of each batch */
+    lanes *entries, *work;
+} Family;
+
+void factor(const Family *f) {
+    const int *columns = f->columns, *lower = f->lower, *upper = f->upper;
+    lanes *restrict work = f->work;
+    EACH(batch, f->batches) {
+        lanes *restrict a = f->entries + batch * upper[f->size];
+        EACH(row, f->size) {
+            for (int k = lower[row]; k < lower[row + 1]; k++) work[columns[k]] = a[k];
+            for (int k = upper[row]; k < upper[row + 1]; k++) work[columns[k]] = a[k];
+            for (int k = lower[row]; k < lower[row + 1]; k++) {
+                int above = columns[k];
+                lanes multiple = a[k] = work[above] * a[upper[above]];
+                for (int q = upper[above] + 1; q < upper[above + 1]; q++) work[columns[q]] -= multiple * a[q];
+            }
+            for (int k = upper[row]; k < upper[row + 1]; k++) a[k] = work[columns[k]];
+            if (row < f->pivots) a[upper[row]] = 1 / a[upper[row]];
+        }
+    }
+}
+
+void forward(const Family *f, double *x) {
+    const int *columns = f->columns, *lower = f->lower;
+    lanes *restrict work = f->work;
+    EACH(batch, f->batches) {
+        const lanes *a = f->entries + batch * f->upper[f->size];
+        const int *slots = f->slots + batch * f->size * LANES;
+        for (word row = 0; row < f->size; row++, slots += LANES) {
+            lanes sum = {0};
+            if (row < f->pivots) EACH(l, LANES) sum[l] = x[slots[l]];
+            for (int k = lower[row]; k < lower[row + 1]; k++) sum -= a[k] * work[columns[k]];
+            work[row] = sum;
+            if (row < f->pivots) EACH(l, LANES) x[slots[l]] = sum[l];
+            else EACH(l, LANES) x[slots[l]] += sum[l];
+        }
+    }
+}
+
+void backward(const Family *f, double *x) {
+    const int *columns = f->columns, *upper = f->upper;
+    lanes *restrict work = f->work;
+    for (word batch = f->batches - 1; batch >= 0; batch--) {
+        const lanes *a = f->entries + batch * upper[f->size];
+        for (word row = f->size - 1; row >= 0; row--) {
+            const int *slots = f->slots + (batch * f->size + row) * LANES;
+            lanes sum;
+            EACH(l, LANES) sum[l] = x[slots[l]];
+            if (row < f->pivots) {
+                for (int k = upper[row + 1] - 1; k > upper[row]; k--) sum -= a[k] * work[columns[k]];
+                sum *= a[upper[row]];
+                EACH(l, LANES) x[slots[l]] = sum[l];
+            }
+            work[row] = sum;
+        }
+    }
+}

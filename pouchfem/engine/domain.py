@@ -1,0 +1,180 @@
+"""Some equations at some points, as a term of the system."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import ufl
+from ufl.classes import Zero
+from ufl.core.expr import Expr
+
+from pouchfem.arrays import Array, Indices
+from pouchfem.engine.declarations import Output, Variable
+from pouchfem.engine.equations import Equations
+from pouchfem.engine.forms import Form, Integrand, Mesh, split
+from pouchfem.engine.pointwise import Direction, Pointwise
+from pouchfem.engine.program import Call, gather, place, scatter
+from pouchfem.engine.sphere import Spheres
+from pouchfem.engine.symbols import has_gradient
+from pouchfem.engine.system import Derivative, Triplets, Workspace
+
+
+@dataclass(frozen=True, kw_only=True)
+class Places:
+    """Where equations hold on a rank. Its `own` points come before its ghosts."""
+
+    slots: Mapping[Variable, Indices]
+    """Of each variable at each point; of a sphere, at its surface."""
+    interiors: Mapping[Variable, Indices] = field(default_factory=dict)
+    """Of each sphere, as (nodes, own points)."""
+    own: int
+    volume: Array
+    """That each point stands for; 0 for ghosts."""
+    given: Mapping[str, Array] = field(default_factory=dict)
+
+
+class Domain:
+    """What holds no gradient is integrated at the points, what does on `mesh`, and each sphere by itself."""
+
+    def __init__(self, workspace: Workspace, equations: Equations, places: Places, mesh: Mesh | None = None) -> None:
+        self.equations, self.places, self._mesh, self._workspace = equations, places, mesh, workspace
+        self._volume = equations.local("volume")
+        self._by_value, self._by_rate = map(equations.constant, np.split(workspace.weights, 2))
+
+        given = {**places.given, "volume": places.volume}
+        self._arrays = {each: np.array(given[name], dtype=float) for name, each in equations.given.items()}
+        self._arrays |= {each: self._new() for unknown in equations.unknowns.values() for each in unknown}
+        self._arrays |= {profile.mean: self._new() for profile in equations.profiles.values()}
+        self._pointwise = Pointwise(equations, self._arrays, places.volume.shape, workspace.tables)
+        self._spheres = {
+            variable: Spheres(workspace, equations, variable, places.interiors[variable], self._arrays)
+            for variable in equations.profiles
+        }
+
+        self._at_points: dict[Variable, Expr] = {}
+        integrands: dict[Variable | Expr, Integrand] = {}
+        for variable, (accumulation, flux, source) in equations.balances.items():
+            plain, with_gradients = split(source)
+            weight = self._volume if variable.lives == "on the mesh" else 1
+            self._at_points[variable] = weight * (accumulation - plain)
+            if not isinstance(flux, Zero) or not isinstance(with_gradients, Zero):
+                integrands[variable] = Integrand(flux, -with_gradients)
+        self._meshed = [variable for variable in equations.balances if variable in integrands]
+        for reported in equations.outputs.values():
+            if has_gradient(reported):
+                integrands[split(reported)[1]] = Integrand(ufl.zero(3), split(reported)[1])
+        self._integrated = list(integrands)
+        """The form's components: the balances in `_meshed`, then the outputs' terms that hold gradients."""
+        self.form = Form(list(integrands.values()))
+        self._nodal = [self._new() for _ in self.form.nodal]
+
+    def _new(self) -> Array:
+        return np.zeros(len(self.places.volume))
+
+    def _load(self, expressions: Iterable[Expr]) -> list[Call]:
+        """Calls that fetch from the workspace what some expressions depend on."""
+        needed, calls = self._pointwise.depends(*expressions), []
+        for variable, unknown in self.equations.unknowns.items():
+            for each, vector in zip(unknown, (self._workspace.y, self._workspace.rates), strict=True):
+                if each in needed:
+                    calls.append(gather(self._arrays[each], vector.array, self.places.slots[variable]))
+        for variable, profile in self.equations.profiles.items():
+            if profile.mean in needed:
+                calls += self._spheres[variable].mean(self._arrays[profile.mean][: self.places.own])
+        return calls
+
+    def _evaluate(self, expressions: list[Expr], into: list[Array], sums: list[Array | None]) -> list[Call]:
+        """Write expressions at the points, and then add the form's components to `sums`."""
+        diffusivities = self.equations.diffusivities.values()
+        if all(each is None for each in sums):
+            return [*self._load([*expressions, *diffusivities]), *self._pointwise.values(expressions, into)]
+        assert self._mesh is not None
+        return [
+            *self._evaluate([*expressions, *self.form.nodal], [*into, *self._nodal], []),
+            self.form.assemble(self._mesh, self._nodal, sums),
+        ]
+
+    def initial(self, y: Array) -> list[Call]:
+        """Calls that write the own points' values at the start into zeros over the slots."""
+        calls, own = [], self.places.own
+        for variable, expression in self.equations.initial.items():
+            if not isinstance(expression, Zero):
+                slots = self.places.interiors.get(variable, self.places.slots[variable][:own])
+                calls += self._pointwise.values([expression], [values := self._new()])
+                calls += [place(y, row, values) for row in np.atleast_2d(slots)]
+        return calls
+
+    def residual(self) -> list[Call]:
+        """Calls that add the equations to the workspace's residual."""
+        rows = {variable: self._new() for variable in self._at_points}
+        sums = [rows[each] if isinstance(each, Variable) else None for each in self._integrated]
+        calls = self._evaluate(list(self._at_points.values()), list(rows.values()), sums)
+        for variable, row in rows.items():
+            slots = self.places.slots[variable][: None if variable in self._meshed else self.places.own]
+            calls.append(scatter(self._workspace.residual.array, slots, row))
+        return calls + [call for spheres in self._spheres.values() for call in spheres.residual()]
+
+    def outputs(self, chosen: Iterable[Output]) -> tuple[list[Call], dict[Output, Array]]:
+        """Calls, and the arrays that they fill. An amount is each point's share of this rank's integral."""
+        arrays: dict[tuple[Expr, bool], Array] = {}
+        found = {
+            output: arrays.setdefault((self.equations.outputs[output], output.is_amount), self._new())
+            for output in chosen
+        }
+        expressions, sums = [], dict.fromkeys(self._integrated)
+        for (reported, is_amount), array in arrays.items():
+            plain, with_gradients = split(reported)
+            expressions.append(self._volume * plain if is_amount else reported)
+            if not isinstance(with_gradients, Zero):
+                if not is_amount or sums[with_gradients] is not None:
+                    raise ValueError("a term with a gradient can be reported only as an amount, and in one way")
+                sums[with_gradients] = array
+        return self._evaluate(expressions, list(arrays.values()), list(sums.values())), found
+
+    def derivative(self, mesh: Mesh | None = None) -> Derivative:
+        """The exact derivative; or with another `mesh` over the same points, that of the equations on it."""
+        slots, own = self.places.slots, self.places.own
+        directions: dict[Variable, Direction] = {
+            variable: {unknown.value: self._by_value, unknown.rate: self._by_rate}
+            for variable, unknown in self.equations.unknowns.items()
+        }
+        rows, expressions = list(self._at_points), [*self._at_points.values(), *self.form.nodal]
+        if any(profile.mean in self._pointwise.depends(*expressions) for profile in self.equations.profiles.values()):
+            raise ValueError("a sphere's mean serves outputs only; for an equation, keep it as a state")
+        pairs = [
+            (number, variable)
+            for number, inputs in enumerate(map(self._pointwise.depends, expressions))
+            for variable, direction in directions.items()
+            if not inputs.isdisjoint(direction)
+        ]
+        slopes = {pair: self._new() for pair in pairs}
+        wanted = [(expressions[number], directions[variable]) for number, variable in pairs]
+        calls = self._load([*expressions, *self.equations.diffusivities.values()])
+        total = Derivative(calls + self._pointwise.slopes(wanted, list(slopes.values()), self.form.nodal, self._nodal))
+
+        nodal_slopes = []
+        for (number, variable), values in slopes.items():
+            if number < len(rows):
+                total.parts.append(Triplets(slots[rows[number]][:own], slots[variable][:own], values[:own]))
+            else:
+                nodal_slopes.append((number - len(rows), variable, values))
+        if self._meshed:
+            total += self._form_derivative(mesh or self._mesh, nodal_slopes)
+        others = [(direction, slots[variable]) for variable, direction in directions.items()]
+        for spheres in self._spheres.values():
+            total += spheres.derivative(self._by_value, self._by_rate, others)
+        return total
+
+    def _form_derivative(self, mesh: Mesh | None, slopes: list[tuple[int, Variable, Array]]) -> Derivative:
+        assert mesh is not None
+        variables = list(self.equations.unknowns)
+        numbered = [(coefficient, variables.index(variable), values) for coefficient, variable, values in slopes]
+        call, entries, values = self.form.differentiate(mesh, len(self._meshed), self._nodal, numbered)
+        balance, row_node, unknown, column_node = entries.T
+
+        def slots(of: list[Variable], which: Indices, nodes: Indices) -> np.ndarray:
+            table = np.array([self.places.slots[variable] for variable in of], dtype=np.int32)
+            return table[:, mesh.points].transpose(1, 0, 2, 3)[:, which, nodes]
+
+        rows, columns = slots(self._meshed, balance, row_node), slots(variables, unknown, column_node)
+        return Derivative([call], [Triplets(rows, columns, values)])

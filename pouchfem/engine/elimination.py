@@ -1,0 +1,219 @@
+"""Eliminates many small, independent blocks of a matrix, which touch the rest only at their borders.
+
+A block's unknowns are eliminated in the order of their slots, without pivoting. Blocks with one pattern form a family,
+which shares its symbolic factors and is factored several at a time.
+"""
+
+import heapq
+from collections.abc import Sequence
+
+import numpy as np
+
+from pouchfem.arrays import Array, Indices, distinct
+from pouchfem.engine.program import LANES, Call, Words, clear, gather, indices, routine, scatter
+from pouchfem.engine.system import Triplets
+
+
+class Blocks:
+    """Numbers each block's unknowns from 0, and then its border: the other unknowns that it is coupled to."""
+
+    def __init__(self, block: Indices, slots: int, zero: int, parts: Sequence[Triplets]) -> None:
+        self._slots, self._zero = slots, zero
+        self.sizes = np.bincount(block)
+        self._members = np.argsort(block, kind="stable")
+        self._starts = np.cumsum(self.sizes) - self.sizes
+        self._block, self._local = np.full((2, slots), -1, dtype=np.int32)
+        self._block[: len(block)] = block
+        self._local[self._members] = np.arange(len(block)) - self._starts.repeat(self.sizes)
+
+        pairs = [np.empty(0, dtype=np.int64)]
+        for part in parts:
+            rows, columns, owner = self.owners(part)
+            outer = np.maximum(rows, columns)
+            touching = (owner >= 0) & (outer >= len(block))
+            pairs.append(distinct(owner[touching].astype(np.int64) * slots + outer[touching]))
+        self._border = distinct(np.concatenate(pairs))
+        self.borders = np.bincount(self._border // slots, minlength=len(self.sizes))
+        self._border_starts = np.cumsum(self.borders) - self.borders
+
+    def owners(self, part: Triplets) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each triplet's row, column and block. The block is -1 if it is in none, and -2 if it is to be dropped."""
+        rows, columns = (indices(np.broadcast_to(each, part.values.shape)).ravel() for each in part[:2])
+        owner = self._block.take(np.minimum(rows, columns))
+        owner[(rows == self._zero) | (columns == self._zero)] = -2
+        return rows, columns, owner
+
+    def local(self, slots: Indices, owner: Indices) -> np.ndarray:
+        """The numbers that some slots have in some blocks."""
+        local = self._local.take(slots)
+        outer = np.flatnonzero(local < 0)
+        block = owner[outer].astype(np.int64)
+        place = np.searchsorted(self._border, block * self._slots + slots[outer])
+        local[outer] = self.sizes[block] + place - self._border_starts[block]
+        return local
+
+    def slots(self, blocks: Indices) -> Indices:
+        """A row for each of some blocks of one size: its slots, and then its border's."""
+        inner = self._members[self._starts[blocks, None] + np.arange(self.sizes[blocks[0]])]
+        outer = self._border[self._border_starts[blocks, None] + np.arange(self.borders[blocks[0]])]
+        return np.hstack([inner, outer % self._slots])
+
+
+class Family:
+    """Blocks that share a pattern. Each batch of them stores L by rows, and then U by rows."""
+
+    def __init__(self, slots: Indices, pivots: int, rows: Indices, columns: Indices) -> None:
+        self.slots, self.pivots, self.size = slots, pivots, slots.shape[1]
+        lower, upper = _filled(self.size, pivots, rows, columns)
+        lengths = [len(row) for row in lower + upper]
+        self._starts = indices(np.cumsum([0, *lengths]))
+        self.rows = np.tile(np.arange(self.size), 2).repeat(lengths)
+        self.columns = indices([column for row in lower + upper for column in row])
+        self.batches = -(-len(slots) // LANES)
+        self.length = self.batches * len(self.columns) * LANES
+
+    def first_places(self) -> Indices:
+        """Where each block's first entry is stored. Its others follow, LANES apart."""
+        batch, lane = np.divmod(np.arange(len(self.slots)), LANES)
+        return batch * len(self.columns) * LANES + lane
+
+    def words(self, entries: Array, spare: int) -> Words:
+        """The C struct. Lanes that hold no block work on a `spare` slot."""
+        slots = np.full((self.batches * LANES, self.size), spare)
+        slots[: len(self.slots)] = self.slots
+        in_lanes = indices(slots.reshape(self.batches, LANES, self.size).swapaxes(1, 2))
+        lower, upper = self._starts[: self.size + 1], self._starts[self.size :]
+        work = _aligned(self.size * LANES)
+        return Words([self.batches, self.size, self.pivots, lower, upper, self.columns, in_lanes, entries, work])
+
+
+def _filled(size: int, pivots: int, rows: Indices, columns: Indices) -> tuple[list[list[int]], list[list[int]]]:
+    """The columns in each row of L and of U. The border's own block counts as part of U, and is full."""
+    pattern = [{row} if row < pivots else set(range(pivots, size)) for row in range(size)]
+    for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
+        pattern[row].add(column)
+    lower: list[list[int]] = []
+    upper: list[list[int]] = []
+    for row, present in enumerate(pattern):
+        end = min(row, pivots)
+        waiting, eliminated = sorted(column for column in present if column < end), []
+        while waiting:
+            eliminated.append(above := heapq.heappop(waiting))
+            for column in upper[above]:
+                if column not in present:
+                    present.add(column)
+                    if column < end:
+                        heapq.heappush(waiting, column)
+        lower.append(eliminated)
+        upper.append(sorted(column for column in present if column >= end))
+    return lower, upper
+
+
+def _aligned(length: int) -> Array:
+    """Zeros that begin on a line of the processor's cache."""
+    spacious = np.zeros(length + 8)
+    start = -spacious.ctypes.data % 64 // 8
+    return spacious[start : start + length]
+
+
+class Elimination:
+    """`block` says which block each of the first slots is in. The `remainder` is the Schur complement on the others.
+
+    To solve: run `forward` on a right-hand side, solve the remainder in place, and run `backward`.
+    """
+
+    def __init__(self, block: Indices, slots: int, zero: int, parts: Sequence[Triplets]) -> None:
+        self._blocks = Blocks(np.unique(block, return_inverse=True)[1], slots, zero, parts)
+        self._families, self._family = self._group(parts)
+        ends = np.cumsum([0, *(family.length for family in self._families)])
+        self._first = np.zeros(len(self._family), dtype=np.int64)
+        for number, family in enumerate(self._families):
+            self._first[self._family == number] = ends[number] + family.first_places()
+        self._index_patterns()
+
+        self._dropped = self._length = int(ends[-1])
+        self._left: list[tuple[Indices, Indices, Indices]] = []
+        """The rows, columns and places of the remainder's entries."""
+        places = [self._place(part) for part in parts]
+        self._leave_borders()
+        entries = _aligned(self._length + 1)
+        spans = zip(self._families, ends, ends[1:], strict=False)
+        self._words = [family.words(entries[start:end], zero) for family, start, end in spans]
+
+        rows, columns, left = (np.concatenate(each) for each in zip(*self._left, strict=True))
+        self.remainder = Triplets(rows, columns, np.zeros(len(left)))
+        self.factor = [
+            clear(entries),
+            *(scatter(entries, where, part.values) for where, part in zip(places, parts, strict=True)),
+            *(routine("factor", words) for words in self._words),
+            gather(self.remainder.values, entries, left),
+        ]
+        """Calls that factor the blocks, and write the remainder, from the present values of the parts."""
+
+    def _inside(self, part: Triplets) -> tuple[Indices, Indices, Indices]:
+        """The block, and the row and column in it, of each triplet that is in one."""
+        rows, columns, owner = self._blocks.owners(part)
+        inside = owner >= 0
+        owner = owner[inside]
+        return owner, self._blocks.local(rows[inside], owner), self._blocks.local(columns[inside], owner)
+
+    def _group(self, parts: Sequence[Triplets]) -> tuple[list[Family], Indices]:
+        """The families, and which each block is in. Patterns are compared by a checksum."""
+        blocks = self._blocks
+        sizes = blocks.sizes + blocks.borders
+        scrambled = np.floor(np.abs(np.sin(np.arange(1, 2 * sizes.max(initial=0) + 1))) * 1e9 % 2**16).reshape(2, -1)
+        checksums = np.zeros(len(sizes))
+        located = [self._inside(part) for part in parts]
+        for owner, rows, columns in located:
+            checksums += np.bincount(owner, scrambled[0].take(rows) * scrambled[1].take(columns), len(sizes))
+        traits = np.column_stack([blocks.sizes, sizes, checksums])
+        _, examples, family = np.unique(traits, axis=0, return_index=True, return_inverse=True)
+
+        families = []
+        for number, example in enumerate(examples):
+            rows, columns = np.hstack([(r[owner == example], c[owner == example]) for owner, r, c in located])
+            members = blocks.slots(np.flatnonzero(family == number))
+            families.append(Family(members, int(blocks.sizes[example]), rows, columns))
+        return families, family
+
+    def _index_patterns(self) -> None:
+        """Sort all families' entries by (family, row, column), to look them up."""
+        self._size = max((family.size for family in self._families), default=0)
+        codes = [self._code(np.array(n), family.rows, family.columns) for n, family in enumerate(self._families)]
+        numbers = [np.arange(len(each)) for each in codes]
+        order = np.argsort(every := np.concatenate([*codes, [np.iinfo(np.int64).max]]))
+        self._codes, self._numbers = every[order], np.concatenate([*numbers, [0]])[order]
+
+    def _code(self, family: Indices, rows: Indices, columns: Indices) -> Indices:
+        return (family.astype(np.int64) * self._size + rows) * self._size + columns
+
+    def _place(self, part: Triplets) -> Indices:
+        """Where each triplet is added. One that is in no block gets a place of its own, and joins the remainder."""
+        rows, columns, owner = self._blocks.owners(part)
+        places = np.full(len(owner), self._dropped)
+        block, local_rows, local_columns = self._inside(part)
+        codes = self._code(self._family[block], local_rows, local_columns)
+        found = np.searchsorted(self._codes, codes)
+        assert np.array_equal(self._codes[found], codes), "a block differs from its family"
+        places[owner >= 0] = self._first[block] + LANES * self._numbers[found]
+
+        outside = np.flatnonzero(owner == -1)
+        places[outside] = self._length + 1 + np.arange(len(outside))
+        self._length += len(outside)
+        self._left.append((rows[outside], columns[outside], places[outside]))
+        return indices(places)
+
+    def _leave_borders(self) -> None:
+        for number, family in enumerate(self._families):
+            corner = np.flatnonzero((family.rows >= family.pivots) & (family.columns >= family.pivots))
+            places = self._first[self._family == number, None] + LANES * corner
+            rows, columns = family.slots[:, family.rows[corner]], family.slots[:, family.columns[corner]]
+            self._left.append((rows.ravel(), columns.ravel(), places.ravel()))
+
+    def forward(self, x: Array) -> list[Call]:
+        """Calls that solve with L, and so leave the remainder's right-hand side in the other slots."""
+        return [routine("forward", words, x) for words in self._words]
+
+    def backward(self, x: Array) -> list[Call]:
+        """Calls that solve with U, given the remainder's solution in the other slots."""
+        return [routine("backward", words, x) for words in self._words]

@@ -1,0 +1,179 @@
+"""The equations that hold at some points, as UFL. They hold no numbers, so they compile once for all cells."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import partial as bound
+from typing import Any, NamedTuple
+
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from pouchfem.arrays import Array
+from pouchfem.engine.declarations import Argument, Law, Output, Sum, Value, Variable, parameters_of
+from pouchfem.engine.symbols import Symbol, partial, substituted, symbol, symbols_in
+
+
+class Unknown(NamedTuple):
+    """The symbols of a variable and of its rate of change. Of a sphere, these are at its surface."""
+
+    value: Symbol
+    rate: Symbol
+
+
+class Balance(NamedTuple):
+    """accumulation + div(flux) = source, where accumulation is d(storage)/dt."""
+
+    accumulation: Expr
+    flux: Expr
+    source: Expr
+
+
+class Profile(NamedTuple):
+    """The symbols of a variable in a sphere: at any radius, with its rate and its slope in (r / R)^2; and its mean."""
+
+    inside: Symbol
+    rate: Symbol
+    slope: Symbol
+    mean: Symbol
+
+
+@dataclass(frozen=True)
+class LawUse:
+    """A law at some expressions. It enters as a symbol for its value and one for each slope."""
+
+    law: Law
+    of: tuple[Argument, ...]
+    arguments: tuple[Expr, ...]
+    value: Symbol
+    slopes: tuple[Symbol, ...]
+
+
+class Equations:
+    """Collects declarations in any order. `close` then puts in the totals of the sums, and the rates."""
+
+    def __init__(self) -> None:
+        self.unknowns: dict[Variable, Unknown] = {}
+        self.profiles: dict[Variable, Profile] = {}
+        self.initial: dict[Variable, Expr] = {}
+        self.balances: dict[Variable, Balance] = {}
+        """For a sphere: what crosses its surface, as a source of its mean."""
+        self.diffusivities: dict[Variable, Expr] = {}
+        self.outputs: dict[Output, Expr] = {}
+        self.laws: list[LawUse] = []
+        self.constants: dict[Symbol, Array] = {}
+        self.given: dict[str, Symbol] = {}
+        self._sums: dict[Sum, list[Expr]] = defaultdict(list)
+        self._pending: dict[Symbol, Sum | Expr] = {}
+        """What stands for a sum's total, or for the rate of an expression."""
+        self._resolved: dict[Symbol, Expr | None] = {}
+
+    def unknown(self, variable: Variable, initial: Value = 0) -> Symbol:
+        """A variable's symbol. The first call gives its value at the start."""
+        if variable not in self.unknowns:
+            self.unknowns[variable] = Unknown(symbol(), symbol())
+            self.initial[variable] = ufl.as_ufl(initial)
+            if variable.lives == "in a sphere":
+                self.profiles[variable] = Profile(symbol(), symbol(), symbol(), symbol())
+        return self.unknowns[variable].value
+
+    def constant(self, value: float | Array) -> Symbol:
+        """A symbol for a number. An array of one number may be changed at any time."""
+        made = symbol()
+        self.constants[made] = value if isinstance(value, np.ndarray) else np.array([value], dtype=float)
+        return made
+
+    def local(self, name: str) -> Symbol:
+        """A symbol for values that differ from point to point, and are given later under this name."""
+        if name not in self.given:
+            self.given[name] = symbol()
+        return self.given[name]
+
+    def symbolic[T](self, declaring: T) -> T:
+        """A copy of a dataclass with symbols for its parameters."""
+        symbols: dict[str, Any] = {}
+        for name, parameter in parameters_of(declaring).items():
+            value = getattr(declaring, name)
+            if value is None:
+                continue
+            if parameter.of:
+                symbols[name] = Law(bound(self._use, value, parameter.of))
+            else:
+                symbols[name] = self.local(name) if parameter.local else self.constant(value)
+        return replace(declaring, **symbols)  # type: ignore[type-var]
+
+    def _use(self, law: Law, of: tuple[Argument, ...], *values: Value) -> Symbol:
+        arguments = tuple(map(ufl.as_ufl, values))
+        for use in self.laws:
+            if use.law is law and use.arguments == arguments:
+                return use.value
+        self.laws.append(LawUse(law, of, arguments, symbol(), tuple(symbol() for _ in of)))
+        return self.laws[-1].value
+
+    def add(self, total: Sum, amount: Value) -> None:
+        """Add to a sum."""
+        self._sums[total].append(ufl.as_ufl(amount))
+
+    def has(self, total: Sum) -> bool:
+        """Whether anything has been added to a sum so far."""
+        return total in self._sums
+
+    def total(self, total: Sum) -> Symbol:
+        """All that is added to a sum, before or after this call."""
+        return self._later(total)
+
+    def rate(self, expression: Value) -> Symbol:
+        """d/dt of an expression that holds no law."""
+        return self._later(ufl.as_ufl(expression))
+
+    def _later(self, meaning: Sum | Expr) -> Symbol:
+        made = symbol()
+        self._pending[made] = meaning
+        return made
+
+    def balance(self, variable: Variable, storage: Value = 0, flux: Value = None, source: Value = 0) -> None:
+        """d(storage)/dt + div(flux) = source is the equation of a variable. Only one on the mesh has a flux."""
+        flux = ufl.zero(3) if flux is None else flux
+        self.balances[variable] = Balance(self.rate(storage), flux, ufl.as_ufl(source))
+
+    def diffuse(self, variable: Variable, diffusivity: Value, inflow: Value) -> None:
+        """du/dt = div(diffusivity grad u) in the unit sphere, whose mean the surface raises at the rate `inflow`."""
+        self.diffusivities[variable] = ufl.as_ufl(diffusivity)
+        self.balance(variable, source=inflow)
+
+    def report(self, output: Output, value: Value) -> None:
+        """Add to an output."""
+        self.outputs[output] = self.outputs.get(output, 0) + ufl.as_ufl(value)
+
+    def close(self) -> "Equations":
+        """End the declarations."""
+        self.laws = [replace(use, arguments=tuple(map(self._resolve, use.arguments))) for use in self.laws]
+        for variable, balance in self.balances.items():
+            self.balances[variable] = Balance(*map(self._resolve, balance))
+        self.initial = {variable: self._resolve(each) for variable, each in self.initial.items()}
+        self.diffusivities = {variable: self._resolve(each) for variable, each in self.diffusivities.items()}
+        self.outputs = {output: self._resolve(each) for output, each in self.outputs.items()}
+        return self
+
+    def _resolve(self, expression: Expr) -> Expr:
+        pending = [each for each in symbols_in([expression]) if each in self._pending]
+        return substituted(expression, {each: self._meaning(each) for each in pending})
+
+    def _meaning(self, pending: Symbol) -> Expr:
+        meaning = self._pending[pending]
+        if pending not in self._resolved:
+            self._resolved[pending] = None
+            if isinstance(meaning, Sum):
+                self._resolved[pending] = sum(map(self._resolve, self._sums.get(meaning, ())), ufl.zero())
+            else:
+                self._resolved[pending] = self._time_derivative(self._resolve(meaning))
+        if (resolved := self._resolved[pending]) is None:
+            raise ValueError(f"{meaning} depends on itself; make one link of that loop an algebraic state")
+        return resolved
+
+    def _time_derivative(self, expression: Expr) -> Expr:
+        present = set(symbols_in([expression]))
+        if any(use.value in present for use in self.laws):
+            raise ValueError("the rate of a law needs its second derivatives; store its integral as a state instead")
+        moving = (each for each in self.unknowns.values() if each.value in present)
+        return sum((partial(expression, each.value) * each.rate for each in moving), ufl.zero())

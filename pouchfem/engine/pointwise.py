@@ -1,0 +1,137 @@
+"""Expressions without gradients, and their exact slopes, compiled and evaluated at many points."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import basix.ufl
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from pouchfem.arrays import Array
+from pouchfem.engine import codegen
+from pouchfem.engine.equations import Equations, LawUse
+from pouchfem.engine.program import Call, Words, indices
+from pouchfem.engine.symbols import Symbol, partial, signature, substituted, symbols_in
+from pouchfem.engine.tables import Tables
+
+type Direction = Mapping[Symbol, Symbol]
+"""Symbols that move together, each with the weight of the slope in it."""
+
+_FLAGS = ("-O3", "-freciprocal-math")
+
+
+class Pointwise:
+    """Evaluates over an array of points of some `shape`: (count,), or (rows, count) with inputs of either shape."""
+
+    def __init__(
+        self, equations: Equations, arrays: Mapping[Symbol, Array], shape: tuple[int, ...], tables: Tables
+    ) -> None:
+        self._laws, self._arrays, self._shape, self._tables = equations.laws, dict(arrays), shape, tables
+        self._constants = equations.constants
+        self._arguments: dict[Expr, Array] = {}
+
+    def depends(self, *expressions: Expr) -> set[Symbol]:
+        """The symbols that some expressions depend on, through their laws too."""
+        arguments = [each for use in self._laws_in(expressions) for each in use.arguments]
+        return set(symbols_in([*expressions, *arguments]))
+
+    def values(self, expressions: Sequence[Expr], into: Sequence[Array]) -> list[Call]:
+        """Calls that write each expression into its array."""
+        laws = self._laws_in(expressions)
+        kernel = self._kernel(list(expressions), "values", lambda: expressions, into)
+        return [*self._look_up(laws, slopes=False), *kernel]
+
+    def slopes(
+        self,
+        wanted: Sequence[tuple[Expr, Direction]],
+        into: Sequence[Array],
+        plain: Sequence[Expr] = (),
+        plain_into: Sequence[Array] = (),
+    ) -> list[Call]:
+        """Calls that write the slope of each expression in its direction, and the values of some `plain` ones."""
+        laws = self._laws_in([*(expression for expression, _ in wanted), *plain])
+        parts = [part for expression, direction in wanted for part in (expression, *direction, *direction.values())]
+        parts += [*plain, *(part for use in laws for part in (use.value, *use.slopes, *use.arguments))]
+        layout = ([len(direction) for _, direction in wanted], [len(use.slopes) for use in laws])
+
+        def differentiated() -> list[Expr]:
+            return [*(_slope(expression, direction, laws) for expression, direction in wanted), *plain]
+
+        kernel = self._kernel(parts, layout, differentiated, [*into, *plain_into])
+        return [*self._look_up(laws, slopes=True), *kernel]
+
+    def _laws_in(self, expressions: Sequence[Expr]) -> list[LawUse]:
+        present = set(symbols_in(expressions))
+        return [use for use in self._laws if use.value in present]
+
+    def _array(self, symbol: Symbol) -> Array:
+        """A symbol's values. Those of laws and their slopes are made when first asked for."""
+        if symbol not in self._arrays:
+            (use,) = (use for use in self._laws if symbol is use.value or any(symbol is s for s in use.slopes))
+            if use.law.constant is None:
+                self._arrays[symbol] = np.zeros(self._shape)
+            else:
+                self._arrays[symbol] = np.full(self._shape[-1], use.law.constant if symbol is use.value else 0.0)
+        return self._arrays[symbol]
+
+    def _look_up(self, laws: list[LawUse], slopes: bool) -> list[Call]:
+        """Work out the laws' arguments, then the laws. So no law may be another's argument."""
+        if all(use.law.constant is not None for use in laws):
+            return []
+        arguments = list(dict.fromkeys(each for use in laws for each in use.arguments))
+        if self._laws_in(arguments):
+            raise ValueError("one law is the argument of another; make it an algebraic state")
+        into = [self._arguments.setdefault(each, np.zeros(self._shape)) for each in arguments]
+        calls = self.values(arguments, into)
+        for use in laws:
+            if use.law.constant is None:
+                at = [self._arguments[each] for each in use.arguments]
+                wanted = [self._array(each) for each in use.slopes] if slopes else []
+                calls.append(self._tables.look_up(use.law, use.of, at, self._array(use.value), wanted))
+        return calls
+
+    def _kernel(
+        self,
+        parts: list[Expr],
+        layout: object,
+        expressions: Callable[[], Sequence[Expr]],
+        into: Sequence[Array],
+    ) -> list[Call]:
+        """A call that evaluates some expressions, which `parts` and `layout` must determine."""
+        if not into:
+            return []
+        symbols = symbols_in(parts)
+        varying = [each for each in symbols if each not in self._constants]
+        fixed = [each for each in symbols if each in self._constants]
+        inputs = varying + fixed
+        sizes = {"VARYING": len(varying), "INPUTS": len(inputs), "OUTPUTS": len(into)}
+        identity = (signature(parts, inputs), layout)
+        code = codegen.kernel("points.c", identity, sizes, _FLAGS, lambda: _translated(expressions(), inputs))
+
+        rows, count = (1, *self._shape)[-2:]
+        arrays = [self._array(each) for each in varying]
+        strides = indices([count if array.ndim == 2 else 0 for array in arrays])
+        pointers = Words([*arrays, *(self._constants[each] for each in fixed)])
+        return [Call(code, "evaluate", (rows, count, pointers, strides, Words(into)))]
+
+
+def _slope(expression: Expr, direction: Direction, laws: list[LawUse]) -> Expr:
+    """By the chain rule, with each law's slopes as symbols."""
+
+    def direct(of: Expr) -> Expr:
+        return sum((weight * partial(of, moving) for moving, weight in direction.items()), ufl.zero())
+
+    total = direct(expression)
+    for use in laws:
+        change = sum(slope * direct(argument) for slope, argument in zip(use.slopes, use.arguments, strict=True))
+        total += partial(expression, use.value) * change
+    return total
+
+
+def _translated(expressions: Sequence[Expr], inputs: list[Symbol]) -> str:
+    """FFCx's kernel, with every input as a constant. One more, which is also a last output, tells it the mesh."""
+    mesh = ufl.Mesh(basix.ufl.element("Lagrange", "interval", 1, shape=(1,)))
+    constants = ufl.Constant(mesh, (len(inputs) + 1,))
+    numbered = {each: constants[number] for number, each in enumerate(inputs)}
+    vector = ufl.as_vector([*(substituted(each, numbered) for each in expressions), constants[len(inputs)]])
+    return codegen.translated((vector, np.zeros((1, 1))))

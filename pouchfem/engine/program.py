@@ -1,0 +1,145 @@
+"""A list of calls to compiled functions, which Python runs with one call of its own."""
+
+import ctypes
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pouchfem.arrays import Array
+from pouchfem.engine.cache import Library, c_source, library
+
+LANES = 4
+"""Cells and columns are taken so many at a time, in the processor's vector registers."""
+
+_MOST_ARGUMENTS = 11
+_RAISED: list[BaseException] = []
+
+
+class Callback:
+    """A Python function that compiled code may call. If it raises, so does the program, when it has run."""
+
+    def __init__(self, function: Callable[[], None]) -> None:
+        def guarded() -> None:
+            try:
+                function()
+            except BaseException as error:
+                _RAISED.append(error)
+
+        self._function = ctypes.CFUNCTYPE(None)(guarded)
+        self.address = ctypes.c_void_p.from_buffer(self._function).value
+
+
+class Words:
+    """Whole numbers and the addresses of arrays, as C takes them: an argument list, a struct or a list of pointers."""
+
+    def __init__(self, items: Iterable[Any]) -> None:
+        self._items = list(items)  # which keeps their memory alive
+        self.words = np.array([_word(item) for item in self._items], dtype=np.intp)
+        self.address = _word(self.words)
+
+
+def _word(item: Any) -> int:
+    if isinstance(item, np.ndarray):
+        assert item.flags.c_contiguous and item.dtype in (np.float64, np.int32, np.intp)
+        return item.__array_interface__["data"][0]
+    if isinstance(item, Words | Callback):
+        return item.address or 0
+    return 0 if item is None else int(item)
+
+
+@dataclass(frozen=True)
+class Call:
+    """A compiled function with its arguments."""
+
+    library: Library
+    function: str
+    arguments: Sequence[Any]
+
+
+class Program:
+    """Calling it makes the calls, on whatever their arrays then hold."""
+
+    def __init__(self, calls: Iterable[Call]) -> None:
+        self._calls = list(calls)
+        self._run: Callable[[], None] = self._link
+
+    def _link(self) -> None:
+        items: list[Any] = []
+        for call in self._calls:
+            padding = [0] * (_MOST_ARGUMENTS - len(call.arguments))
+            items += [call.library.address(call.function), *call.arguments, *padding]
+        self._words = Words([*items, 0])
+        run = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(_routines().address("run"))
+        self._run = functools.partial(run, ctypes.c_void_p(self._words.address))
+        self._run()
+
+    def __call__(self) -> None:
+        self._run()
+        if _RAISED:
+            first = _RAISED[0]
+            _RAISED.clear()
+            raise first
+
+
+def _routines() -> Library:
+    source = c_source("routines.c")
+    return library(source, ["-O3", "-fopenmp-simd", f"-DLANES={LANES}"], lambda: source)
+
+
+def routine(function: str, *arguments: Any) -> Call:
+    """A call of one of the functions in c/routines.c."""
+    return Call(_routines(), function, arguments)
+
+
+def indices(values: Any) -> np.ndarray:
+    """Whole numbers as compiled code reads them."""
+    return np.ascontiguousarray(values, dtype=np.int32)
+
+
+def _spread(values: Any, count: int) -> Array:
+    return np.ascontiguousarray(np.broadcast_to(values, count), dtype=float)
+
+
+def clear(target: Array) -> Call:
+    """target[:] = 0"""
+    return routine("clear", target.size, target)
+
+
+def gather(target: Array, source: Array, places: Any) -> Call:
+    """target[:] = source[places]"""
+    return routine("gather", target.size, target, source, indices(places))
+
+
+def place(target: Array, places: Any, source: Array) -> Call:
+    """target[places] = source"""
+    places = indices(places)
+    return routine("place", places.size, target, places, source)
+
+
+def scatter(target: Array, places: Any, source: Array) -> Call:
+    """target[places] += source, where places may repeat."""
+    places = indices(places)
+    return routine("scatter", places.size, target, places, source)
+
+
+def accumulate(target: Array, rows: Any, weights: Any, source: Array, columns: Any) -> Call:
+    """target[rows] += weights * source[columns], where rows may repeat."""
+    rows, columns = map(indices, np.broadcast_arrays(rows, columns))
+    return routine("accumulate", rows.size, target, rows, _spread(weights, rows.size), source, columns)
+
+
+def extremes(target: Array, rows: Any, source: Array, most: bool) -> Call:
+    """Lower target[rows] to the first values of source, or with `most` raise it to them."""
+    rows = indices(rows)
+    return routine("extremes", rows.size, target, rows, source, 1 if most else -1)
+
+
+def multiply(target: Array, matrix: Array, source: Array) -> Call:
+    """target += matrix @ source, for a small matrix and long rows."""
+    rows, columns = np.nonzero(matrix)
+    starts = indices(np.searchsorted(rows, np.arange(len(matrix) + 1)))
+    entries = matrix[rows, columns]
+    return routine("multiply", len(matrix), starts, indices(columns), entries, source.shape[-1], target, source)

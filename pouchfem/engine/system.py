@@ -1,0 +1,101 @@
+"""F(y, y') as a sum of terms, each a list of compiled calls on the same few arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pouchfem.arrays import Array
+from pouchfem.engine.layout import Layout
+from pouchfem.engine.program import Call, Program, accumulate, clear
+from pouchfem.engine.tables import Tables
+
+
+class State(NamedTuple):
+    """A rank's own unknowns, and their rates of change."""
+
+    y: Array
+    rates: Array
+
+
+class Workspace:
+    """The arrays that terms read and write, over a rank's slots."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.tables = layout, Tables()
+        self.y, self.rates, self.residual = (layout.vector() for _ in range(3))
+        self.weights = np.zeros(2)
+        """Derivatives are the first of these times dF/dy, plus the second times dF/dy'."""
+
+    def load(self, y: Array, rates: Array) -> None:
+        """Set the state. Every rank calls this."""
+        self.y.fill(y)
+        self.rates.fill(rates)
+
+
+class Triplets(NamedTuple):
+    """Entries of a matrix over the slots. The rows and the columns broadcast to the values; repeated pairs add."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    values: Array
+
+
+@dataclass
+class Derivative:
+    """Triplets, and the calls that bring their values up to date with a workspace."""
+
+    calls: list[Call] = field(default_factory=list)
+    parts: list[Triplets] = field(default_factory=list)
+
+    def __add__(self, other: "Derivative") -> "Derivative":
+        return Derivative(self.calls + other.calls, self.parts + other.parts)
+
+
+class Term(Protocol):
+    """A part of F."""
+
+    def residual(self) -> list[Call]:
+        """Calls that add it to the workspace's residual."""
+
+    def derivative(self) -> Derivative:
+        """Its exact derivative."""
+
+
+def residual_of(workspace: Workspace, terms: Sequence[Term]) -> Program:
+    """The program that sums some terms."""
+    return Program([clear(workspace.residual.array), *(call for term in terms for call in term.residual())])
+
+
+class Linear:
+    """The term A y + B y' + b, with constant A, B and b."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self._slots, self._entries = np.empty((2, 0), dtype=np.int64), np.empty((3, 0))
+
+    def couple(
+        self, rows: ArrayLike, columns: ArrayLike, value: ArrayLike = 0, rate: ArrayLike = 0, load: ArrayLike = 0
+    ) -> None:
+        """Add value y[column] + rate y'[column] + load to each row. The arguments broadcast."""
+        row, column, *entries = (array.ravel() for array in np.broadcast_arrays(rows, columns, value, rate, load))
+        self._slots = np.concatenate([self._slots, [row, column]], axis=1)
+        self._entries = np.concatenate([self._entries, entries], axis=1)
+
+    def residual(self) -> list[Call]:
+        """Calls that add it to the workspace's residual."""
+        workspace, (rows, columns), calls = self._workspace, self._slots, []
+        sources = ((workspace.y.array, columns), (workspace.rates.array, columns), (np.ones(1), 0 * columns))
+        for entries, (source, places) in zip(self._entries, sources, strict=True):
+            used = entries != 0
+            calls.append(accumulate(workspace.residual.array, rows[used], entries[used], source, places[used]))
+        return calls
+
+    def derivative(self) -> Derivative:
+        """A and B, weighted."""
+        (rows, columns), (by_value, by_rate, _) = self._slots, self._entries
+        values, places, weights = np.zeros(len(rows)), np.arange(len(rows)), self._workspace.weights
+        calls = [accumulate(values, places, by_value, weights, 0), accumulate(values, places, by_rate, weights, 1)]
+        return Derivative([clear(values), *calls], [Triplets(rows, columns, values)])

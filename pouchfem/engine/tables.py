@@ -1,0 +1,168 @@
+"""Laws as piecewise cubics, which compiled code evaluates with their slopes, wherever they match to nine digits.
+
+A law of two arguments becomes a short sum of products of such cubics. Where there is no table, the law itself is
+called, and its slopes are differences.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pouchfem.arrays import Array
+from pouchfem.engine.declarations import Argument, Law
+from pouchfem.engine.program import Call, Callback, Words, indices, routine
+
+ACCURACY = 1e-9
+"""Relative to the law's size; near a zero, to a thousandth of its typical size."""
+MOST_INTERVALS = 100_000
+MOST_PRODUCTS = 10
+
+_FIRST_INTERVALS = 512
+_MOST_HALVINGS = 30
+_BUCKETS = 4096
+_NODES = np.array([0, 0.25, 0.75, 1])
+_TRIALS = np.array([0.1, 0.5, 0.9])
+_FIT = np.linalg.inv(np.vander(_NODES))
+
+
+@dataclass(frozen=True)
+class Cubics:
+    """Some functions of one variable. `coefficients` is (intervals, functions, 4), in the distance from a knot."""
+
+    knots: Array
+    coefficients: Array
+
+    def words(self) -> Words:
+        """The C struct."""
+        edges = np.linspace(self.knots[0], self.knots[-1], _BUCKETS + 1)
+        first = np.minimum(np.searchsorted(self.knots, edges, "right") - 1, len(self.knots) - 2)
+        span = np.array([edges[0], _BUCKETS / (edges[-1] - edges[0])])
+        return Words([_BUCKETS, span, indices(first), self.knots, np.ascontiguousarray(self.coefficients)])
+
+    def __call__(self, x: Array) -> Array:
+        interval = np.searchsorted(self.knots, x, "right") - 1
+        return np.einsum("xfp,xp->xf", self.coefficients[interval], np.vander(x - self.knots[interval], 4))
+
+
+class Tables:
+    """Makes each law's table once."""
+
+    def __init__(self) -> None:
+        self._made: dict[Law, list[Cubics]] = {}
+
+    def look_up(
+        self, law: Law, of: Sequence[Argument], at: Sequence[Array], values: Array, slopes: Sequence[Array]
+    ) -> Call:
+        """A call that writes a law's values, and its slopes if there are arrays for them."""
+        if law not in self._made:
+            self._made[law] = tabulated(law, of)
+        factors = self._made[law]
+
+        def complete() -> None:
+            missing = np.isnan(values) if factors else ...
+            arguments = [array[missing] for array in at]
+            values[missing] = law(*arguments)
+            for number, slope in enumerate(slopes):
+                slope[missing] = _difference(law, arguments, number, of[number].span)
+
+        if not factors:
+            return routine("call_back", Callback(complete))
+        tables = _two([factor.words() for factor in factors])
+        rank = factors[0].coefficients.shape[1]
+        return routine("look_up", values.size, rank, *tables, *_two(at), values, *_two(slopes), Callback(complete))
+
+
+def _two[T](items: Sequence[T]) -> list[T | None]:
+    return [*items, None, None][:2]
+
+
+def _difference(law: Law, arguments: list[Array], number: int, span: tuple[float, float]) -> Array:
+    """A central difference, over a step that is small beside the distance to the ends of the argument's span."""
+    x, (low, high) = arguments[number], span
+    step = 1e-6 * np.maximum(np.minimum(np.abs(x - low), np.abs(high - x)), 1e-5 * (high - low))
+    above, below = (law(*arguments[:number], moved, *arguments[number + 1 :]) for moved in (x + step, x - step))
+    return (above - below) / (2 * step)
+
+
+def tabulated(law: Law, of: Sequence[Argument]) -> list[Cubics]:
+    """The factors of a law's table, in its first argument and in any second that it depends on; none if that fails."""
+    try:
+        with np.errstate(all="ignore"):
+            if len(of) == 1:
+                return _fitted(lambda x: _sampled(law, x[:, None]), of[0].span)
+            return _separated(law, of[0].span, of[1].span) if len(of) == 2 else []
+    except Exception:  # a user's function may refuse values that no run will reach
+        return []
+
+
+def _sampled(law: Law, *arguments: Array) -> Array:
+    spread = np.broadcast_arrays(*arguments)
+    values = law(*(array.flatten() for array in spread))
+    return np.broadcast_to(values, spread[0].size).reshape(spread[0].shape)
+
+
+def _size(values: Array) -> Array:
+    """What errors are relative to, for each column of samples."""
+    typical = np.median(np.nan_to_num(np.abs(values)), axis=0)
+    return np.maximum(np.abs(values), 1e-3 * typical + 1e-300)
+
+
+def _separated(law: Law, x_span: tuple[float, float], y_span: tuple[float, float]) -> list[Cubics]:
+    """Cross approximation: f(x, y) = f(x, Y) f(X, Y)^-1 f(X, y), for a few well chosen X and Y."""
+    x, y = np.linspace(*x_span, 50)[1:-1], np.linspace(*y_span, 257)
+    grid = _sampled(law, x[:, None], y)
+    if np.array_equal(grid, np.broadcast_to(grid[:, :1], grid.shape), equal_nan=True):
+        factors = _fitted(lambda at: _sampled(law, at[:, None], y[:1]), x_span)
+    elif pivots := _pivots(grid / _size(grid).max(axis=1, keepdims=True)):
+        rows, columns = map(list, zip(*pivots, strict=True))
+        (by_x,) = _fitted(lambda at: _sampled(law, at[:, None], y[columns]), x_span)
+        (by_y,) = _fitted(lambda at: _sampled(law, x[rows], at[:, None]), y_span)
+        weights = np.linalg.solve(grid[np.ix_(rows, columns)], by_y.coefficients)
+        factors = [by_x, Cubics(by_y.knots, weights)]
+    else:
+        return []
+    spread = np.outer(np.arange(1, 4001), [0.7548776662466927, 0.5698402909980532]) % 1  # evenly, but on no grid
+    x, y = (low + share * (high - low) for share, (low, high) in zip(spread.T, (x_span, y_span), strict=True))
+    truth = _sampled(law, x, y)
+    ours = np.prod([factor(at) for factor, at in zip(factors, (x, y), strict=False)], axis=0).sum(axis=1)
+    return [] if (np.abs(ours - truth) > 100 * ACCURACY * _size(truth)).any() else factors
+
+
+def _pivots(grid: Array) -> list[tuple[int, int]]:
+    """Gaussian elimination with full pivoting, until nothing is left; no pivots if that takes too many."""
+    left = grid.copy()
+    found: list[tuple[int, int]] = []
+    while len(found) < MOST_PRODUCTS:
+        row, column = np.unravel_index(np.abs(left).argmax(), left.shape)
+        found.append((int(row), int(column)))
+        left -= np.outer(left[:, column], left[row] / left[row, column])
+        if np.abs(left).max() < ACCURACY / 100:
+            return found
+    return []
+
+
+def _fitted(functions: Callable[[Array], Array], span: tuple[float, float]) -> list[Cubics]:
+    """Halve intervals until their cubics match. One that never does, as at a pole, holds NaN."""
+    width = (span[1] - span[0]) / _FIRST_INTERVALS
+    starts = span[0] + width * np.arange(_FIRST_INTERVALS)
+    least = _size(functions(starts + width / 2)).min(axis=0)
+    done: list[tuple[Array, Array]] = []
+    for halvings in range(_MOST_HALVINGS + 1):
+        places = starts[:, None] + width * np.concatenate([_NODES, _TRIALS])
+        at_nodes, truth = np.split(functions(places.ravel()).reshape(*places.shape, -1), [len(_NODES)], axis=1)
+        cubics = _FIT @ (at_nodes - at_nodes[:, :1])
+        cubics[:, -1] = at_nodes[:, 0]
+        error = np.abs(np.vander(_TRIALS, 4) @ cubics - truth)
+        good = (error <= ACCURACY * np.maximum(np.abs(truth), least)).all(axis=(1, 2))
+        cubics[~good] = np.nan
+        last = halvings == _MOST_HALVINGS or 2 * (~good).sum() + sum(len(s) for s, _ in done) > MOST_INTERVALS
+        final = good | last | ~np.isfinite(truth).any(axis=(1, 2))
+        done.append((starts[final], cubics[final] / width ** np.arange(3, -1, -1)[:, None]))
+        width /= 2
+        starts = np.concatenate([starts[~final], starts[~final] + width])
+        if not len(starts):
+            break
+    starts, cubics = (np.concatenate(parts) for parts in zip(*done, strict=True))
+    order = np.argsort(starts)
+    return [Cubics(np.append(starts[order], span[1]), cubics[order].transpose(0, 2, 1))]

@@ -1,0 +1,9 @@
+"""What happens in an electrode, one file for each mechanism. None knows of another: they meet in `physics.sums`."""
+
+from pouchfem.mechanisms.intercalation import Intercalation
+from pouchfem.physics.point import Mechanism
+
+MECHANISMS: list[type[Mechanism]] = [
+    Intercalation,
+]
+"""A mechanism that is listed here has its case keys, its outputs, its place in checkpoints, and its tests."""

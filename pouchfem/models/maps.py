@@ -1,0 +1,91 @@
+"""The planar maps: each output's mean, least or total through the cell, in the columns that a rank owns."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pouchfem.arrays import Array, Indices
+from pouchfem.engine.declarations import Output
+from pouchfem.engine.program import Call, accumulate, extremes, gather
+from pouchfem.geometry.layers import FOILS, POSITIVE_ELECTRODE, Role
+from pouchfem.geometry.points import Points
+from pouchfem.models.model import Model
+from pouchfem.models.reported import Reported
+from pouchfem.physics import outputs
+from pouchfem.physics.circuit import CURRENT, VOLTAGE
+
+
+class _Map(NamedTuple):
+    """The columns that it has, its values before anything is added, and what adds to an array of them."""
+
+    columns: Indices
+    empty: Array
+    add: Callable[[Array], list[Call]]
+
+
+class Maps:
+    """`calls` leave the maps side by side in `values`. A map is NaN where its layers are absent."""
+
+    def __init__(self, model: Model, reported: list[Reported]) -> None:
+        self._model = model
+        maps = {outputs.TEMPERATURE_MAP: self._temperature()}
+        for output in dict.fromkeys(each.output for each in reported if each.output.is_map):
+            maps[output] = self._declared(output, [each for each in reported if each.output == output])
+        for role, output in zip(model.foils, outputs.COLLECTOR_POTENTIAL.values(), strict=False):
+            maps[output] = self._reconstructed(role)
+
+        self.columns = {output.identifier: each.columns for output, each in maps.items()}
+        """For each map, in the order of `values`, the columns that this rank reports."""
+        empty = np.concatenate([each.empty for each in maps.values()])
+        self.values = np.zeros(len(empty))
+        parts = np.split(self.values, np.cumsum([len(each.empty) for each in maps.values()]))
+        self.calls = [gather(self.values, empty, np.arange(len(empty)))]
+        self.calls += [call for each, part in zip(maps.values(), parts, strict=False) for call in each.add(part)]
+
+    def _declared(self, output: Output, parts: list[Reported]) -> _Map:
+        points = self._model.points
+        sources = [(each.values, each.points[: each.own]) for each in parts if each.points is not None]
+        thickness = _thickness(points, np.concatenate([at for _, at in sources]))
+        area = points.areas[POSITIVE_ELECTRODE][points.columns] * self._model.spec.geometry.pairs
+
+        def add(target: Array, values: Array, at: Indices) -> Call:
+            column = points.column[at]
+            if output.reduction == "least map":
+                return extremes(target, column, values, most=False)
+            weights = (
+                1 / area[column] if output.is_amount else points.stack.weight[points.level[at]] / thickness[column]
+            )
+            return accumulate(target, column, weights, values, np.arange(len(at)))
+
+        empty = np.where(thickness > 0, np.inf if output.reduction == "least map" else 0, np.nan)
+        return _Map(points.columns[: points.owned_columns], empty, lambda target: [add(target, *s) for s in sources])
+
+    def _temperature(self) -> _Map:
+        model, points = self._model, self._model.thermal.points
+        at = np.flatnonzero(points.owned)
+        column, slots = points.column[at], model.thermal.slots[at]
+        weights = points.stack.weight[points.level[at]] / _thickness(points, at)[column]
+        return _Map(
+            points.columns[: points.owned_columns],
+            np.full(points.owned_columns, model.start.temperature),
+            lambda target: [accumulate(target, column, weights, model.workspace.y.array, slots)],
+        )
+
+    def _reconstructed(self, role: Role) -> _Map:
+        """DFNCC's foil potentials: phi_cn = -I drop_n and phi_cp = V + I drop_p."""
+        model, y, positive = self._model, self._model.workspace.y.array, FOILS.index(role)
+        drop = model.foils[role].drop
+        nodes = np.arange(len(drop))
+        present = np.isin(nodes, model.plane.cells[model.plane.within(role.regions)])
+        terms = {CURRENT: drop if positive else -drop, VOLTAGE: positive}
+        return _Map(
+            nodes,
+            np.where(present, positive * model.start.voltage, np.nan),
+            lambda target: [accumulate(target, nodes, w, y, model.unknowns.scalar(v)) for v, w in terms.items()],
+        )
+
+
+def _thickness(points: Points, at: Indices) -> Array:
+    """That some own points stand for, in each own column."""
+    return np.bincount(points.column[at], points.stack.weight[points.level[at]], points.owned_columns)

@@ -1,0 +1,48 @@
+"""What lies outside the layers: the load that a protocol imposes, and foils that are taken as resistances."""
+
+from collections.abc import Mapping
+
+from pouchfem.arrays import Array
+from pouchfem.engine.declarations import Variable
+from pouchfem.engine.equations import Equations
+from pouchfem.physics import outputs
+from pouchfem.physics.balances import TEMPERATURE, Start
+
+VOLTAGE = Variable("voltage", algebraic=True)
+"""Less its value at the start."""
+CURRENT = Variable("current", algebraic=True, scale=10)
+CAPACITY = Variable("discharge_capacity", scale=10)
+"""The scales of currents, and of what follows from them, count in units of 1C."""
+
+CONTROLS = ("current", "voltage", "power", "resistance")
+
+
+def load_equations(start: Start, held: Mapping[str, Array], target: Array) -> Equations:
+    """One of CONTROLS equals `target`: the one whose entry of `held` is 1 and not 0. The capacity counts the charge."""
+    equations = Equations()
+    current, change, capacity = map(equations.unknown, (CURRENT, VOLTAGE, CAPACITY))
+    voltage, value = equations.constant(start.voltage) + change, equations.constant(target)
+    misses = {
+        "current": current - value,
+        "voltage": voltage - value,
+        "power": current * voltage - value,
+        "resistance": current * value - voltage,
+    }
+    equations.balance(CURRENT, source=-sum(equations.constant(held[name]) * misses[name] for name in CONTROLS))
+    equations.balance(CAPACITY, storage=3600 * capacity, source=current)
+
+    equations.report(outputs.CURRENT, current)
+    equations.report(outputs.VOLTAGE, voltage)
+    equations.report(outputs.CAPACITY, capacity)
+    equations.report(outputs.FIRST_LAW_HEAT, -current * change)
+    return equations.close()
+
+
+def resistor_equations() -> Equations:
+    """Each point is heated by the cell's current in its share of a `resistance`."""
+    equations = Equations()
+    equations.unknown(TEMPERATURE)
+    heat = equations.local("resistance") * equations.unknown(CURRENT) ** 2
+    equations.balance(TEMPERATURE, source=heat)
+    equations.report(outputs.heat_of("Ohmic").column, heat)
+    return equations.close()

@@ -1,0 +1,51 @@
+"""What the balance laws report of any cell. Mechanisms declare their own outputs."""
+
+from typing import NamedTuple
+
+from pouchfem.engine.declarations import Output
+
+SIDES = ("negative", "positive")
+
+CURRENT = Output("Current", "A", "total")
+VOLTAGE = Output("Voltage", "V", "total")
+CAPACITY = Output("Discharge capacity", "A.h", "total")
+MEAN_TEMPERATURE = Output("Mean temperature", "K", "total")
+MAXIMUM_TEMPERATURE = Output("Maximum temperature", "K", "most")
+HEAT = Output("Heat generation", "W", "total")
+"""The sum of the heats of every kind."""
+LEAST_ANODE_POTENTIAL = Output("Minimum anode potential", "V", "least", layer="negative_electrode")
+
+LITHIUM = Output("Lithium", "mol", "total", listed=False)
+ANODE_CHARGE = Output("Anode charge", "C", "total", layer="negative_electrode", listed=False)
+"""What the negative electrode could give up: it falls by the charge that the cell passes."""
+FIRST_LAW_HEAT = Output("First law's heat", "W", "total", listed=False)
+"""The enthalpy that the reactions release, less the electrical work. It must equal HEAT."""
+STORED_HEAT = Output("Stored heat", "J", "total", listed=False)
+COOLING = Output("Cooling", "W", "total", listed=False)
+
+COLLECTOR_POTENTIAL = {
+    side: Output(f"{side.capitalize()} collector potential", "V", "mean map", layer=f"{side}_collector")
+    for side in SIDES
+}
+CURRENT_DENSITY = Output("Through-cell current density", "A.m-2", "total map", layer="positive_electrode")
+TEMPERATURE_MAP = Output("Temperature", "K", "mean map")
+ANODE_POTENTIAL_MAP = Output("Anode potential", "V", "least map", layer="negative_electrode")
+MAPS = (*COLLECTOR_POTENTIAL.values(), CURRENT_DENSITY, TEMPERATURE_MAP, ANODE_POTENTIAL_MAP)
+
+SOLID_POTENTIAL = Output("Solid potential", "V", "field")
+ELECTROLYTE_POTENTIAL = Output("Electrolyte potential", "V", "field")
+CONCENTRATION = Output("Electrolyte concentration", "mol.m-3", "field")
+ANODE_POTENTIAL = Output("Anode potential", "V", "field", layer="negative_electrode")
+TEMPERATURE = Output("Temperature", "K", "field")
+
+
+class Heat(NamedTuple):
+    """The outputs of one kind of heat."""
+
+    column: Output
+    field: Output
+
+
+def heat_of(kind: str) -> Heat:
+    """Those of a kind such as "Ohmic"."""
+    return Heat(Output(f"{kind} heat", "W", "total", part_of=HEAT), Output(f"{kind} heat", "W.m-3", "density"))

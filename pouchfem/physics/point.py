@@ -1,0 +1,117 @@
+"""What a mechanism is, and all that it may see and do at a point of an electrode."""
+
+import re
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
+
+from pouchfem.constants import FARADAY, GAS_CONSTANT
+from pouchfem.engine.declarations import Bound, Output, Value, Variable
+from pouchfem.engine.equations import Equations
+from pouchfem.engine.maths import exp
+from pouchfem.physics import outputs, sums
+
+TRACE = 1e-5
+"""The share of the initial salt, or of a particle's capacity, below which the laws are smoothly rounded off."""
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """The absolute temperature and the salt's concentration, with the values that parameters are stated at."""
+
+    temperature: Value
+    concentration: Value
+    reference_temperature: Value
+    reference_concentration: Value
+
+    @property
+    def thermal_voltage(self) -> Value:
+        """RT/F"""
+        return GAS_CONSTANT / FARADAY * self.temperature
+
+    def arrhenius(self, energy: Value) -> Value:
+        """exp(E/R (1/T_ref - 1/T))"""
+        return exp(energy / GAS_CONSTANT * (1 / self.reference_temperature - 1 / self.temperature))
+
+
+class Particle(NamedTuple):
+    """A state that diffuses in a sphere. `inside` stands for its value at any radius, and serves in its diffusivity."""
+
+    surface: Value
+    inside: Value
+    mean: Value
+    """For outputs and amounts held; not for equations."""
+
+
+class Point:
+    """Any point of one layer. All that it gives and takes is UFL."""
+
+    def __init__(self, equations: Equations, layer: str, conditions: Conditions) -> None:
+        self._equations, self._layer = equations, layer
+        self.side = layer.partition("_")[0]
+        """`negative` or `positive`."""
+        self.conditions = conditions
+        self.potential_difference: Value = None
+        """phi_s - phi_e"""
+        self.add, self.total, self.rate = equations.add, equations.total, equations.rate
+
+    def _own(self, variable: Variable) -> Variable:
+        """The variable of this layer."""
+
+        def worded(bound: Bound | None) -> Bound | None:
+            return bound and replace(bound, meaning=bound.meaning.format(side=self.side))
+
+        name = f"{self._layer}.{variable.name}"
+        return replace(variable, name=name, floor=worded(variable.floor), ceiling=worded(variable.ceiling))
+
+    def state(self, variable: Variable, initial: Value = 0) -> Value:
+        """A new unknown at each point. `evolve` or `constrain` gives its equation."""
+        return self._equations.unknown(self._own(variable), initial)
+
+    def evolve(self, variable: Variable, rate: Value) -> None:
+        """d(state)/dt = rate"""
+        self._equations.balance(self._own(variable), storage=self.state(variable), source=rate)
+
+    def constrain(self, variable: Variable, value: Value) -> None:
+        """state = value"""
+        self._equations.balance(self._own(variable), source=value - self.state(variable))
+
+    def particle(self, variable: Variable, initial: Value) -> Particle:
+        """A new unknown in a sphere at each point. `diffuse` gives its equation."""
+        surface = self.state(variable, initial)
+        profile = self._equations.profiles[self._own(variable)]
+        return Particle(surface, profile.inside, profile.mean)
+
+    def diffuse(self, variable: Variable, diffusivity: Value, radius: Value, outflux: Value) -> None:
+        """du/dt = div(diffusivity grad u), with -diffusivity du/dr = outflux at the radius."""
+        self._equations.diffuse(self._own(variable), diffusivity / radius**2, -3 * outflux / radius)
+
+    def heat(self, kind: str, power: Value) -> None:
+        """Add a heat source in W/m3. Each kind gets a column and a field."""
+        self.add(sums.HEAT, power)
+        for output in outputs.heat_of(kind):
+            self.report(output, power)
+
+    def report(self, output: Output, value: Value) -> None:
+        """Add to an output, if this layer has it."""
+        if output.layer in (None, self._layer):
+            self._equations.report(output, value)
+
+
+class Mechanism(ABC):
+    """Something that happens in an electrode. It is a dataclass whose fields are its parameters.
+
+    It is on in an electrode whose table gives any of them, and then needs all that have no default.
+    """
+
+    maps: ClassVar[tuple[Output, ...]] = ()
+    """The planar maps that it reports, which readers of results must know."""
+
+    @classmethod
+    def title(cls) -> str:
+        """Its name in words."""
+        return "the" + re.sub("([A-Z])", r" \1", cls.__name__).lower()
+
+    @abstractmethod
+    def act(self, point: Point) -> None:
+        """Declare its states, its equations and its outputs. Its parameters are symbols here."""

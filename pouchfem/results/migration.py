@@ -1,0 +1,49 @@
+"""Reads checkpoints of format 1, in which an unknown was known by one number. Nothing here may ever change."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pouchfem.arrays import Array, Indices
+from pouchfem.geometry.layers import ELECTRODES, Stack
+from pouchfem.results.series import read_header
+
+type Named = dict[str, tuple[Indices, Array]]
+"""For each variable's name, some places and its values there."""
+
+_MAPS = [
+    "negative_collector_potential",
+    "positive_collector_potential",
+    "temperature",
+    "negative_surface_concentration",
+    "positive_surface_concentration",
+    "through_cell_current_density",
+    "anode_potential",
+]
+_FIELDS = ("solid_potential", "electrolyte_potential", "concentration", "temperature")
+_PLANAR, _TABS, _SCALARS = 2**59, 2**60, 2**61
+_SCALAR_NAMES = ("column_voltage", "column_heat", "voltage", "current", "discharge_capacity")
+
+
+def position_of_format_1(folder: Path, stored: dict[str, Any]) -> dict[str, Any]:
+    """It did not say which columns and maps the folder holds."""
+    return stored | {"columns": read_header(folder), "maps": _MAPS, "state_format": 1}
+
+
+def state_of_format_1(keys: Indices, values: Array, stack: Stack, radial_nodes: int) -> Named:
+    """Each column had a run of keys: the four fields at each node, and then a sphere for each level."""
+    nodes, levels = int(stack.node[-1]) + 1, len(stack.x)
+    column, within = np.divmod(keys, len(_FIELDS) * nodes + levels * radial_nodes)
+    node, field = np.divmod(within, len(_FIELDS))
+    in_spheres = within - len(_FIELDS) * nodes
+    is_field, is_sphere = (keys < _PLANAR) & (in_spheres < 0), (keys < _PLANAR) & (in_spheres >= 0)
+    tag = stack.tag[np.where(is_sphere, in_spheres // radial_nodes, 0)]
+
+    found = {name: (is_field & (field == number), column * nodes + node) for number, name in enumerate(_FIELDS)}
+    for role in ELECTRODES:
+        found[f"{role.name}.stoichiometry"] = is_sphere & (tag == role.tag), column * levels * radial_nodes + in_spheres
+    found["planar_temperature"] = (keys >= _PLANAR) & (keys < _TABS), keys - _PLANAR
+    found["tab_current"] = (keys >= _TABS) & (keys < _SCALARS), keys - _TABS
+    found |= {name: (keys == _SCALARS + number, 0 * keys) for number, name in enumerate(_SCALAR_NAMES)}
+    return {name: (places[chosen], values[chosen]) for name, (chosen, places) in found.items()}

@@ -1,0 +1,43 @@
+"""The times at which rows and frames are due."""
+
+import math
+
+from pouchfem.case.spec import OutputSettings
+
+FRAMES = 50
+
+
+class Timetable:
+    """Rows come at the multiples of one interval, and frames, if there are any, at those of another."""
+
+    def __init__(self, output: OutputSettings, duration: float) -> None:
+        self._row = output.interval
+        usual = output.interval * math.ceil(duration / output.interval / FRAMES)
+        self._frame = (output.field_interval or usual) if output.fields else None
+
+    def rows(self, after: float, until: float, closing: bool) -> list[float]:
+        """Those in (after, until]. A `closing` step has a last row of its own, which stands for `until`."""
+        times = _multiples(self._row, after, until)
+        if closing and times and math.isclose(times[-1], until, rel_tol=1e-12, abs_tol=1e-9 * self._row):
+            times.pop()
+        return times
+
+    def frames(self, after: float, until: float) -> list[float]:
+        """Those in (after, until]."""
+        return _multiples(self._frame, after, until) if self._frame else []
+
+    def next_before(self, after: float, limit: float) -> float | None:
+        """The first row or frame after a time, if that is clearly before a limit."""
+        due = (_count(self._row, after) + 1) * self._row
+        if self._frame:
+            due = min(due, (_count(self._frame, after) + 1) * self._frame)
+        return due if due < limit - 1e-9 * self._row else None
+
+
+def _count(interval: float, time: float) -> int:
+    """How many intervals a time holds, give or take round-off."""
+    return math.floor(time / interval * (1 + 1e-13) + 1e-9)
+
+
+def _multiples(interval: float, after: float, until: float) -> list[float]:
+    return [count * interval for count in range(_count(interval, after) + 1, _count(interval, until) + 1)]

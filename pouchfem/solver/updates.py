@@ -1,0 +1,66 @@
+"""What Newton's updates say: how large each is, how much of it is safe, and how much error is left."""
+
+import math
+
+import numpy as np
+
+from pouchfem.arrays import Array
+from pouchfem.engine.program import Program, indices, routine
+from pouchfem.solver.system import System
+
+SLOW = 0.3
+"""Updates that shrink by less than this call for new factors, or for GMRES if they are new already."""
+
+
+class Ruler:
+    """Measures updates to the workspace's state, over all ranks."""
+
+    def __init__(self, system: System, tolerance: float) -> None:
+        self._comm, self._allowed = system.comm, tolerance * system.scale
+        self.unknowns = system.comm.allreduce(len(system.scale))
+        self._weights = 1 / self._allowed
+        self._update, self._y, self._found = np.zeros_like(system.scale), np.zeros_like(system.scale), np.zeros(2)
+        slots = indices(np.concatenate([each.slots for each in system.limits]))
+        limits = np.concatenate([np.tile(each[1:], (len(each.slots), 1)) for each in system.limits])
+        arguments = (len(self._update), self._update, self._weights, len(slots), slots, limits, self._y, self._found)
+        self._measure = Program([routine("measure", *arguments)])
+
+    def allow(self, factors: Array) -> None:
+        """Weigh each unknown's update against its tolerance times a factor."""
+        self._weights[:] = 1 / (self._allowed * factors)
+
+    def measure(self, y: Array, update: Array) -> tuple[float, float]:
+        """An update's RMS in tolerances, and the fraction of it that may be subtracted from y."""
+        self._y[:], self._update[:] = y, update
+        self._measure()
+        squares, excess = self._found.tolist()
+        if self._comm.size > 1:
+            every = np.empty((self._comm.size, 2))
+            self._comm.Allgather(self._found, every)
+            squares, excess = float(every[:, 0].sum()), float(every[:, 1].max())
+        return math.sqrt(squares / self.unknowns), 1 / max(1.0, excess)
+
+
+class Contraction:
+    """Follows how fast the updates shrink, within a solve and from one solve to the next."""
+
+    def __init__(self) -> None:
+        self._rate = SLOW
+        self.sizes: list[float] = []
+        """Of this solve's updates with the present factors."""
+
+    def refactored(self) -> None:
+        """What the old factors did says little of the new."""
+        self.sizes, self._rate = [], max(self._rate, 0.05)
+
+    def judge(self, size: float, drift: float) -> tuple[float, bool]:
+        """The error that an update leaves, and whether it has shrunk too slowly.
+
+        A first update is judged by the last solves' rate, or by the shift's `drift` from the factors' if that is worse.
+        """
+        if self.sizes and self.sizes[-1]:
+            shrunk = size / self.sizes[-1]
+            rate = self._rate = max(0.3 * self._rate, shrunk)
+        else:
+            shrunk, rate = 0, max(self._rate, drift)
+        return size * (rate / (1 - rate) if rate < 0.9 else 9), shrunk > SLOW

@@ -1,0 +1,91 @@
+"""What every mechanism must pass, in every model. A registered one is switched on with its parameters' examples."""
+
+from verification_cases import MODELS, small  # isort: skip
+
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+import numpy as np
+import pytest
+from jacobians import error_of_the_factors, mismatch, poor_foils
+
+import pouchfem
+from pouchfem.constants import FARADAY
+from pouchfem.engine.declarations import Parameter, Range, Variable, parameters_of
+from pouchfem.engine.maths import exp
+from pouchfem.mechanisms import MECHANISMS
+from pouchfem.physics import sums
+from pouchfem.physics.point import Mechanism
+
+STEPS = ["Discharge at 3C for 100 seconds", "Rest for 5 seconds", "Charge at 2C for 30 seconds"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class InventedFilm(Mechanism):
+    """It uses every sum that no registered mechanism may: a deposit that resists, fills pores and holds lithium."""
+
+    rate: Annotated[float, Parameter(Range("A/m2"), "")] = 0.1
+
+    def act(self, point):
+        amount, drop = Variable("deposit", scale=1000), Variable("drop", algebraic=True)
+        area, held = point.total(sums.SURFACE_AREA), point.state(amount, initial=100)
+        potential = point.potential_difference - point.state(drop)
+        current = -area * self.rate * exp(-potential)
+        point.evolve(amount, -current / FARADAY)
+        point.constrain(drop, 3e-5 * held * point.total(sums.CURRENT) / area)
+        point.add(sums.CURRENT, current)
+        point.add(sums.LITHIUM, held)
+        point.add(sums.FILM_DROP, point.state(drop))
+        point.add(sums.PORE_VOLUME, -1e-3 * (held - 100))
+        point.add(sums.ENTHALPY, -current * 0.4)
+        point.heat("Film", current * (point.potential_difference - 0.4))
+
+
+def switched_on(case, mechanism):
+    if mechanism in MECHANISMS:
+        examples = {name: each.example for name, each in parameters_of(mechanism).items() if each.example is not None}
+        case = case.replace(
+            {f"{side}_electrode.{k}": v for side in ("negative", "positive") for k, v in examples.items()}
+        )
+    else:
+        cell, anode = case._spec.cell, case._spec.cell.negative_electrode
+        anode = replace(anode, mechanisms=(mechanism(), *anode.mechanisms))
+        case._spec = replace(case._spec, cell=replace(cell, negative_electrode=anode))
+    assert mechanism in map(type, case._spec.cell.negative_electrode.mechanisms), "its parameters need examples"
+    return case
+
+
+pytestmark = [
+    pytest.mark.parametrize("mechanism", [*MECHANISMS, InventedFilm], ids=lambda each: each.__name__),
+    pytest.mark.parametrize("model", MODELS),
+]
+
+
+def test_its_jacobian_is_exact_in_the_state_and_in_the_rates_apart(mechanism, model):
+    case = switched_on(poor_foils(model=model), mechanism)
+    assert mismatch(case, weights=(1, 0)) < 1e-4
+    assert mismatch(case, weights=(0, 1)) < 1e-4
+    if model != "full":
+        assert error_of_the_factors(case) < 1e-6
+
+
+def test_it_conserves_lithium_charge_and_energy(solve, mechanism, model):
+    result = solve(switched_on(small(*STEPS, model=model, solver__tolerance=1e-6), mechanism))
+    balance, series = result.summary["balance"], result.timeseries
+    assert abs(balance["lithium"]) < 1e-7 and abs(balance["charge"]) < 1e-6 and abs(balance["energy"]) < 1e-4
+    kinds = [values for name, values in series.items() if name.endswith(" heat [W]")]
+    assert np.sum(kinds, axis=0) == pytest.approx(series["Heat generation [W]"], rel=1e-8, abs=1e-10)
+
+
+def test_it_resumes(tmp_path, mechanism, model):
+    def run(folder, steps):
+        case = switched_on(small(*steps, model=model, output__interval=2.5), mechanism)
+        return pouchfem.run(case, tmp_path / folder, resume=True, progress=False)
+
+    run("parts", STEPS[:1])
+    parts, whole = run("parts", STEPS), run("whole", STEPS)
+    assert parts.summary["solver"]["steps"] < whole.summary["solver"]["steps"]
+    assert parts.summary["balance"] == pytest.approx(whole.summary["balance"], abs=1e-5)
+    for name, values in whole.timeseries.items():
+        if "anode potential " not in name or name.endswith("[V]"):  # the place may jump between equal values
+            assert parts.timeseries[name] == pytest.approx(values, rel=1e-3 if "[W]" in name else 1e-5, abs=1e-5), name
