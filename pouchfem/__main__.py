@@ -1,5 +1,5 @@
 """`python -m pouchfem` is the `pouchfem` command."""
 
-from pouchfem.cli import main
+from pouchfem.cli import program
 
-raise SystemExit(main())
+raise SystemExit(program())

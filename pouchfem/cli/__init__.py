@@ -1,5 +1,6 @@
 """The `pouchfem` command. Each subcommand is a module with `main(options)`, loaded only when it is called."""
 
+import gc
 import importlib
 import os
 import shlex
@@ -36,6 +37,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if runtime := sys.modules.get("pouchfem.runtime"):
             runtime.abort_others()
         raise
+
+
+def program() -> int:
+    """`main` as a process of its own. Loading makes many objects and no garbage, so the collector is called seldom."""
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()  # nor need it look through them all at the exit
+    return status
 
 
 def _report(status: int, *lines: str) -> int:

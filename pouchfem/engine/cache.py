@@ -11,8 +11,6 @@ import subprocess
 import sysconfig
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from importlib import resources
 from pathlib import Path
 
 from pouchfem.errors import InputError
@@ -63,7 +61,7 @@ def compiler_failure(cause: object) -> InputError:
 @functools.cache
 def c_source(name: str) -> str:
     """One of the files in c/."""
-    return resources.files("pouchfem.engine").joinpath("c", name).read_text()
+    return (Path(__file__).parent / "c" / name).read_text()
 
 
 @functools.cache
@@ -94,7 +92,12 @@ class Library:
             if done.returncode:
                 errors = (line for line in done.stderr.splitlines() if "error" in line)
                 raise compiler_failure(next(errors, f"status {done.returncode}"))
-            self.code = ctypes.CDLL(str(place / _BINARY))
+            self.load(place)
+
+    def load(self, folder: Path) -> None:
+        """Load what has been compiled."""
+        self.code = ctypes.CDLL(str(folder / _BINARY))
+        self.write = str  # it held a model's equations, and with them the user's laws
 
     def address(self, function: str) -> int:
         """Where a function lies in memory."""
@@ -121,16 +124,12 @@ def load_libraries(comm: MPI.Intracomm) -> None:
 
 def _load_here() -> None:
     waiting = [each for each in _LIBRARIES.values() if each.code is None]
-    try:
-        for each in waiting:
-            with contextlib.suppress(OSError):
-                each.code = ctypes.CDLL(str(each.folder / _BINARY))
-        if missing := [each for each in waiting if each.code is None]:
-            with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-                for job in [pool.submit(each.build, each.write()) for each in missing]:
-                    job.result()
-    finally:
-        for each in waiting:
-            each.write = str  # it holds a model's equations, and with them the user's laws
-            if each.code is None:
-                del _LIBRARIES[each.folder]
+    for each in waiting:
+        with contextlib.suppress(OSError):
+            each.load(each.folder)
+    if missing := [each for each in waiting if each.code is None]:
+        from concurrent.futures import ThreadPoolExecutor
+
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+            for job in [pool.submit(each.build, each.write()) for each in missing]:
+                job.result()

@@ -1,6 +1,7 @@
 """Has FFCx translate UFL into C, and puts that inside one of the loops in c/."""
 
 import functools
+import hashlib
 import itertools
 import operator
 import re
@@ -14,10 +15,10 @@ from pouchfem.engine.cache import Library, c_source, library
 
 
 @functools.cache
-def _generator() -> tuple[str, ...]:
-    """All that the generated code depends on but the expression: a change to any of it must miss the cache."""
+def _generator(loop: str) -> str:
+    """A digest of all that the code depends on but its expression: a change to any of it must miss the cache."""
     own = (Path(__file__).with_name(name).read_text() for name in ("codegen.py", "pointwise.py", "forms.py"))
-    return (ffcx.__version__, ufl.__version__, *own)
+    return hashlib.sha256("".join([ffcx.__version__, ufl.__version__, c_source(loop), *own]).encode()).hexdigest()
 
 
 def kernel(
@@ -26,7 +27,7 @@ def kernel(
     """A loop from c/ round a kernel's body, which is written only if the cache lacks it."""
     template = c_source(loop)
     defined = [*flags, *(f"-D{name}={size}" for name, size in sizes.items())]
-    return library((_generator(), template, identity), defined, lambda: template.replace("KERNEL", body()))
+    return library((_generator(loop), identity), defined, lambda: template.replace("KERNEL", body()))
 
 
 def translated(subject: object) -> str:

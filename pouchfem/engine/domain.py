@@ -15,7 +15,7 @@ from pouchfem.engine.forms import Form, Integrand, Mesh, split
 from pouchfem.engine.pointwise import Direction, Pointwise
 from pouchfem.engine.program import Call, gather, place, scatter
 from pouchfem.engine.sphere import Spheres
-from pouchfem.engine.symbols import has_gradient
+from pouchfem.engine.symbols import gradients_in
 from pouchfem.engine.system import Derivative, Triplets, Workspace
 
 
@@ -61,7 +61,7 @@ class Domain:
                 integrands[variable] = Integrand(flux, -with_gradients)
         self._meshed = [variable for variable in equations.balances if variable in integrands]
         for reported in equations.outputs.values():
-            if has_gradient(reported):
+            if gradients_in(reported):
                 integrands[split(reported)[1]] = Integrand(ufl.zero(3), split(reported)[1])
         self._integrated = list(integrands)
         """The form's components: the balances in `_meshed`, then the outputs' terms that hold gradients."""

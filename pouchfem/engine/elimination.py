@@ -6,12 +6,24 @@ which shares its symbolic factors and is factored several at a time.
 
 import heapq
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pouchfem.arrays import Array, Indices, distinct
 from pouchfem.engine.program import LANES, Call, Words, clear, gather, indices, routine, scatter
 from pouchfem.engine.system import Triplets
+
+OUTSIDE, DROPPED = -1, -2
+"""In place of a triplet's block: it lies in none, or it belongs to no unknown."""
+
+
+class Located(NamedTuple):
+    """Each triplet's block, and its row and column there. Outside the blocks, those are slots."""
+
+    owner: np.ndarray
+    rows: np.ndarray
+    columns: np.ndarray
 
 
 class Blocks:
@@ -22,30 +34,34 @@ class Blocks:
         self.sizes = np.bincount(block)
         self._members = np.argsort(block, kind="stable")
         self._starts = np.cumsum(self.sizes) - self.sizes
-        self._block, self._local = np.full((2, slots), -1, dtype=np.int32)
+        self._block, self._local = np.full((2, slots), OUTSIDE, dtype=np.int32)
         self._block[: len(block)] = block
         self._local[self._members] = np.arange(len(block)) - self._starts.repeat(self.sizes)
 
         pairs = [np.empty(0, dtype=np.int64)]
         for part in parts:
-            rows, columns, owner = self.owners(part)
+            rows, columns, owner = self._owners(part)
             outer = np.maximum(rows, columns)
-            touching = (owner >= 0) & (outer >= len(block))
+            touching = np.flatnonzero((outer >= len(block)) & (owner >= 0))
             pairs.append(distinct(owner[touching].astype(np.int64) * slots + outer[touching]))
         self._border = distinct(np.concatenate(pairs))
         self.borders = np.bincount(self._border // slots, minlength=len(self.sizes))
         self._border_starts = np.cumsum(self.borders) - self.borders
 
-    def owners(self, part: Triplets) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each triplet's row, column and block. The block is -1 if it is in none, and -2 if it is to be dropped."""
-        rows, columns = (indices(np.broadcast_to(each, part.values.shape)).ravel() for each in part[:2])
+    def _owners(self, part: Triplets) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each triplet's row, column and block."""
+        rows, columns = (np.broadcast_to(each, part.values.shape).ravel() for each in part[:2])
         owner = self._block.take(np.minimum(rows, columns))
-        owner[(rows == self._zero) | (columns == self._zero)] = -2
+        owner[(rows == self._zero) | (columns == self._zero)] = DROPPED
         return rows, columns, owner
 
-    def local(self, slots: Indices, owner: Indices) -> np.ndarray:
-        """The numbers that some slots have in some blocks."""
-        local = self._local.take(slots)
+    def locate(self, part: Triplets) -> Located:
+        """Where some triplets are."""
+        rows, columns, owner = self._owners(part)
+        return Located(owner, self._number(rows, owner), self._number(columns, owner))
+
+    def _number(self, slots: np.ndarray, owner: np.ndarray) -> np.ndarray:
+        local = np.where(owner >= 0, self._local.take(slots), slots).astype(np.int32)
         outer = np.flatnonzero(local < 0)
         block = owner[outer].astype(np.int64)
         place = np.searchsorted(self._border, block * self._slots + slots[outer])
@@ -124,7 +140,8 @@ class Elimination:
 
     def __init__(self, block: Indices, slots: int, zero: int, parts: Sequence[Triplets]) -> None:
         self._blocks = Blocks(np.unique(block, return_inverse=True)[1], slots, zero, parts)
-        self._families, self._family = self._group(parts)
+        located = [self._blocks.locate(part) for part in parts]
+        self._families, self._family = self._group(located)
         ends = np.cumsum([0, *(family.length for family in self._families)])
         self._first = np.zeros(len(self._family), dtype=np.int64)
         for number, family in enumerate(self._families):
@@ -134,7 +151,7 @@ class Elimination:
         self._dropped = self._length = int(ends[-1])
         self._left: list[tuple[Indices, Indices, Indices]] = []
         """The rows, columns and places of the remainder's entries."""
-        places = [self._place(part) for part in parts]
+        places = [self._place(located.pop(0)) for _ in parts]
         self._leave_borders()
         entries = _aligned(self._length + 1)
         spans = zip(self._families, ends, ends[1:], strict=False)
@@ -150,30 +167,25 @@ class Elimination:
         ]
         """Calls that factor the blocks, and write the remainder, from the present values of the parts."""
 
-    def _inside(self, part: Triplets) -> tuple[Indices, Indices, Indices]:
-        """The block, and the row and column in it, of each triplet that is in one."""
-        rows, columns, owner = self._blocks.owners(part)
-        inside = owner >= 0
-        owner = owner[inside]
-        return owner, self._blocks.local(rows[inside], owner), self._blocks.local(columns[inside], owner)
-
-    def _group(self, parts: Sequence[Triplets]) -> tuple[list[Family], Indices]:
+    def _group(self, located: list[Located]) -> tuple[list[Family], Indices]:
         """The families, and which each block is in. Patterns are compared by a checksum."""
         blocks = self._blocks
         sizes = blocks.sizes + blocks.borders
-        scrambled = np.floor(np.abs(np.sin(np.arange(1, 2 * sizes.max(initial=0) + 1))) * 1e9 % 2**16).reshape(2, -1)
-        checksums = np.zeros(len(sizes))
-        located = [self._inside(part) for part in parts]
+        scrambled = np.floor(np.abs(np.sin(np.arange(1, 2 * sizes.max(initial=1) + 1))) * 1e9 % 2**16).reshape(2, -1)
+        checksums = np.zeros(len(sizes) - DROPPED)
         for owner, rows, columns in located:
-            checksums += np.bincount(owner, scrambled[0].take(rows) * scrambled[1].take(columns), len(sizes))
-        traits = np.column_stack([blocks.sizes, sizes, checksums])
+            codes = scrambled[0].take(rows, mode="clip") * scrambled[1].take(columns, mode="clip")
+            checksums += np.bincount(owner - DROPPED, codes, len(checksums))
+        traits = np.column_stack([blocks.sizes, sizes, checksums[-DROPPED:]])
         _, examples, family = np.unique(traits, axis=0, return_index=True, return_inverse=True)
 
+        is_example = np.isin(np.arange(len(sizes) - DROPPED), examples)  # the last two, for no block, are False
+        chosen = [np.flatnonzero(is_example.take(each.owner)) for each in located]
+        owner, rows, columns = np.hstack([[a[at] for a in each] for each, at in zip(located, chosen, strict=True)])
         families = []
         for number, example in enumerate(examples):
-            rows, columns = np.hstack([(r[owner == example], c[owner == example]) for owner, r, c in located])
-            members = blocks.slots(np.flatnonzero(family == number))
-            families.append(Family(members, int(blocks.sizes[example]), rows, columns))
+            members, own = blocks.slots(np.flatnonzero(family == number)), owner == example
+            families.append(Family(members, int(blocks.sizes[example]), rows[own], columns[own]))
         return families, family
 
     def _index_patterns(self) -> None:
@@ -187,17 +199,17 @@ class Elimination:
     def _code(self, family: Indices, rows: Indices, columns: Indices) -> Indices:
         return (family.astype(np.int64) * self._size + rows) * self._size + columns
 
-    def _place(self, part: Triplets) -> Indices:
+    def _place(self, located: Located) -> Indices:
         """Where each triplet is added. One that is in no block gets a place of its own, and joins the remainder."""
-        rows, columns, owner = self._blocks.owners(part)
-        places = np.full(len(owner), self._dropped)
-        block, local_rows, local_columns = self._inside(part)
-        codes = self._code(self._family[block], local_rows, local_columns)
+        owner, rows, columns = located
+        places, inside = np.full(len(owner), self._dropped), owner >= 0
+        block = owner[inside]
+        codes = self._code(self._family.take(block), rows[inside], columns[inside])
         found = np.searchsorted(self._codes, codes)
-        assert np.array_equal(self._codes[found], codes), "a block differs from its family"
-        places[owner >= 0] = self._first[block] + LANES * self._numbers[found]
+        assert np.array_equal(self._codes.take(found), codes), "a block differs from its family"
+        places[inside] = self._first.take(block) + LANES * self._numbers.take(found)
 
-        outside = np.flatnonzero(owner == -1)
+        outside = np.flatnonzero(owner == OUTSIDE)
         places[outside] = self._length + 1 + np.arange(len(outside))
         self._length += len(outside)
         self._left.append((rows[outside], columns[outside], places[outside]))

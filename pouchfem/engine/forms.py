@@ -5,7 +5,7 @@ the nodes alone, and enters the forms as a coefficient.
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import basix.ufl
@@ -13,14 +13,13 @@ import numpy as np
 import ufl
 from ufl.classes import ConstantValue, Grad, MultiIndex, Sum
 from ufl.core.expr import Expr
-from ufl.corealg.traversal import unique_pre_traversal
 
 from pouchfem.arrays import Array, Indices
 from pouchfem.engine import codegen
 from pouchfem.engine.cache import Library
 from pouchfem.engine.program import LANES, Call, Words, indices
 from pouchfem.engine.quadrature import SIMPSON
-from pouchfem.engine.symbols import Symbol, has_gradient, signature, symbol, symbols_in
+from pouchfem.engine.symbols import Symbol, gradients_in, rebuilt, signature, symbol, symbols_in
 
 SHAPES = {1: "interval", 2: "quadrilateral", 3: "hexahedron"}
 
@@ -33,8 +32,15 @@ _UNROLLED = (
     "--param=max-peel-branches=2000",
     "-ffinite-math-only",
     "-fno-tree-vectorize",
+    "-fno-dse",
+    "-fno-tree-dse",
+    "--param=max-cselib-memory-locations=10",
+    "--param=sccvn-max-alias-queries-per-access=30",
 )
-"""Collocated basis tables are nine tenths zeros. With the loops unrolled, the compiler drops those products."""
+"""Collocated basis tables are nine tenths zeros. With the loops unrolled, the compiler drops those products.
+
+The last four cut short its search for needless loads and stores, which would take two thirds of its time.
+"""
 
 
 class Element:
@@ -90,7 +96,7 @@ class Integrand(NamedTuple):
 
 def split(expression: Expr) -> tuple[Expr, Expr]:
     """The terms of a sum that hold no gradient, and those that do."""
-    if not has_gradient(expression):
+    if not gradients_in(expression):
         return expression, ufl.zero()
     if isinstance(expression, Sum):
         plain, others = zip(*map(split, expression.ufl_operands), strict=True)
@@ -103,7 +109,7 @@ class Form:
 
     def __init__(self, integrands: Sequence[Integrand]) -> None:
         self._coefficients: dict[Expr, Symbol] = {}
-        self._integrands = [Integrand(*(_rebuilt(part, self._lift) for part in each)) for each in integrands]
+        self._integrands = [Integrand(*(rebuilt(part, self._lift) for part in each)) for each in integrands]
         self.nodal = list(self._coefficients)
         self._symbols = list(self._coefficients.values())
         self._signature = signature([part for each in self._integrands for part in each], self._symbols)
@@ -112,7 +118,7 @@ class Form:
         """A symbol in place of a scalar that holds no gradient."""
         if isinstance(node, MultiIndex | ConstantValue):
             return node
-        if node.ufl_shape or node.ufl_free_indices or has_gradient(node):
+        if node.ufl_shape or node.ufl_free_indices or gradients_in(node):
             return None
         if node not in self._coefficients:
             self._coefficients[node] = symbol()
@@ -135,7 +141,7 @@ class Form:
         values: dict[Expr, Expr] = {each: coefficient[number] for number, each in enumerate(self._symbols)}
         total = 0
         for number, integrand in enumerate(self._integrands[:count]):
-            flux, density = (_rebuilt(part, placed) for part in integrand)
+            flux, density = (rebuilt(part, placed) for part in integrand)
             total += -ufl.dot(flux, gradient(test[number])) + density * test[number]
         return total * ufl.dx(domain=mesh, metadata=scalar.rule), coefficient
 
@@ -174,8 +180,7 @@ class Form:
         wanted, pattern = self._symbols[coefficient], 0 * scalar.reach(False)
         for tests_gradient, part in zip((True, False), self._integrands[integrand], strict=True):
             if wanted in set(symbols_in([part])):
-                gradients = (node for node in unique_pre_traversal(part) if isinstance(node, Grad))
-                takes_gradient = any(node.ufl_operands[0] is wanted for node in gradients)
+                takes_gradient = any(each is wanted for each in gradients_in(part))
                 pattern += scalar.reach(tests_gradient).T @ scalar.reach(takes_gradient)
         return pattern
 
@@ -203,11 +208,3 @@ class Form:
         }
         flags = _PLAIN if moving and len(axes) > 1 else _UNROLLED
         return codegen.kernel("cells.c", (self._signature, axes, moving), sizes, flags, body)
-
-
-def _rebuilt(node: Expr, replacement: Callable[[Expr], Expr | None]) -> Expr:
-    """An expression with each outermost part replaced that has a replacement."""
-    if (replaced := replacement(node)) is not None:
-        return replaced
-    operands = [_rebuilt(operand, replacement) for operand in node.ufl_operands]
-    return node._ufl_expr_reconstruct_(*operands) if operands else node

@@ -5,13 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 import basix.ufl
 import numpy as np
 import ufl
+from ufl.classes import MathFunction
 from ufl.core.expr import Expr
 
 from pouchfem.arrays import Array
 from pouchfem.engine import codegen
 from pouchfem.engine.equations import Equations, LawUse
 from pouchfem.engine.program import Call, Words, indices
-from pouchfem.engine.symbols import Symbol, partial, signature, substituted, symbols_in
+from pouchfem.engine.symbols import Symbol, partial, rebuilt, signature, substituted, symbol, symbols_in
 from pouchfem.engine.tables import Tables
 
 type Direction = Mapping[Symbol, Symbol]
@@ -37,9 +38,27 @@ class Pointwise:
 
     def values(self, expressions: Sequence[Expr], into: Sequence[Array]) -> list[Call]:
         """Calls that write each expression into its array."""
-        laws = self._laws_in(expressions)
-        kernel = self._kernel(list(expressions), "values", lambda: expressions, into)
-        return [*self._look_up(laws, slopes=False), *kernel]
+        calls = self._look_up(self._laws_in(expressions), slopes=False)
+        if len(self._shape) == 2:
+            expressions, common = self._without_common_parts(expressions)
+            at_points = [self._arrays[each] for each in common.values()]
+            calls += self._kernel(list(common), "values", lambda: list(common), at_points)
+        return calls + self._kernel(list(expressions), "values", lambda: expressions, into)
+
+    def _without_common_parts(self, expressions: Sequence[Expr]) -> tuple[list[Expr], dict[Expr, Symbol]]:
+        """Put a symbol for each dear part that is the same in every row, so that it is evaluated once."""
+        by_row = {each for each, array in self._arrays.items() if array.ndim == 2} | {use.value for use in self._laws}
+        common: dict[Expr, Symbol] = {}
+
+        def replacement(node: Expr) -> Expr | None:
+            if not isinstance(node, MathFunction) or not by_row.isdisjoint(symbols_in([node])):
+                return None
+            if node not in common:
+                common[node] = symbol()
+                self._arrays[common[node]] = np.zeros(self._shape[-1])
+            return common[node]
+
+        return [rebuilt(each, replacement) for each in expressions], common
 
     def slopes(
         self,
@@ -108,7 +127,7 @@ class Pointwise:
         identity = (signature(parts, inputs), layout)
         code = codegen.kernel("points.c", identity, sizes, _FLAGS, lambda: _translated(expressions(), inputs))
 
-        rows, count = (1, *self._shape)[-2:]
+        rows, count = (1, *into[0].shape)[-2:]
         arrays = [self._array(each) for each in varying]
         strides = indices([count if array.ndim == 2 else 0 for array in arrays])
         pointers = Words([*arrays, *(self._constants[each] for each in fixed)])

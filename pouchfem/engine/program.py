@@ -84,6 +84,7 @@ class Program:
             raise first
 
 
+@functools.cache
 def _routines() -> Library:
     source = c_source("routines.c")
     return library(source, ["-O3", "-fopenmp-simd", f"-DLANES={LANES}"], lambda: source)
@@ -137,9 +138,14 @@ def extremes(target: Array, rows: Any, source: Array, most: bool) -> Call:
     return routine("extremes", rows.size, target, rows, source, 1 if most else -1)
 
 
-def multiply(target: Array, matrix: Array, source: Array) -> Call:
-    """target += matrix @ source, for a small matrix and long rows."""
+def add_up(target: Array, source: Array) -> Call:
+    """target[0] += source.sum()"""
+    return routine("add_up", source.size, target, source)
+
+
+def multiply(target: Array, matrix: Array, source: Array, add: bool = False) -> Call:
+    """target = matrix @ source, or with `add` +=, for a small matrix and long rows."""
     rows, columns = np.nonzero(matrix)
     starts = indices(np.searchsorted(rows, np.arange(len(matrix) + 1)))
     entries = matrix[rows, columns]
-    return routine("multiply", len(matrix), starts, indices(columns), entries, source.shape[-1], target, source)
+    return routine("multiply", len(matrix), starts, indices(columns), entries, source.shape[-1], target, source, add)

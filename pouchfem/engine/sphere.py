@@ -8,7 +8,7 @@ from pouchfem.arrays import Array, Indices
 from pouchfem.engine.declarations import Variable
 from pouchfem.engine.equations import Equations
 from pouchfem.engine.pointwise import Direction, Pointwise
-from pouchfem.engine.program import Call, clear, multiply
+from pouchfem.engine.program import Call, multiply
 from pouchfem.engine.symbols import Symbol
 from pouchfem.engine.system import Derivative, Triplets, Workspace
 
@@ -54,11 +54,11 @@ class Spheres:
         self._pointwise = Pointwise(equations, {**arrays, **own}, slots.shape, workspace.tables)
 
     def _take_slopes(self) -> list[Call]:
-        return [clear(self._slopes), multiply(self._slopes, self._sphere.slope, self._values)]
+        return [multiply(self._slopes, self._sphere.slope, self._values)]
 
     def mean(self, into: Array) -> list[Call]:
         """Calls that write each sphere's mean."""
-        return [clear(into), multiply(into, self._sphere.weights[None], self._values)]
+        return [multiply(into, self._sphere.weights[None], self._values)]
 
     def residual(self) -> list[Call]:
         """Calls that add the term to the workspace's residual."""
@@ -66,8 +66,8 @@ class Spheres:
         return [
             *self._take_slopes(),
             *self._pointwise.values([self._flux], [flux]),
-            multiply(self._residual, self._sphere.divergence, flux),
-            multiply(self._residual, np.diag(self._sphere.weights), self._rates),
+            multiply(self._residual, self._sphere.divergence, flux, add=True),
+            multiply(self._residual, np.diag(self._sphere.weights), self._rates, add=True),
         ]
 
     def derivative(self, by_value: Symbol, by_rate: Symbol, others: list[tuple[Direction, Indices]]) -> Derivative:
@@ -88,11 +88,11 @@ class Spheres:
         pairs = ((sphere.divergence, sphere.slope), (sphere.divergence, same), (np.diag(sphere.weights), same))
         chain = np.hstack([np.einsum("iq,qj->ijq", *pair).reshape(-1, nodes) for pair in pairs])
         blocks = np.zeros((nodes, nodes, count))
-        calls += [clear(blocks), multiply(blocks, chain, slopes)]
+        calls += [multiply(blocks, chain, slopes)]
         parts = [Triplets(self._slots[:, None], self._slots[None], blocks)]
         for (_, slots), slope in zip(others, slopes[len(pairs) :], strict=True):
             values = np.zeros((nodes, count))
-            calls += [clear(values), multiply(values, sphere.divergence, slope)]
+            calls += [multiply(values, sphere.divergence, slope)]
             parts.append(Triplets(self._slots, slots[:count], values))
         return Derivative(calls, parts)
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pouchfem.arrays import Array, Indices, distinct
 from pouchfem.engine.declarations import Bound, Output, Reduction
-from pouchfem.engine.program import Call, accumulate, extremes, gather
+from pouchfem.engine.program import Call, accumulate, add_up, extremes, gather
 from pouchfem.models.model import Model
 from pouchfem.models.reported import Reported
 from pouchfem.physics import outputs
@@ -84,7 +84,7 @@ class Gauges:
         output, values = reported.output, reported.values
         if output.reduction == "total":
             for total in (output, output.part_of) if output.part_of else (output,):
-                self._add(total, 1, values, np.arange(len(values)))
+                self.calls.append(add_up(self.values[self.places[total.name] :], values))
         else:
             rows = np.full(reported.own, self.places[output.name])
             self.calls.append(extremes(self.values, rows, values, most=output.reduction == "most"))

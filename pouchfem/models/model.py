@@ -22,7 +22,7 @@ from pouchfem.models.properties import equations_of, properties, sheet_propertie
 from pouchfem.models.scope import ONE_COLUMN
 from pouchfem.models.thermal import Thermal
 from pouchfem.models.unknowns import Unknowns
-from pouchfem.physics.balances import sheet_equations
+from pouchfem.physics.balances import FIELDS, sheet_equations
 from pouchfem.runtime import MPI
 
 if TYPE_CHECKING:
@@ -85,6 +85,8 @@ class Model:
 
     def _columns(self) -> dict[Role, Mesh]:
         cells = self.points.column_cells()
+        slots = np.array([self.unknowns.slots(field) for field in FIELDS])[:, cells]
+        cells = cells[(slots != slots[..., :1]).any(axis=(0, 2))]  # nothing flows where every field is one unknown
         return self._meshes([0], cells, self.points.area[cells[:, 0]])
 
     @property

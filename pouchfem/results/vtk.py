@@ -5,9 +5,9 @@ load than a small run takes.
 """
 
 from collections.abc import Mapping, Sequence
+from html import escape
 from importlib import resources
 from pathlib import Path
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
@@ -75,7 +75,7 @@ class Piece:
                     *(f"<PDataArray {_describe(*item)}/>" for item in arrays.items()),
                     f"</P{section}>",
                 ]
-        lines += [*(f"<Piece Source={quoteattr(name)}/>" for name in pieces), "</PUnstructuredGrid>\n</VTKFile>\n"]
+        lines += [*(f'<Piece Source="{escape(name)}"/>' for name in pieces), "</PUnstructuredGrid>\n</VTKFile>\n"]
         path.write_text(_HEAD.format("PUnstructuredGrid") + "\n".join(lines))
 
 
@@ -85,7 +85,7 @@ def _single(fields: Arrays) -> Arrays:
 
 def _describe(name: str, array: np.ndarray) -> str:
     components = array.shape[1] if array.ndim > 1 else 1
-    return f'type="{_TYPES[array.dtype.name]}" Name={quoteattr(name)} NumberOfComponents="{components}"'
+    return f'type="{_TYPES[array.dtype.name]}" Name="{escape(name)}" NumberOfComponents="{components}"'
 
 
 def frame_name(number: int, rank: int | None = None) -> str:

@@ -26,7 +26,9 @@ class LinearSolver:
         """GMRES stops once the RMS of its preconditioned residual is below `enough`."""
         self._system, self._counts = system, counts
         self._exact, self._always_gmres = method == "exact", method == "gmres"
-        self._schur = Schur(system, self._exact, "direct" if self._exact else sheets)
+        self.solution = system.workspace.layout.vector()
+        """Of the last solve with the factors."""
+        self._schur = Schur(system, self._exact, sheets, self.solution)
         unknowns = system.comm.allreduce(len(system.scale))
         self._gmres_options = {**options.NEWTON, "ksp_atol": enough * math.sqrt(unknowns)}
         self._may_give_up, self._giving_up = method == "auto" and unknowns < EXACT_UNKNOWNS, False
@@ -50,7 +52,7 @@ class LinearSolver:
         """Get ready for a solve at the last residual's state. Returns whether that took new factors."""
         self.shift = shift
         if self._giving_up:
-            self._schur = Schur(self._system, True, "direct")
+            self._schur = Schur(self._system, True, "direct", self.solution)
             self._exact, self.stale, self._giving_up = True, True, False
         refactor = self.stale or not 1 / SHIFT_RANGE < shift / self._factored_shift < SHIFT_RANGE
         if refactor:

@@ -14,8 +14,6 @@ from pouchfem.solver.linear import LinearSolver
 from pouchfem.solver.system import System
 from pouchfem.solver.updates import Contraction, Ruler
 
-ACCURACY = 0.1
-"""The error left by Newton, as a share of a time step's tolerance."""
 NEARBY = 30
 """Over updates of fewer tolerances than this the equations are as good as linear."""
 
@@ -26,10 +24,14 @@ _REASON = PETSc.SNES.ConvergedReason
 class Newton:
     """The callbacks of a SNES. `operator` is the true Jacobian, which is never assembled."""
 
-    def __init__(self, system: System, tolerance: float, method: str, sheets: str, counts: Counter[str]) -> None:
+    def __init__(
+        self, system: System, tolerance: float, accuracy: float, method: str, sheets: str, counts: Counter[str]
+    ) -> None:
+        """It leaves an error of `accuracy` times the tolerance."""
+        self._accuracy = accuracy
         self._system, self._counts = system, counts
-        self.ruler, self._contraction = Ruler(system, tolerance), Contraction()
-        self._linear = LinearSolver(system, method, sheets, ACCURACY / 2 * tolerance, counts)
+        self._linear = LinearSolver(system, method, sheets, tolerance / 20, counts)
+        self.ruler, self._contraction = Ruler(system, tolerance, self._linear.solution.own), Contraction()
         self._snes, self._settled = PETSc.SNES(), False
         self.operator = PETSc.Mat().createPython([(len(system.scale), None)] * 2, self, system.comm)
         self.operator.setUp()
@@ -89,14 +91,16 @@ class Newton:
         self._counts["gmres_iterations"] += 1
         out.array_w[:] = (moved - value) / step
 
-    def _judge(self, y: PETSc.Vec, update: PETSc.Vec) -> bool:
+    def _judge(self, _y: PETSc.Vec, update: PETSc.Vec) -> bool:
         """Decide whether an update is the last, and whether the factors still serve. Returns whether it was cut."""
         self._counts["newton_iterations"] += 1
-        size, fraction = self.ruler.measure(y.array_r, update.array_r)
+        if self._linear.iterating:
+            self._linear.solution.own[:] = update.array_r
+        size, fraction = self.ruler.measure()
         error, slow = self._contraction.judge(size, self._linear.drift)
         solved, cut = self._linear.review(), fraction < 1
 
-        self._converged = solved and not cut and error < ACCURACY
+        self._converged = solved and not cut and error < self._accuracy
         self._diverged = not math.isfinite(size)
         self._linear.stale |= self._diverged
         self._settled = self._converged and self._takes_whole_steps

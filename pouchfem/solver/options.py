@@ -7,6 +7,13 @@ from pouchfem.runtime import PETSc
 
 type Options = Mapping[str, str | int | float]
 
+SMALL_DIRECT: Options = {
+    "ksp_type": "preonly",
+    "pc_type": "lu",
+    "pc_factor_mat_ordering_type": "natural",
+    "pc_factor_zeropivot": 1e-300,
+}
+
 DIRECT: Options = {
     "ksp_type": "preonly",
     "pc_type": "lu",
@@ -49,6 +56,11 @@ NEWTON: Options = {
     "ksp_max_it": 100,
     "ksp_gmres_restart": 50,
 }
+
+
+def given(prefix: str) -> bool:
+    """Whether the user has set any option with a prefix."""
+    return bool(PETSc.Options(prefix).getAll())
 
 
 @contextlib.contextmanager

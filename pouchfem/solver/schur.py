@@ -3,6 +3,7 @@
 from pouchfem.arrays import Array
 from pouchfem.engine.cache import load_libraries
 from pouchfem.engine.elimination import Elimination
+from pouchfem.engine.layout import Vector
 from pouchfem.engine.program import Program, clear
 from pouchfem.runtime import PETSc
 from pouchfem.solver.sheets import Sheets
@@ -14,12 +15,13 @@ _FACTOR = PETSc.Log.Event("ColumnsFactor")
 class Schur:
     """Solves with dF/dy + shift dF/dy'. If that is `exact`, it has no columns; one column by itself has no sheets."""
 
-    def __init__(self, system: System, exact: bool, method: str) -> None:
+    def __init__(self, system: System, exact: bool, method: str, x: Vector) -> None:
+        """`x` is where it works, and leaves each solution."""
         layout, derivative = system.workspace.layout, system.derivative(exact)
         blocks = system.blocks[:0] if exact else system.blocks
         columns = Elimination(blocks, len(layout), layout.zero, derivative.parts)
 
-        self._weights, self._x = system.workspace.weights, layout.vector()
+        self._weights, self._x = system.workspace.weights, x
         self._differentiate, self._factor = Program(derivative.calls), Program(columns.factor)
         self._forward = Program([clear(self._x.array[layout.owned :]), *columns.forward(self._x.array)])
         self._backward = Program(columns.backward(self._x.array))
@@ -27,7 +29,9 @@ class Schur:
 
         on_sheets = self._x.own[len(blocks) :]
         has_sheets = system.comm.allreduce(len(on_sheets)) > 0
-        self._sheets = Sheets(system, columns.remainder, on_sheets, method) if has_sheets else None
+        self._sheets = (
+            Sheets(system, columns.remainder, on_sheets, "whole" if exact else method) if has_sheets else None
+        )
 
     def factor(self, shift: float) -> None:
         """Differentiate and factor at the state of the last residual."""

@@ -2,17 +2,23 @@
 
 import numpy as np
 
-from pouchfem.arrays import Array
+from pouchfem.arrays import Array, Indices
 from pouchfem.engine.system import Triplets
 from pouchfem.runtime import MPI, PETSc
 from pouchfem.solver import options
 from pouchfem.solver.system import System
 
+SMALL = 6000
+"""Up to so many unknowns on one rank, PETSc's own LU takes less time than MUMPS's overheads."""
+
 _FACTOR, _SOLVE = PETSc.Log.Event("SheetsFactor"), PETSc.Log.Event("SheetsSolve")
 
 
 class Sheets:
-    """Some triplets over the last of each rank's own slots, whose `unknowns` are solved for in place."""
+    """Some triplets over the last of each rank's own slots, whose `unknowns` are solved for in place.
+
+    The `method` is `direct`, `gamg`, or `whole` if they are all the unknowns, for which MUMPS must pivot.
+    """
 
     def __init__(self, system: System, triplets: Triplets, unknowns: Array, method: str) -> None:
         self._comm, self._method, self._scalars = system.comm, method, system.scalars
@@ -20,12 +26,15 @@ class Sheets:
         own = len(unknowns)
         self._own_rows = ((system.comm.exscan(own) or 0) + np.arange(own)).astype(PETSc.IntType)
 
+        self._small = method == "direct" and system.comm.size == 1 and own <= SMALL and not options.given("sheets_")
+        self._order = _sparse_order(system, triplets, own) if self._small else np.arange(own)
+        """Which of `unknowns` each own row has."""
+
         numbers = system.workspace.layout.vector()
-        numbers.own[len(numbers.own) - own :] = self._own_rows
+        numbers.own[len(numbers.own) - own + self._order] = self._own_rows
         numbers.fetch()
-        rows, columns = (numbers.array[slots].astype(PETSc.IntType) for slots in (triplets.rows, triplets.columns))
-        self._matrix = PETSc.Mat().createAIJ([(own, None)] * 2, nnz=0, comm=self._comm)
-        self._matrix.setPreallocationCOO(np.append(rows, self._own_rows), np.append(columns, self._own_rows))
+        rows, columns = (np.append(numbers.array[slots], self._own_rows) for slots in triplets[:2])
+        self._matrix = _allocated(system.comm, own, rows, columns)
         self._right, self._solution = self._matrix.createVecs()
 
         self._ksp = PETSc.KSP().create(self._comm)
@@ -48,7 +57,8 @@ class Sheets:
                 self._configure()
 
     def _configure(self) -> None:
-        with options.defaults(options.GAMG if self._method == "gamg" else options.DIRECT, "sheets_"):
+        direct = options.SMALL_DIRECT if self._small else options.DIRECT
+        with options.defaults(options.GAMG if self._method == "gamg" else direct, "sheets_"):
             self._ksp.setFromOptions()
             if self._ksp.pc.getType() == "fieldsplit":
                 parts = np.split(self._own_rows, [len(self._own_rows) - self._scalars])
@@ -63,7 +73,24 @@ class Sheets:
         if self._failed:  # Newton then fails, and the time step is retried shorter
             self._unknowns[:] = np.nan
             return
-        self._right.array_w[:] = self._unknowns
+        self._right.array_w[:] = self._unknowns[self._order]
         with _SOLVE:
             self._ksp.solve(self._right, self._solution)
-        self._unknowns[:] = self._solution.array_r
+        self._unknowns[self._order] = self._solution.array_r
+
+
+def _allocated(comm: MPI.Intracomm, own: int, rows: np.ndarray, columns: np.ndarray) -> PETSc.Mat:
+    matrix = PETSc.Mat().createAIJ([(own, None)] * 2, nnz=0, comm=comm)
+    matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
+    return matrix
+
+
+def _sparse_order(system: System, triplets: Triplets, own: int) -> Indices:
+    """An order with little fill. The constraints stay last, where the others' elimination has filled their diagonal."""
+    first, planar = system.workspace.layout.owned - own, own - system.scalars
+    rows, columns = triplets.rows - first, triplets.columns - first
+    kept = (rows < planar) & (columns < planar)
+    pattern = _allocated(system.comm, planar, rows[kept], columns[kept])
+    pattern.assemble()
+    method = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "qmd"
+    return np.append(pattern.getOrdering(method)[0].indices, np.arange(planar, own))

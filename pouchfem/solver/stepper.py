@@ -16,6 +16,8 @@ from pouchfem.solver.system import System
 
 INSTANT = 1e9
 """The shift of a backward Euler step so short that only the algebraic unknowns move."""
+LOOSE, TIGHT = (3, 0.33), (4, 0.15)
+"""The order, and Newton's error as a share of the tolerance, that take the fewest residuals at an equal error."""
 FIRST_STEP = 1e-2
 SHORT_STEP = 1e-6
 PATIENCE = 200
@@ -42,7 +44,8 @@ class Stepper:
         self.counts: Counter[str] = Counter()
         self._system = system
         self._tolerance = tolerance = PETSc.Options().getReal("ts_atol", tolerance)
-        self._newton = newton = Newton(system, tolerance, method, sheets, self.counts)
+        order, self._accuracy = LOOSE if tolerance > 3e-6 else TIGHT
+        self._newton = newton = Newton(system, tolerance, self._accuracy, method, sheets, self.counts)
         self._y, residual = newton.operator.createVecs()
         self._between, self._allowed = self._y.duplicate(), self._y.duplicate()
 
@@ -57,8 +60,7 @@ class Stepper:
         ts.setMaxStepRejections(25)
         ts.setErrorIfStepFails(False)
         ts.setTolerances(rtol=0, atol=tolerance)
-        order = {"ts_bdf_order": 3 if tolerance > 3e-6 else 4}  # whichever takes fewer residuals
-        with newton.configuring(ts.snes, iterations=10), options.defaults({**options.STEPPING, **order}):
+        with newton.configuring(ts.snes, iterations=10), options.defaults({**options.STEPPING, "ts_bdf_order": order}):
             ts.setFromOptions()
             self.order = PETSc.Options().getInt("ts_bdf_order")
             self._first_step = PETSc.Options().getReal("ts_time_step", PETSc.Options().getReal("ts_dt", FIRST_STEP))
@@ -98,13 +100,13 @@ class Stepper:
         """Begin anew from a consistent state, with a `share` of the tolerance.
 
         Under `rough` forcing the algebraic unknowns have kinks, so only the others count in a step's error. Their own
-        errors do not add up from step to step, so Newton may then leave more of them.
+        errors do not add up from step to step, so Newton may then leave a whole tolerance of them.
         """
         self._y.array_w[:] = y
         self._allowed.array_w[:] = np.where(
             self._system.algebraic & rough, 1e6, share * self._tolerance * self._system.scale
         )
-        self._newton.ruler.allow(share * np.where(self._system.algebraic & rough, 10, 1))
+        self._newton.ruler.allow(share * np.where(self._system.algebraic & rough, 1 / self._accuracy, 1))
         ts = self._ts
         ts.setTolerances(atol=self._allowed)
         ts.setTime(0)

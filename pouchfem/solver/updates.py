@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pouchfem.arrays import Array
-from pouchfem.engine.program import Program, indices, routine
+from pouchfem.engine.program import Program, clear, indices, routine
 from pouchfem.solver.system import System
 
 SLOW = 0.3
@@ -13,32 +13,31 @@ SLOW = 0.3
 
 
 class Ruler:
-    """Measures updates to the workspace's state, over all ranks."""
+    """Measures what an array holds as an update to the workspace's state, over all ranks."""
 
-    def __init__(self, system: System, tolerance: float) -> None:
+    def __init__(self, system: System, tolerance: float, update: Array) -> None:
         self._comm, self._allowed = system.comm, tolerance * system.scale
-        self.unknowns = system.comm.allreduce(len(system.scale))
-        self._weights = 1 / self._allowed
-        self._update, self._y, self._found = np.zeros_like(system.scale), np.zeros_like(system.scale), np.zeros(2)
-        slots = indices(np.concatenate([each.slots for each in system.limits]))
-        limits = np.concatenate([np.tile(each[1:], (len(each.slots), 1)) for each in system.limits])
-        arguments = (len(self._update), self._update, self._weights, len(slots), slots, limits, self._y, self._found)
-        self._measure = Program([routine("measure", *arguments)])
+        self._unknowns = system.comm.allreduce(len(update))
+        self._weights, self._found = 1 / self._allowed, np.zeros(2)
+        calls = [clear(self._found), routine("add_squares", len(update), self._found, self._weights, update)]
+        for slots, *limits in system.limits:
+            arguments = (self._found[1:], indices(slots), system.workspace.y.own, update, np.array(limits, dtype=float))
+            calls.append(routine("check_moves", len(slots), *arguments))
+        self._measure = Program(calls)
 
     def allow(self, factors: Array) -> None:
         """Weigh each unknown's update against its tolerance times a factor."""
         self._weights[:] = 1 / (self._allowed * factors)
 
-    def measure(self, y: Array, update: Array) -> tuple[float, float]:
-        """An update's RMS in tolerances, and the fraction of it that may be subtracted from y."""
-        self._y[:], self._update[:] = y, update
+    def measure(self) -> tuple[float, float]:
+        """The update's RMS in tolerances, and the fraction of it that may be subtracted from the state."""
         self._measure()
         squares, excess = self._found.tolist()
         if self._comm.size > 1:
             every = np.empty((self._comm.size, 2))
             self._comm.Allgather(self._found, every)
             squares, excess = float(every[:, 0].sum()), float(every[:, 1].max())
-        return math.sqrt(squares / self.unknowns), 1 / max(1.0, excess)
+        return math.sqrt(squares / self._unknowns), 1 / max(1.0, excess)
 
 
 class Contraction:

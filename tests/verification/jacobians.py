@@ -60,7 +60,7 @@ def error_of_the_factors(case):
     model, y, _, matrix = linearised_at_a_rough_state(case, "power")
     system, found = system_of(model), np.zeros_like(y)
     truth = system.scale * np.random.default_rng(2).uniform(-1, 1, len(y))
-    solver = Schur(system, False, "direct")
+    solver = Schur(system, False, "direct", model.layout.vector())
     solver.factor(SHIFT)
     solver.solve(matrix @ truth, found)
     return np.abs((found - truth) / system.scale).max()

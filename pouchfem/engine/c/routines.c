@@ -41,38 +41,52 @@ void extremes(word count, double *restrict target, const int *rows, const double
     EACH(i, count) if (sign * source[i] > sign * target[rows[i]]) target[rows[i]] = source[i];
 }
 
+void add_up(word count, double *target, const double *source) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    EACH(i, count) sum += source[i];
+    *target += sum;
+}
+
+/* In pieces of the rows that stay in the processor's cache. */
 void multiply(word height, const int *starts, const int *columns, const double *entries, word length,
-              double *restrict target, const double *source) {
-    word i = 0;
-    for (; i + 2 * LANES <= length; i += 2 * LANES) EACH(row, height) {
-        lanes *to = (lanes *)(target + row * length + i), first = to[0], second = to[1];
-        for (int k = starts[row]; k < starts[row + 1]; k++) {
-            const lanes *from = (const lanes *)(source + columns[k] * length + i);
-            first += entries[k] * from[0], second += entries[k] * from[1];
+              double *restrict target, const double *source, word add) {
+    for (word piece = 0; piece < length; piece += 256) EACH(row, height) {
+        word i = piece, end = piece + 256 < length ? piece + 256 : length;
+        for (; i + 2 * LANES <= end; i += 2 * LANES) {
+            lanes *to = (lanes *)(target + row * length + i), first = {0}, second = {0};
+            for (int k = starts[row]; k < starts[row + 1]; k++) {
+                const lanes *from = (const lanes *)(source + columns[k] * length + i);
+                first += entries[k] * from[0], second += entries[k] * from[1];
+            }
+            to[0] = add ? to[0] + first : first, to[1] = add ? to[1] + second : second;
         }
-        to[0] = first, to[1] = second;
-    }
-    for (; i < length; i++) EACH(row, height) {
-        double sum = 0;
-        for (int k = starts[row]; k < starts[row + 1]; k++) sum += entries[k] * source[columns[k] * length + i];
-        target[row * length + i] += sum;
+        for (; i < end; i++) {
+            double sum = add ? target[row * length + i] : 0;
+            for (int k = starts[row]; k < starts[row + 1]; k++) sum += entries[k] * source[columns[k] * length + i];
+            target[row * length + i] = sum;
+        }
     }
 }
 
-/* The squared length of a weighted update; and the largest ratio of a move to the room that there is for it. */
-void measure(word count, const double *update, const double *weights, word limited, const int *places,
-             const double *limits, const double *y, double *found) {
-    double squares = 0, worst = 0;
-#pragma omp simd reduction(+ : squares)
-    EACH(i, count) squares += update[i] * weights[i] * update[i] * weights[i];
-    EACH(i, limited) {
-        const double *limit = limits + 4 * i; /* floor, ceiling, slack, largest move */
-        double move = update[places[i]], value = y[places[i]], room = move > 0 ? value - limit[0] : limit[1] - value;
-        room = 0.9 * ((room > 0 ? room : 0) + limit[2]);
-        if (room > limit[3]) room = limit[3];
-        if (fabs(move) > worst * room) worst = fabs(move) / room;
+void add_squares(word count, double *target, const double *weights, const double *values) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    EACH(i, count) sum += values[i] * weights[i] * values[i] * weights[i];
+    *target += sum;
+}
+
+/* Raises `worst` to the largest ratio of a move to the room that there is for it. */
+void check_moves(word count, double *worst, const int *places, const double *y, const double *update,
+                 const double *limits) {
+    double floor = limits[0], ceiling = limits[1], slack = limits[2], largest_move = limits[3], found = *worst;
+    EACH(i, count) {
+        double move = update[places[i]], value = y[places[i]], room = move > 0 ? value - floor : ceiling - value;
+        room = 0.9 * ((room > 0 ? room : 0) + slack);
+        if (room > largest_move) room = largest_move;
+        if (fabs(move) > found * room) found = fabs(move) / room;
     }
-    found[0] = squares, found[1] = worst;
+    *worst = found;
 }
 
 /* ---- Laws, as sums of products of piecewise cubics ---- */
