@@ -1,18 +1,31 @@
-"""Fill the cache of compiled forms, by running every model for a moment. Forms do not depend on a case's numbers."""
+"""Fill the cache of compiled code, by running every model for a moment. It does not depend on a case's numbers."""
 
 import itertools
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import pouchfem
+from pouchfem.engine.declarations import parameters_of
+from pouchfem.mechanisms import MECHANISMS
 from pouchfem.names import MODELS
 
 DEMO = Path(__file__).parents[1] / "demos" / "pouch_cell.toml"
-BRIEF = {"protocol.steps": ["Discharge at 1C for 1 second"], "mesh.resolution": "coarse"}
+BRIEF = {"protocol.steps": ["Discharge at 1C for 1 second"], "mesh.resolution": "coarse", "output.fields": True}
+ELECTRODES = ("negative_electrode", "positive_electrode")
 
-for model, dimension in itertools.product(MODELS, (2, 3)):
-    for newton in ("auto", "gmres", "exact") if model == "full" else ("auto",):
-        print(f"Compiling {model} in {dimension}D, newton = {newton}", flush=True)
-        overrides = BRIEF | {"model": model, "geometry.dimension": dimension, "solver.newton": newton}
-        with tempfile.TemporaryDirectory() as folder:
-            pouchfem.run(DEMO, folder, overrides=overrides, progress=False)
+
+def run(changes: dict[str, Any]) -> None:
+    """Run the demo with some changes."""
+    print(f"Compiling for {changes}", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        pouchfem.run(DEMO, folder, overrides=BRIEF | changes, progress=False)
+
+
+for mechanism, model, dimension in itertools.product(MECHANISMS, MODELS, (2, 3)):
+    examples = {name: each.example for name, each in parameters_of(mechanism).items() if each.example is not None}
+    switches = {f"{layer}.{name}": value for layer in ELECTRODES for name, value in examples.items()}
+    for newton in ("auto", "exact") if model == "full" else ("auto",):
+        run(switches | {"model": model, "geometry.dimension": dimension, "solver.newton": newton})
+    if model == "dfn":  # a law that is not a constant needs a kernel for its arguments
+        run(switches | {"model": model, "parameters": "ecker2015"})

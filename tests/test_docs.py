@@ -2,10 +2,12 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pouchfem
@@ -32,6 +34,35 @@ def test_the_tutorial_runs_from_top_to_bottom(tmp_path):
         0, abs=1e-6
     )
     assert (tmp_path / "anode.png").exists()
+
+
+def test_the_example_of_a_mechanism_works_once_it_is_registered(tmp_path):
+    """In a copy of the package. A cell at rest makes that heat and no other."""
+    mechanisms = shutil.copytree(ROOT / "pouchfem", tmp_path / "pouchfem") / "mechanisms"
+    ((_, text),) = blocks(ROOT / "docs" / "architecture.md")
+    (mechanisms / "decomposition.py").write_text(text)
+    with (mechanisms / "__init__.py").open("a") as registry:
+        registry.write("from pouchfem.mechanisms.decomposition import Decomposition\n")
+        registry.write("MECHANISMS.append(Decomposition)\n")
+    (tmp_path / "case.toml").write_text(
+        'parameters = "timms2021"\ngeometry.dimension = 2\nprotocol.steps = ["Rest for 200 s"]\n'
+        'negative_electrode = { decomposition_rate = "0.01 1/s", decomposition_heat = 1e7 }\n'
+    )
+
+    def run(*settings):
+        words = [sys.executable, "-m", "pouchfem", "run", "case.toml", "-o", "out", *settings]
+        return subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=False)
+
+    refused = run("--set", "positive_electrode.decomposition_rate=1")
+    assert refused.returncode == 2 and "positive_electrode.decomposition_heat: is needed" in refused.stderr
+    assert (done := run()).returncode == 0, done.stderr
+    result = pouchfem.load(tmp_path / "out")
+    series, volume = result.timeseries, 0.207 * 0.137 * 100e-6
+    exact = volume * 1e7 * 0.01 * np.exp(-0.01 * series["Time [s]"])
+    assert series["Decomposition heat [W]"] == pytest.approx(exact, rel=2e-3)
+    assert np.abs(series["Ohmic heat [W]"]).max() < 1e-9
+    assert abs(result.summary["balance"]["energy"]) < 1e-3
+    assert 'Name="Undecomposed share"' in (result.folder / "fields" / "frame-00000.pvtu").read_text()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -70,7 +70,7 @@ class Number(Kind, Range):
     def _refuse_wrong_unit(self, number: float) -> None:
         if self.usual == (0, math.inf):
             return
-        meant = {unit: units.convert(number, unit, self.unit) for unit in units.UNITS[self.unit]}
+        meant = {unit: units.convert(number, unit, self.unit) for unit in units.units_of(self.unit)}
         likely = [f'"{number:g} {unit}"' for unit, si in meant.items() if self.allows(si) and self._is_usual(si)]
         if not self.unit:
             if likely:

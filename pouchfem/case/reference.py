@@ -5,12 +5,12 @@ import json
 from pouchfem.case import limits
 from pouchfem.case.formats.expression import FUNCTIONS
 from pouchfem.case.formats.units import UNITS
-from pouchfem.case.keys import BLOCK, CASE
+from pouchfem.case.keys import BLOCK, CASE, declared
 from pouchfem.case.kinds import Kind, ListOf, Table
 from pouchfem.case.report import Tree
 
 _INTRODUCTION = """\
-<!-- Made by `python -m pouchfem.case` from pouchfem/case/keys.py and reference.py. Edit those. -->
+<!-- Made by `python -m pouchfem.case` from the declared parameters and pouchfem/case/keys.py. Edit those. -->
 # Case reference
 
 A case is a TOML file. Only `parameters` and `protocol.steps` are needed, and `pouchfem init NAME` writes a commented
@@ -68,9 +68,23 @@ def reference_markdown() -> str:
     ]
     functions = ", ".join(f"`{name}`" for name in FUNCTIONS)
     parts = [_INTRODUCTION.format(units="\n".join(units), functions=functions), *_sections("Top level", "", CASE, CASE)]
+    parts.append(_names_elsewhere())
     rows = "".join(f"| {what} | {limit} |\n" for what, limit in _LIMITS.items())
     parts.append(f"## Limits\n\nPast these, a case is refused at once.\n\n| Input | Limit |\n| --- | --- |\n{rows}")
     return "\n".join(parts)
+
+
+def _names_elsewhere() -> str:
+    rows = [
+        f"| `{table}.{name}` | {each.bpx} | {each.pybamm.format(Layer='*Layer*', Side='*Side*', side='*side*')} |\n"
+        for table in ("negative_electrode", "electrolyte", "cell")
+        for name, each in declared(table).items()
+        if each.bpx or each.pybamm
+    ]
+    head = (
+        "## Names in BPX and PyBaMM\n\n| Key, and likewise in the other layers | BPX | PyBaMM |\n| --- | --- | --- |\n"
+    )
+    return head + "".join(rows)
 
 
 def _table_of(kind: Kind) -> Table | None:

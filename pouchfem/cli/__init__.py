@@ -42,9 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def program() -> int:
     """`main` as a process of its own. Loading makes many objects and no garbage, so the collector is called seldom."""
     gc.set_threshold(200_000)
-    status = main()
-    gc.freeze()  # nor need it look through them all at the exit
-    return status
+    return main()
 
 
 def _report(status: int, *lines: str) -> int:

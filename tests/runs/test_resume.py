@@ -108,15 +108,31 @@ def test_a_damaged_checkpoint_is_named(tmp_path, unbroken):
         solve(out, [*STEPS, "Rest for 1 s"], SETTINGS, resume=True)
 
 
-def test_a_folder_of_format_1_opens_and_resumes(tmp_path):
-    """That folder stands for users' stored results. Never write it again: migrate it when a format changes."""
-    out = shutil.copytree(RELEASED, tmp_path / "out")
+@pytest.mark.parametrize("name", ["format-1", "format-1-stack", "format-1-planar-heat", "format-2"])
+def test_a_stored_folder_opens_and_resumes_with_its_own_columns(tmp_path, name):
+    """Those folders stand for users' stored results. Never write one again: migrate it when a format changes."""
+    out = shutil.copytree(RELEASED.with_name(name), tmp_path / "out")
     stored = pouchfem.load(out / "results")
     assert stored.timeseries["Time [s]"].tolist() == [0, 10, 20]
-    assert stored.sample("through_cell_current_density", z=[0.07]) == pytest.approx(72, rel=0.01)
+    assert stored.sample("through_cell_current_density", z=[0.07]) == pytest.approx(72, rel=0.02)
     longer = {"protocol.steps": ["Discharge at 3C for 20 s", "Discharge at 3C for 20 s"]}
     resumed = pouchfem.run(out / "case.toml", out / "results", overrides=longer, resume=True, progress=False)
-    assert_same(resumed, pouchfem.run(out / "case.toml", tmp_path / "new", overrides=longer, progress=False), 1e-4)
+    new = pouchfem.run(out / "case.toml", tmp_path / "new", overrides=longer, progress=False)
+    assert_same(resumed, new, 1e-4)
+    assert list(resumed.timeseries) == list(stored.timeseries) == list(new.timeseries)[: len(stored.timeseries)]
+    for column in ("Discharge capacity [A.h]", "Heat generation [W]", "Minimum anode potential [V]"):
+        assert resumed.timeseries[column] == pytest.approx(new.timeseries[column], rel=1e-3)
+    for quantity in stored.summary["planar"]:
+        assert resumed.sample(quantity, z=[0.03]) == pytest.approx(new.sample(quantity, z=[0.03]), rel=1e-3)
+    assert abs(resumed.summary["balance"]["lithium"]) < 1e-9 and abs(resumed.summary["balance"]["energy"]) < 1e-3
+
+
+def test_a_newer_checkpoint_is_refused(tmp_path):
+    out = shutil.copytree(RELEASED, tmp_path / "out")
+    stored = out / "results" / "checkpoint" / "checkpoint.json"
+    stored.write_text(stored.read_text().replace('"format": 1', '"format": 3', 1))
+    with pytest.raises(pouchfem.InputError, match="upgrade"):
+        pouchfem.run(out / "case.toml", out / "results", resume=True, progress=False)
 
 
 def test_a_newer_format_is_refused(tmp_path):

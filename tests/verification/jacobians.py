@@ -43,7 +43,7 @@ def mismatch(case, control="current", weights=(1, SHIFT)):
     size, scale, generator = len(y), system_of(model).scale, np.random.default_rng(2)
     groups = [slots for _, slots in model.unknowns.named().values() if len(slots)]
     whole, worst = linearised_at_a_rough_state(case, control)[-1] if weights[0] == 0 else matrix, 0
-    round_off = 1e-6 * (abs(whole) @ (np.abs(y) + 1e-3 * scale))
+    round_off = 1e-6 * (abs(whole) @ (np.abs(y) + 1e-3 * scale)) + 1e-300
     for moving in groups:
         direction = scale * generator.uniform(-1, 1, size) * np.isin(np.arange(size), moving)
         changes = [np.outer(weights, step * direction) for step in (STEP, -STEP)]
@@ -51,7 +51,7 @@ def mismatch(case, control="current", weights=(1, SHIFT)):
         error = np.abs((moved[0] - moved[1]) / (2 * STEP) - matrix @ direction)
         terms = abs(matrix) @ np.abs(direction)
         for rows in groups:  # a slope may pass through zero in some rows
-            worst = max(worst, (error / (np.maximum(terms, np.median(terms[rows]) / 10) + round_off))[rows].max())
+            worst = (error / (np.maximum(terms, np.median(terms[rows]) / 10) + round_off))[rows].max(initial=worst)
     return worst
 
 

@@ -4,7 +4,26 @@ from verification_cases import small  # isort: skip
 
 import gc
 
+from pouchfem.engine import cache
 from pouchfem.models.model import Model
+
+
+def test_compiled_code_serves_every_cell(solve):
+    """Other numbers, laws, meshes and loads must need no compiler, which a container image may lack."""
+    solve(small("Discharge at 1C for 1 second", parameters="ecker2015", output__fields=True))
+    compiled = set(cache._LIBRARIES)
+    other = {
+        "parameters": "chen2020",
+        "thermal": "isothermal",
+        "negative_electrode.ocp": lambda x, t: 0.3 - 0.2 * x + 1e-5 * t,
+        "electrolyte.conductivity": 1.0,
+        "stack": {"pairs": 2, "resolve": True},
+        "geometry.overhang": 1e-3,
+        "variation": [{"layer": "separator", "z": [0.01, 0.02], "porosity": 0.3}],
+        "mesh.radial_nodes": 5,
+    }
+    solve(small("Discharge at 1 W for 1 second", "Hold at 4.1 V for 1 second", output__fields=True).replace(other))
+    assert set(cache._LIBRARIES) == compiled
 
 
 def models():

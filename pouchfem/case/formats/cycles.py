@@ -95,7 +95,7 @@ def _scale(table: TextTable, quantity: str, word: str, key: str, report: Report)
         return 1.0
     unit = units.find_unit(word, base)
     if unit is None:
-        raise Refusal(f"{table.name}: {show(word)} is not a unit of {quantity}; use {', '.join(units.UNITS[base])}")
+        raise Refusal(f"{table.name}: {show(word)} is not a unit of {quantity}; use {', '.join(units.units_of(base))}")
     return units.conversion(unit, base)[0]
 
 

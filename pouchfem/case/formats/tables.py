@@ -189,7 +189,7 @@ def read_curve(path: Path, x_unit: str, y_unit: str, key: str, report: Report) -
         if unit := units.find_unit(word, base):
             column *= units.conversion(unit, base)[0]
         elif word:
-            known = ", ".join(units.UNITS[base]) if base else "parts of 1, or %"
+            known = ", ".join(units.units_of(base)) if base else "parts of 1, or %"
             raise Refusal(f"{table.name}: the column {show(headers[index])} must be in {known}")
     return columns[0], columns[1]
 

@@ -62,6 +62,11 @@ _WORDS = {
 _ALIASES = {word: unit for unit, words in _WORDS.items() for word in words.split()}
 
 
+def units_of(base: str) -> dict[str, float]:
+    """The units in which a value may be given. One that UNITS does not list has no others."""
+    return UNITS.get(base, {base: 1})
+
+
 def tidy(text: str) -> str:
     """Plain forms of the minus signs, spaces, superscripts and micro signs that word processors write."""
     if text.isascii():
@@ -88,7 +93,7 @@ def _powers(unit: str) -> frozenset[tuple[str, int]]:
 def find_unit(word: str, base: str) -> str | None:
     """The listed spelling of `word`, if it is a unit of the same kind as `base`."""
     word = tidy(word)
-    known = UNITS[base]
+    known = units_of(base)
     if word in known:
         return word
     lower = word.lower().replace(" ", "")
@@ -108,7 +113,7 @@ def find_unit(word: str, base: str) -> str | None:
 
 def conversion(unit: str, base: str) -> tuple[float, float]:
     """The scale and offset that take a value in a listed `unit` to `base`."""
-    return UNITS[base][unit], _OFFSETS.get(unit, 0.0)
+    return units_of(base)[unit], _OFFSETS.get(unit, 0.0)
 
 
 def convert(number: float, unit: str, base: str) -> float:
@@ -135,5 +140,5 @@ def quantity(text: str, base: str) -> tuple[float, bool]:
         raise Refusal(f"{show(text)} has a comma in its number; write a decimal point, and no thousands separator")
     unit = find_unit(word, base)
     if unit is None:
-        raise Refusal(f"{show(word)} in {show(text)} is not a unit for this value; use {', '.join(UNITS[base])}")
+        raise Refusal(f"{show(word)} in {show(text)} is not a unit for this value; use {', '.join(units_of(base))}")
     return convert(number, unit, base), True
