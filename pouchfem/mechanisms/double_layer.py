@@ -1,0 +1,36 @@
+"""The double layer: the particles' surfaces store charge, so phi_s - phi_e cannot jump when the current does."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from pouchfem.engine.declarations import Law, Output, Parameter, Range, Variable
+from pouchfem.physics import ranges, sums
+from pouchfem.physics.point import Mechanism, Point
+
+CHARGE = Variable("double_layer_charge", scale=0.2)
+"""Gained since the start, in C per m2 of particle. A usual layer gains that scale for each volt."""
+
+CHARGING_CURRENT = Output("Double-layer current density", "A.m-2", "field")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DoubleLayer(Mechanism):
+    """dq/dt = C d(phi_s - phi_e)/dt. It lies across any film too, makes no heat, and is charged by anions alone."""
+
+    double_layer_capacitance: Annotated[
+        Law,
+        Parameter(
+            Range("F/m2", least=0, most=1000),
+            "Per area of particle. Giving it switches the double layer on.",
+            of=(ranges.T,),
+            example=0.2,
+            pybamm="{Layer} double-layer capacity [F.m-2]",
+        ),
+    ]
+
+    def act(self, point: Point) -> None:
+        capacitance = self.double_layer_capacitance(point.conditions.temperature)
+        charging = capacitance * point.rate(point.potential_difference)
+        point.evolve(CHARGE, charging)
+        point.add(sums.CHARGE, point.total(sums.SURFACE_AREA) * point.state(CHARGE))
+        point.report(CHARGING_CURRENT, charging)
