@@ -25,6 +25,7 @@ UNITS: dict[str, dict[str, float]] = {
     "A.h/m2": {"A.h/m2": 1, "mA.h/cm2": 10},
     "V/K": {"V/K": 1, "mV/K": 1e-3, "uV/K": 1e-6},
     "S/m": {"S/m": 1, "S/cm": 100, "mS/cm": 0.1, "MS/m": 1e6},
+    "F/m2": {"F/m2": 1, "uF/cm2": 1e-2, "mF/cm2": 10},
     "m2/s": {"m2/s": 1, "cm2/s": 1e-4, "um2/s": 1e-12},
     "mol/m3": {"mol/m3": 1, "mol/L": 1e3, "M": 1e3, "mM": 1, "kmol/m3": 1e3, "mol/dm3": 1e3, "mol/cm3": 1e6},
     "mol/m2/s": {"mol/m2/s": 1},
