@@ -15,7 +15,6 @@ from pouchfem.engine.forms import Form, Integrand, Mesh, split
 from pouchfem.engine.pointwise import Direction, Pointwise
 from pouchfem.engine.program import Call, gather, place, scatter
 from pouchfem.engine.sphere import Spheres
-from pouchfem.engine.symbols import gradients_in
 from pouchfem.engine.system import Derivative, Triplets, Workspace
 
 
@@ -52,21 +51,14 @@ class Domain:
         }
 
         self._at_points: dict[Variable, Expr] = {}
-        integrands: dict[Variable | Expr, Integrand] = {}
+        integrands: dict[Variable, Integrand] = {}
         for variable, (accumulation, flux, source) in equations.balances.items():
             plain, with_gradients = split(source)
             weight = self._volume if variable.lives == "on the mesh" else 1
             self._at_points[variable] = weight * (accumulation - plain)
             if not isinstance(flux, Zero) or not isinstance(with_gradients, Zero):
                 integrands[variable] = Integrand(flux, -with_gradients)
-        self._meshed = [variable for variable in equations.balances if variable in integrands]
-        for reported in equations.outputs.values():
-            if gradients_in(reported):
-                integrands[split(reported)[1]] = Integrand(ufl.zero(3), split(reported)[1])
-        self._integrated = list(integrands)
-        """The form's components: the balances in `_meshed`, then the outputs' terms that hold gradients."""
-        self.form = Form(list(integrands.values()))
-        self._nodal = [self._new() for _ in self.form.nodal]
+        self._meshed, self._form = list(integrands), Form(list(integrands.values()))
 
     def _new(self) -> Array:
         return np.zeros(len(self.places.volume))
@@ -83,16 +75,12 @@ class Domain:
                 calls += self._spheres[variable].mean(self._arrays[profile.mean][: self.places.own])
         return calls
 
-    def _evaluate(self, expressions: list[Expr], into: list[Array], sums: list[Array | None]) -> list[Call]:
-        """Write expressions at the points, and then add the form's components to `sums`."""
-        diffusivities = self.equations.diffusivities.values()
-        if all(each is None for each in sums):
-            return [*self._load([*expressions, *diffusivities]), *self._pointwise.values(expressions, into)]
-        assert self._mesh is not None
-        return [
-            *self._evaluate([*expressions, *self.form.nodal], [*into, *self._nodal], []),
-            self.form.assemble(self._mesh, self._nodal, sums),
-        ]
+    def _evaluate(self, expressions: list[Expr], into: list[Array], form: Form, sums: list[Array]) -> list[Call]:
+        """Write expressions at the points, and then add a form's components to `sums`."""
+        nodal = [self._new() for _ in form.nodal]
+        calls = self._load([*expressions, *form.nodal, *self.equations.diffusivities.values()])
+        calls += self._pointwise.values([*expressions, *form.nodal], [*into, *nodal])
+        return [*calls, form.assemble(self._mesh, nodal, sums)] if self._mesh and sums else calls
 
     def initial(self, y: Array) -> list[Call]:
         """Calls that write the own points' values at the start into zeros over the slots."""
@@ -107,8 +95,8 @@ class Domain:
     def residual(self) -> list[Call]:
         """Calls that add the equations to the workspace's residual."""
         rows = {variable: self._new() for variable in self._at_points}
-        sums = [rows[each] if isinstance(each, Variable) else None for each in self._integrated]
-        calls = self._evaluate(list(self._at_points.values()), list(rows.values()), sums)
+        sums = [rows[variable] for variable in self._meshed]
+        calls = self._evaluate(list(self._at_points.values()), list(rows.values()), self._form, sums)
         for variable, row in rows.items():
             slots = self.places.slots[variable][: None if variable in self._meshed else self.places.own]
             calls.append(scatter(self._workspace.residual.array, slots, row))
@@ -121,15 +109,16 @@ class Domain:
             output: arrays.setdefault((self.equations.outputs[output], output.is_amount), self._new())
             for output in chosen
         }
-        expressions, sums = [], dict.fromkeys(self._integrated)
+        expressions, integrands, sums = [], [], []
         for (reported, is_amount), array in arrays.items():
             plain, with_gradients = split(reported)
-            expressions.append(self._volume * plain if is_amount else reported)
+            expressions.append(self._volume * plain if is_amount else plain)
             if not isinstance(with_gradients, Zero):
-                if not is_amount or sums[with_gradients] is not None:
-                    raise ValueError("a term with a gradient can be reported only as an amount, and in one way")
-                sums[with_gradients] = array
-        return self._evaluate(expressions, list(arrays.values()), list(sums.values())), found
+                if not is_amount:
+                    raise ValueError("a term with a gradient can be reported only as an amount")
+                integrands.append(Integrand(ufl.zero(3), with_gradients))
+                sums.append(array)
+        return self._evaluate(expressions, list(arrays.values()), Form(integrands), sums), found
 
     def derivative(self, mesh: Mesh | None = None) -> Derivative:
         """The exact derivative; or with another `mesh` over the same points, that of the equations on it."""
@@ -138,7 +127,7 @@ class Domain:
             variable: {unknown.value: self._by_value, unknown.rate: self._by_rate}
             for variable, unknown in self.equations.unknowns.items()
         }
-        rows, expressions = list(self._at_points), [*self._at_points.values(), *self.form.nodal]
+        rows, expressions = list(self._at_points), [*self._at_points.values(), *self._form.nodal]
         if any(profile.mean in self._pointwise.depends(*expressions) for profile in self.equations.profiles.values()):
             raise ValueError("a sphere's mean serves outputs only; for an equation, keep it as a state")
         pairs = [
@@ -147,10 +136,10 @@ class Domain:
             for variable, direction in directions.items()
             if not inputs.isdisjoint(direction)
         ]
-        slopes = {pair: self._new() for pair in pairs}
+        slopes, nodal = {pair: self._new() for pair in pairs}, [self._new() for _ in self._form.nodal]
         wanted = [(expressions[number], directions[variable]) for number, variable in pairs]
         calls = self._load([*expressions, *self.equations.diffusivities.values()])
-        total = Derivative(calls + self._pointwise.slopes(wanted, list(slopes.values()), self.form.nodal, self._nodal))
+        total = Derivative(calls + self._pointwise.slopes(wanted, list(slopes.values()), self._form.nodal, nodal))
 
         nodal_slopes = []
         for (number, variable), values in slopes.items():
@@ -159,17 +148,19 @@ class Domain:
             else:
                 nodal_slopes.append((number - len(rows), variable, values))
         if self._meshed:
-            total += self._form_derivative(mesh or self._mesh, nodal_slopes)
+            total += self._form_derivative(mesh or self._mesh, nodal, nodal_slopes)
         others = [(direction, slots[variable]) for variable, direction in directions.items()]
         for spheres in self._spheres.values():
             total += spheres.derivative(self._by_value, self._by_rate, others)
         return total
 
-    def _form_derivative(self, mesh: Mesh | None, slopes: list[tuple[int, Variable, Array]]) -> Derivative:
+    def _form_derivative(
+        self, mesh: Mesh | None, nodal: list[Array], slopes: list[tuple[int, Variable, Array]]
+    ) -> Derivative:
         assert mesh is not None
         variables = list(self.equations.unknowns)
         numbered = [(coefficient, variables.index(variable), values) for coefficient, variable, values in slopes]
-        call, entries, values = self.form.differentiate(mesh, len(self._meshed), self._nodal, numbered)
+        call, entries, values = self._form.differentiate(mesh, nodal, numbered)
         balance, row_node, unknown, column_node = entries.T
 
         def slots(of: list[Variable], which: Indices, nodes: Indices) -> np.ndarray:

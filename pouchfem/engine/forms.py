@@ -124,8 +124,8 @@ class Form:
             self._coefficients[node] = symbol()
         return self._coefficients[node]
 
-    def on(self, mesh: ufl.Mesh, axes: tuple[int, ...], count: int) -> tuple[ufl.Form, ufl.Coefficient]:
-        """The weak form of the first `count` integrands on a mesh, and its coefficient, which holds `nodal`."""
+    def _weak(self, mesh: ufl.Mesh, axes: tuple[int, ...]) -> tuple[ufl.Form, ufl.Coefficient]:
+        """The weak form on a mesh, and its coefficient, which holds `nodal`."""
         scalar = element(len(axes))
 
         def space(components: int) -> ufl.FunctionSpace:
@@ -137,29 +137,29 @@ class Form:
         def placed(node: Expr) -> Expr | None:
             return gradient(values[node.ufl_operands[0]]) if isinstance(node, Grad) else values.get(node)
 
-        coefficient, test = ufl.Coefficient(space(len(self.nodal))), ufl.TestFunction(space(count))
+        coefficient, test = ufl.Coefficient(space(len(self.nodal))), ufl.TestFunction(space(len(self._integrands)))
         values: dict[Expr, Expr] = {each: coefficient[number] for number, each in enumerate(self._symbols)}
         total = 0
-        for number, integrand in enumerate(self._integrands[:count]):
+        for number, integrand in enumerate(self._integrands):
             flux, density = (rebuilt(part, placed) for part in integrand)
             total += -ufl.dot(flux, gradient(test[number])) + density * test[number]
         return total * ufl.dx(domain=mesh, metadata=scalar.rule), coefficient
 
-    def assemble(self, mesh: Mesh, nodal: Sequence[Array], sums: Sequence[Array | None]) -> Call:
-        """A call that adds each integrand's share at each node to its array, if it has one."""
-        code = self._kernel(mesh, len(self._integrands), None)
+    def assemble(self, mesh: Mesh, nodal: Sequence[Array], sums: Sequence[Array]) -> Call:
+        """A call that adds each integrand's share at each node to its array."""
+        code = self._kernel(mesh, None)
         return Call(code, "assemble", (mesh.words, Words(nodal), Words(sums)))
 
     def differentiate(
-        self, mesh: Mesh, count: int, nodal: Sequence[Array], slopes: Sequence[tuple[int, int, Array]]
+        self, mesh: Mesh, nodal: Sequence[Array], slopes: Sequence[tuple[int, int, Array]]
     ) -> tuple[Call, Indices, Array]:
-        """The derivative of the first `count` integrands, given slopes as (which of `nodal`, in which unknown, values).
+        """The derivative, given slopes as (which of `nodal`, in which unknown, values).
 
         Returns the call, a cell's entries as rows of (integrand, node, unknown, node), and their values, which are
         (batch, entry, lane).
         """
         moving = sorted({coefficient for coefficient, _, _ in slopes})
-        nodes, products = len(mesh.element.order), []
+        count, nodes, products = len(self._integrands), len(mesh.element.order), []
         for integrand in range(count):
             for number, (coefficient, unknown, _) in enumerate(slopes):
                 row, column = np.nonzero(self._pattern(mesh.element, integrand, coefficient))
@@ -173,7 +173,7 @@ class Form:
         values = np.zeros((mesh.batches, len(starts), LANES))
         chain = (len(starts), indices([*starts, len(table)]), indices(table[:, 4:]))
         arguments = (mesh.words, Words(nodal), len(slopes), Words(array for _, _, array in slopes), *chain, values)
-        return Call(self._kernel(mesh, count, moving), "differentiate", arguments), table[starts, :4], values
+        return Call(self._kernel(mesh, moving), "differentiate", arguments), table[starts, :4], values
 
     def _pattern(self, scalar: Element, integrand: int, coefficient: int) -> Array:
         """Which nodes' tests feel which nodes' values of a coefficient."""
@@ -184,13 +184,13 @@ class Form:
                 pattern += scalar.reach(tests_gradient).T @ scalar.reach(takes_gradient)
         return pattern
 
-    def _kernel(self, mesh: Mesh, count: int, moving: list[int] | None) -> Library:
+    def _kernel(self, mesh: Mesh, moving: list[int] | None) -> Library:
         """Of the form, or of its derivative in some of its coefficients."""
-        axes, nodes = mesh.axes, len(mesh.element.order)
+        count, axes, nodes = len(self._integrands), mesh.axes, len(mesh.element.order)
 
         def body() -> str:
             geometry = ufl.Mesh(basix.ufl.element("Lagrange", SHAPES[len(axes)], 1, shape=(len(axes),)))
-            form, coefficient = self.on(geometry, axes, count)
+            form, coefficient = self._weak(geometry, axes)
             if moving:
                 changes = basix.ufl.blocked_element(element(len(axes)).ufl, (len(moving),))
                 trial = ufl.TrialFunction(ufl.FunctionSpace(geometry, changes))

@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 import basix.ufl
 import ufl
 from ufl.algorithms.apply_derivatives import apply_derivatives
-from ufl.algorithms.signature import compute_expression_signature
-from ufl.classes import Grad
+from ufl.classes import Grad, Index, MultiIndex, Zero
 from ufl.core.expr import Expr
 
 type Symbol = ufl.Coefficient
@@ -74,5 +73,22 @@ def partial(expression: Expr, by: Symbol) -> Expr:
 
 def signature(expressions: list[Expr], symbols: list[Symbol]) -> str:
     """Equal for expressions that are the same functions of their symbols, taken in this order."""
-    numbers = {each: number for number, each in enumerate(symbols)} | {_space().ufl_domain(): 0}
-    return compute_expression_signature(ufl.classes.ExprList(*expressions), numbers)
+    numbers = {id(each): number for number, each in enumerate(symbols)}
+    indices: dict[int, int] = {}
+    lines: list[object] = []
+
+    def number(node: Expr) -> int:
+        if id(node) not in numbers:
+            if isinstance(node, MultiIndex):
+                line: object = [
+                    indices.setdefault(i.count(), len(indices)) if type(i) is Index else str(i) for i in node
+                ]
+            elif isinstance(node, Zero):
+                line = (node.ufl_shape, node.ufl_index_dimensions)
+            else:
+                line = (type(node).__name__, *map(number, node.ufl_operands)) if node.ufl_operands else repr(node)
+            numbers[id(node)] = len(numbers)
+            lines.append(line)
+        return numbers[id(node)]
+
+    return repr((list(map(number, expressions)), lines))

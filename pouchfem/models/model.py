@@ -1,5 +1,6 @@
 """Puts a model together: which equations act on which meshes."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -18,7 +19,7 @@ from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.resolution import Resolution
 from pouchfem.models.load import Load, wire_column, wire_tabs
-from pouchfem.models.properties import equations_of, properties, sheet_properties, start_of
+from pouchfem.models.properties import properties, sheet_properties, start_of
 from pouchfem.models.scope import ONE_COLUMN
 from pouchfem.models.thermal import Thermal
 from pouchfem.models.unknowns import Unknowns
@@ -37,11 +38,18 @@ class Model:
     the others:      the same equations on one column, and the foils as resistances.
     """
 
-    def __init__(self, comm: MPI.Intracomm, spec: Spec, plane: Plane, stack: Stack, resolution: Resolution) -> None:
+    def __init__(
+        self,
+        comm: MPI.Intracomm,
+        spec: Spec,
+        plane: Plane,
+        stack: Stack,
+        resolution: Resolution,
+        equations: Mapping[Role, Equations],
+    ) -> None:
         self.comm, self.spec, self.plane, self.stack, self.resolution = comm, spec, plane, stack, resolution
         self.one_column, self.one_c, self.start = spec.model in ONE_COLUMN, spec.one_c(plane.area), start_of(spec)
         self.points = Points(plane, stack, comm.rank, comm.size, self.one_column)
-        equations = equations_of(spec, stack)
         self.unknowns = Unknowns(comm, spec, self.points, equations, resolution.radial_nodes)
         self.layout = self.unknowns.layout
         self.workspace = Workspace(self.layout)

@@ -6,13 +6,7 @@ from pathlib import Path
 
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
-from pouchfem.geometry.layers import (
-    Stack,
-)
 from pouchfem.geometry.plane import Plane
-from pouchfem.geometry.resolution import Resolution
-from pouchfem.models.properties import equations_of
-from pouchfem.models.unknowns import estimated_unknowns
 from pouchfem.results.planar import maps_of
 from pouchfem.simulation.schedule import likely_durations
 
@@ -32,10 +26,9 @@ def _memory() -> float:
     return min(total, int(text)) if text.isdigit() else total
 
 
-def check_size(spec: Spec, plane: Plane, stack: Stack, resolution: Resolution, hosts: int, folder: Path) -> None:
+def check_size(spec: Spec, plane: Plane, unknowns: int, radial_nodes: int, hosts: int, folder: Path) -> None:
     """Weigh the problem against the hosts' memory, and its output against the stated limits and the disk."""
-    unknowns = estimated_unknowns(spec, plane, stack, equations_of(spec, stack), resolution.radial_nodes)
-    if (needed := memory_needed(spec, unknowns, resolution.radial_nodes)) > hosts * _memory():
+    if (needed := memory_needed(spec, unknowns, radial_nodes)) > hosts * _memory():
         raise InputError(
             f"{spec.source}: mesh: {unknowns:,} unknowns need about {needed / 1e9:.0f} GB, and there are "
             f"{hosts * _memory() / 1e9:.0f} GB; coarsen the mesh, choose a reduced model, or use more machines"

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import gc
+import itertools
 import sys
 import time
 from pathlib import Path
@@ -12,6 +13,7 @@ from pouchfem.runtime import MPI, PETSc, abort_others, everywhere, on_root, stag
 import numpy as np
 
 from pouchfem.case.spec import Spec
+from pouchfem.case.steps import Profile
 from pouchfem.engine.system import State
 from pouchfem.errors import InputError, Interrupted, SolverError
 from pouchfem.geometry.build import build_plane
@@ -23,8 +25,10 @@ from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.resolution import Resolution
 from pouchfem.models.model import Model
 from pouchfem.models.probe import Probe
+from pouchfem.models.properties import equations_of
 from pouchfem.models.scope import ONE_COLUMN, as_modelled
 from pouchfem.models.system import system_of
+from pouchfem.models.unknowns import estimated_unknowns
 from pouchfem.results import folder as files
 from pouchfem.results.checkpoint import Position, read_state
 from pouchfem.results.series import read_plane
@@ -38,6 +42,8 @@ from pouchfem.simulation.resuming import identity_of, starting_position
 from pouchfem.simulation.schedule import likely_durations
 from pouchfem.simulation.summary import summary_of
 from pouchfem.solver.stepper import Stepper
+
+_RUNS = itertools.count()
 
 
 def simulate(
@@ -55,13 +61,17 @@ def simulate(
                 print("Note: This run has finished, and no steps were appended: nothing to resume.", file=sys.stderr)
             return
         plane, stack, resolution = _discretise(spec, wanted, folder, position)
+        equations = equations_of(spec, stack)
+        unknowns = estimated_unknowns(spec, plane, stack, equations, resolution.radial_nodes)
+        hosts = len(set(comm.allgather(MPI.Get_processor_name())))
+        on_root(comm, lambda: check_size(spec, plane, unknowns, resolution.radial_nodes, hosts, folder))
 
         team = _team(min(comm.size, 1 if spec.model in ONE_COLUMN else len(plane.cells)))
         failure: BaseException | None = None
         try:
             if team:
                 with stage("Set-up"):
-                    model = Model(team, spec, plane, stack, resolution)
+                    model = Model(team, spec, plane, stack, resolution, equations)
                 _integrate(model, folder, position, received, progress and comm.rank == 0, begun)
         except (InputError, SolverError, Interrupted) as error:
             failure = error.with_traceback(None)
@@ -92,8 +102,6 @@ def _discretise(spec: Spec, wanted: Resolution, folder: Path, position: Position
     with stage("Mesh"):
         plane = on_root(comm, lambda: read_plane(folder) if position.generation else build_plane(spec, resolution))
     stack = build_stack(spec.cell, spec.geometry.pairs, spec.geometry.resolve, resolution)
-    hosts = len(set(comm.allgather(MPI.Get_processor_name())))
-    on_root(comm, lambda: check_size(spec, plane, stack, resolution, hosts, folder))
     return plane, stack, resolution
 
 
@@ -149,10 +157,12 @@ def _stored_state(model: Model, folder: Path, position: Position) -> State:
 
 def _stepper(model: Model, y: np.ndarray) -> Stepper:
     settings = model.spec.solver
-    gc.collect()  # of an earlier run in this process, whose PETSc objects the ranks must free together
-    PETSc.garbage_cleanup(model.comm)
+    if next(_RUNS):  # the ranks must free an earlier run's PETSc objects together
+        gc.collect()
+        PETSc.garbage_cleanup(model.comm)
+    kinks = any(isinstance(step.value, Profile) for step in model.spec.protocol.steps)
     try:
-        stepper = Stepper(system_of(model), model.resolution.tolerance, settings.newton, settings.sheets)
+        stepper = Stepper(system_of(model), model.resolution.tolerance, settings.newton, settings.sheets, kinks)
         stepper.rehearse(y)
     except PETSc.Error as error:
         raise InputError(f"PETSc refuses an option: {str(error).splitlines()[-1].removeprefix('[0] ')}") from None

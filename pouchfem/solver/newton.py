@@ -14,6 +14,8 @@ from pouchfem.solver.linear import LinearSolver
 from pouchfem.solver.system import System
 from pouchfem.solver.updates import Contraction, Ruler
 
+ACCURACY = 0.2
+"""The error left by Newton, as a share of a time step's tolerance. More shows in the local currents."""
 NEARBY = 30
 """Over updates of fewer tolerances than this the equations are as good as linear."""
 
@@ -24,11 +26,7 @@ _REASON = PETSc.SNES.ConvergedReason
 class Newton:
     """The callbacks of a SNES. `operator` is the true Jacobian, which is never assembled."""
 
-    def __init__(
-        self, system: System, tolerance: float, accuracy: float, method: str, sheets: str, counts: Counter[str]
-    ) -> None:
-        """It leaves an error of `accuracy` times the tolerance."""
-        self._accuracy = accuracy
+    def __init__(self, system: System, tolerance: float, method: str, sheets: str, counts: Counter[str]) -> None:
         self._system, self._counts = system, counts
         self._linear = LinearSolver(system, method, sheets, tolerance / 20, counts)
         self.ruler, self._contraction = Ruler(system, tolerance, self._linear.solution.own), Contraction()
@@ -63,13 +61,17 @@ class Newton:
     def residual(self, time: float, y: PETSc.Vec, rates: Array, out: PETSc.Vec) -> None:
         """Evaluate F, except after the update that ended the solve, when only the rates are of use."""
         if self._settled:
-            self._system.workspace.rates.own[:] = rates
+            self._rates = rates.copy()
             return
         with _RESIDUAL:
             out.array_w[:] = self._system.residual(time, y.array_r, rates)
         self._counts["residuals"] += 1
-        self._time = time
+        self._time, self._rates = time, self._system.workspace.rates.own
         self._base: list[Array] = []
+
+    def last_rates(self) -> Array:
+        """Those of the last solve's solution, in an array of their own."""
+        return self._rates if self._rates.base is None else self._rates.copy()
 
     def prepare(self, snes: PETSc.SNES, shift: float) -> None:
         """Get ready for a linear solve at the last residual's state."""
@@ -100,7 +102,7 @@ class Newton:
         error, slow = self._contraction.judge(size, self._linear.drift)
         solved, cut = self._linear.review(), fraction < 1
 
-        self._converged = solved and not cut and error < self._accuracy
+        self._converged = solved and not cut and error < ACCURACY
         self._diverged = not math.isfinite(size)
         self._linear.stale |= self._diverged
         self._settled = self._converged and self._takes_whole_steps

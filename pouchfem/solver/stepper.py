@@ -11,13 +11,11 @@ from pouchfem.arrays import Array
 from pouchfem.engine.system import State
 from pouchfem.runtime import PETSc
 from pouchfem.solver import options
-from pouchfem.solver.newton import Newton
+from pouchfem.solver.newton import ACCURACY, Newton
 from pouchfem.solver.system import System
 
 INSTANT = 1e9
 """The shift of a backward Euler step so short that only the algebraic unknowns move."""
-LOOSE, TIGHT = (3, 0.33), (4, 0.15)
-"""The order, and Newton's error as a share of the tolerance, that take the fewest residuals at an equal error."""
 FIRST_STEP = 1e-2
 SHORT_STEP = 1e-6
 PATIENCE = 200
@@ -40,12 +38,13 @@ def _unwrapped() -> Iterator[None]:
 class Stepper:
     """Steps a system one accepted step at a time. Its clock starts from 0 at each `start`."""
 
-    def __init__(self, system: System, tolerance: float, method: str, sheets: str) -> None:
+    def __init__(self, system: System, tolerance: float, method: str, sheets: str, kinks: bool = False) -> None:
+        """With `kinks` in the forcing, a lower order is more accurate unless the steps are very short."""
         self.counts: Counter[str] = Counter()
         self._system = system
         self._tolerance = tolerance = PETSc.Options().getReal("ts_atol", tolerance)
-        order, self._accuracy = LOOSE if tolerance > 3e-6 else TIGHT
-        self._newton = newton = Newton(system, tolerance, self._accuracy, method, sheets, self.counts)
+        order = 3 if kinks and tolerance > 3e-6 else 4
+        self._newton = newton = Newton(system, tolerance, method, sheets, self.counts)
         self._y, residual = newton.operator.createVecs()
         self._between, self._allowed = self._y.duplicate(), self._y.duplicate()
 
@@ -106,7 +105,7 @@ class Stepper:
         self._allowed.array_w[:] = np.where(
             self._system.algebraic & rough, 1e6, share * self._tolerance * self._system.scale
         )
-        self._newton.ruler.allow(share * np.where(self._system.algebraic & rough, 1 / self._accuracy, 1))
+        self._newton.ruler.allow(share * np.where(self._system.algebraic & rough, 1 / ACCURACY, 1))
         ts = self._ts
         ts.setTolerances(atol=self._allowed)
         ts.setTime(0)
@@ -135,7 +134,7 @@ class Stepper:
             raise Stalled(f"it reached the limit of {ts.max_steps} time steps")
         self._time = limit if math.isclose(ts.time, limit, rel_tol=1e-13) else ts.time
         self._wanted, self._size = ts.time_step, ts.time - ts.getPrevTime()
-        self.state = State(self._y.array_r.copy(), self._system.workspace.rates.own.copy())
+        self.state = State(self._y.array_r.copy(), self._newton.last_rates())
         """At the end of the last step."""
         self.counts["steps"] += 1
         self.counts["rejected_steps"] = ts.getStepRejections()

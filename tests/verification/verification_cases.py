@@ -12,6 +12,7 @@ from pouchfem.geometry.layers import (
 )
 from pouchfem.geometry.resolution import resolution_of
 from pouchfem.models.model import Model
+from pouchfem.models.properties import equations_of
 from pouchfem.models.scope import as_modelled
 
 MODELS = ["full", "potential-pair", "dfncc-thermal", "dfncc", "dfn"]
@@ -35,7 +36,9 @@ def model_of(case, plane=None):
     spec = as_modelled(spec_of(case))
     resolution = resolution_of(spec)
     stack = build_stack(spec.cell, spec.geometry.pairs, spec.geometry.resolve, resolution)
-    return Model(MPI.COMM_SELF, spec, plane or build_plane(spec, resolution), stack, resolution)
+    return Model(
+        MPI.COMM_SELF, spec, plane or build_plane(spec, resolution), stack, resolution, equations_of(spec, stack)
+    )
 
 
 def rms(values):

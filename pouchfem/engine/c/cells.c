@@ -49,13 +49,13 @@ static inline lanes integrate(lanes *A, const Cells *cells, intptr_t batch, cons
     return weight;
 }
 
-/* Adds each component of a linear form to its nodal array, if it has one. */
+/* Adds each component of a linear form to its nodal array. */
 void assemble(const Cells *cells, const double *const *coefficients, double *const *sums) {
     static lanes A[ENTRIES];
     EACH(batch, cells->batches) {
         lanes weight = integrate(A, cells, batch, coefficients);
         const int *points = cells->points + batch * NODES * LANES;
-        _Pragma("GCC unroll 1") EACH(k, COMPONENTS) if (sums[k]) _Pragma("GCC unroll 1") EACH(node, NODES) {
+        _Pragma("GCC unroll 1") EACH(k, COMPONENTS) _Pragma("GCC unroll 1") EACH(node, NODES) {
             lanes share = weight * A[node * COMPONENTS + k];
             UNROLLED EACH(l, LANES) sums[k][points[node * LANES + l]] += share[l];
         }
