@@ -6,6 +6,8 @@ import os
 import sys
 import traceback
 from collections.abc import Callable, Iterator
+from importlib import metadata
+from typing import NoReturn
 
 from pouchfem.errors import InputError, SolverError
 from pouchfem.libraries import one_thread_each
@@ -13,17 +15,18 @@ from pouchfem.libraries import one_thread_each
 one_thread_each()
 if int(os.environ.get("MPI_LOCALNRANKS", 1)) > (os.cpu_count() or 1):
     os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")  # ranks that share cores must not spin while they wait
-if importlib.util.find_spec("dolfinx_solver"):
+_WHEEL = importlib.util.find_spec("dolfinx_solver")
+if _WHEEL:
     # The wheel's MPICH aborts at the sight of PMIx, even under its own mpiexec inside a Slurm step. Without these it
     # starts, and a launcher from another MPI gets the explanation in simulation/launcher.py.
     for _name in [name for name in os.environ if name.startswith("PMIX_")]:
         del os.environ[_name]
-    import dolfinx_solver  # noqa: F401
 
+# MPI must come first, so that PETSc and DOLFINx find the same one.
 from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
 
-__all__ = ["MPI", "PETSc", "abort_others", "dolfinx_version", "everywhere", "on_root", "stage"]
+__all__ = ["MPI", "PETSc", "abort_others", "check_wheel", "dolfinx_version", "everywhere", "leave", "on_root", "stage"]
 
 _REPORTED = (InputError, SolverError, OSError)
 
@@ -51,8 +54,22 @@ def on_root[T](comm: MPI.Intracomm, action: Callable[[], T]) -> T:
 
 def dolfinx_version() -> str:
     """Without loading DOLFINx, if its wheel says."""
-    wheel = sys.modules.get("dolfinx_solver")
-    return str((wheel or importlib.import_module("dolfinx")).__version__)
+    return metadata.version("dolfinx-solver-real") if _WHEEL else str(importlib.import_module("dolfinx").__version__)
+
+
+def check_wheel() -> None:
+    """Raise if another PETSc is installed beside the wheel's. That takes a look at every installed package."""
+    if _WHEEL:
+        importlib.import_module("dolfinx_solver")
+
+
+def leave(status: int) -> NoReturn:
+    """End the process, without the twentieth of a second in which Python would free its modules one by one."""
+    PETSc._finalize()
+    MPI.Finalize()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status)
 
 
 def abort_others() -> None:

@@ -42,7 +42,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def program() -> int:
     """`main` as a process of its own. Loading makes many objects and no garbage, so the collector is called seldom."""
     gc.set_threshold(200_000)
-    return main()
+    status = main()
+    if (runtime := sys.modules.get("pouchfem.runtime")) and sys.argv[1] == "run" and not sys.getprofile():
+        runtime.leave(status)
+    return status
 
 
 def _report(status: int, *lines: str) -> int:

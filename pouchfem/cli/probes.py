@@ -37,8 +37,9 @@ def gmsh() -> str:
 
 def dolfinx() -> str:
     """Load the solver's libraries, and see that they were built as it needs."""
-    from pouchfem.runtime import PETSc  # isort: skip
+    from pouchfem.runtime import PETSc, check_wheel  # isort: skip
 
+    check_wheel()
     import dolfinx
 
     from pouchfem.engine.cache import cache_folder

@@ -145,6 +145,11 @@ class Equations:
         """Add to an output."""
         self.outputs[output] = self.outputs.get(output, 0) + ufl.as_ufl(value)
 
+    @property
+    def reports_rates(self) -> bool:
+        """Whether any output depends on a rate of change."""
+        return not {each.rate for each in self.unknowns.values()}.isdisjoint(symbols_in(self.outputs.values()))
+
     def close(self) -> "Equations":
         """End the declarations."""
         self.laws = [replace(use, arguments=tuple(map(self._resolve, use.arguments))) for use in self.laws]

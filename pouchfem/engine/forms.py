@@ -32,15 +32,15 @@ _UNROLLED = (
     "--param=max-peel-branches=2000",
     "-ffinite-math-only",
     "-fno-tree-vectorize",
+)
+"""Collocated basis tables are nine tenths zeros. With the loops unrolled, the compiler drops those products."""
+_HASTY = (
     "-fno-dse",
     "-fno-tree-dse",
     "--param=max-cselib-memory-locations=10",
     "--param=sccvn-max-alias-queries-per-access=30",
 )
-"""Collocated basis tables are nine tenths zeros. With the loops unrolled, the compiler drops those products.
-
-The last four cut short its search for needless loads and stores, which would take two thirds of its time.
-"""
+"""In a hexahedron's kernel, the search for needless loads and stores would take two thirds of the compiler's time."""
 
 
 class Element:
@@ -206,5 +206,5 @@ class Form:
             "COMPONENTS": count,
             "ENTRIES": nodes * count * (nodes * len(moving) if moving else 1),
         }
-        flags = _PLAIN if moving and len(axes) > 1 else _UNROLLED
+        flags = _PLAIN if moving and len(axes) > 1 else _UNROLLED + (_HASTY if len(axes) == 3 else ())
         return codegen.kernel("cells.c", (self._signature, axes, moving), sizes, flags, body)

@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import basix.ufl
 import ufl
@@ -24,24 +24,22 @@ def symbol() -> Symbol:
     return ufl.Coefficient(_space())
 
 
-def _nodes(expressions: Iterable[Expr]) -> Iterator[Expr]:
-    """Each part of some expressions, once. UFL's own traversals take longer than a small run's time steps."""
-    waiting, seen = list(expressions), set()
-    while waiting:
-        if id(node := waiting.pop()) not in seen:
-            seen.add(id(node))
-            waiting += node.ufl_operands
-            yield node
+@functools.lru_cache(maxsize=10_000)
+def _leaves(expression: Expr) -> frozenset[Expr]:
+    """An expression's symbols and gradients. UFL's own traversals would take longer than a small run's time steps."""
+    own = [expression] if type(expression) in (ufl.Coefficient, Grad) else []
+    return frozenset(own).union(*map(_leaves, expression.ufl_operands))
 
 
 def symbols_in(expressions: Iterable[Expr]) -> list[Symbol]:
     """The symbols that some expressions hold, in the order in which they were made."""
-    return sorted((node for node in _nodes(expressions) if type(node) is ufl.Coefficient), key=ufl.Coefficient.count)
+    leaves = frozenset().union(*map(_leaves, expressions))
+    return sorted((leaf for leaf in leaves if isinstance(leaf, ufl.Coefficient)), key=ufl.Coefficient.count)
 
 
 def gradients_in(expression: Expr) -> list[Expr]:
     """What an expression takes gradients of."""
-    return [node.ufl_operands[0] for node in _nodes([expression]) if type(node) is Grad]
+    return [leaf.ufl_operands[0] for leaf in _leaves(expression) if type(leaf) is Grad]
 
 
 def rebuilt(expression: Expr, replacement: Callable[[Expr], Expr | None]) -> Expr:
@@ -62,33 +60,33 @@ def rebuilt(expression: Expr, replacement: Callable[[Expr], Expr | None]) -> Exp
 
 def substituted(expression: Expr, values: Mapping[Symbol, Expr]) -> Expr:
     """An expression with some symbols replaced."""
+    if not values:
+        return expression
     return rebuilt(expression, lambda node: values.get(node) if type(node) is ufl.Coefficient else None)
 
 
 def partial(expression: Expr, by: Symbol) -> Expr:
     """The exact derivative of a scalar in one symbol."""
-    present = any(node is by for node in _nodes([expression]))
-    return apply_derivatives(ufl.diff(expression, by)) if present else ufl.zero()
+    return apply_derivatives(ufl.diff(expression, by)) if by in _leaves(expression) else ufl.zero()
 
 
 def signature(expressions: list[Expr], symbols: list[Symbol]) -> str:
     """Equal for expressions that are the same functions of their symbols, taken in this order."""
     numbers = {id(each): number for number, each in enumerate(symbols)}
     indices: dict[int, int] = {}
-    lines: list[object] = []
+    lines: dict[object, int] = {}
+
+    def line(node: Expr) -> object:
+        if isinstance(node, MultiIndex):
+            return tuple(indices.setdefault(i.count(), len(indices)) if type(i) is Index else str(i) for i in node)
+        if isinstance(node, Zero):
+            return node.ufl_shape, node.ufl_index_dimensions
+        return (type(node).__name__, *map(number, node.ufl_operands)) if node.ufl_operands else repr(node)
 
     def number(node: Expr) -> int:
         if id(node) not in numbers:
-            if isinstance(node, MultiIndex):
-                line: object = [
-                    indices.setdefault(i.count(), len(indices)) if type(i) is Index else str(i) for i in node
-                ]
-            elif isinstance(node, Zero):
-                line = (node.ufl_shape, node.ufl_index_dimensions)
-            else:
-                line = (type(node).__name__, *map(number, node.ufl_operands)) if node.ufl_operands else repr(node)
-            numbers[id(node)] = len(numbers)
-            lines.append(line)
+            described = line(node)
+            numbers[id(node)] = lines.setdefault(described, len(symbols) + len(lines))
         return numbers[id(node)]
 
-    return repr((list(map(number, expressions)), lines))
+    return repr((list(map(number, expressions)), list(lines)))

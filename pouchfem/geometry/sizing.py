@@ -32,6 +32,9 @@ class Sizing:
     """Those of the cones that may lie far from any curve of the outline."""
 
     def __call__(self, y: float, z: float) -> float:
+        if len(self.cones) < 30:  # Gmsh asks thousands of times, and for so few NumPy is the slower
+            cones = self.cones.tolist()
+            return min([self.largest, *(size + growth * math.hypot(a - y, b - z) for a, b, size, growth in cones)])
         ys, zs, sizes, growths = self.cones.T
         return float((sizes + growths * np.hypot(ys - y, zs - z)).min(initial=self.largest))
 

@@ -32,11 +32,14 @@ class Probe:
         calls, reported = reported_by(model, lambda output: not output.is_field)
         self.gauges, self.maps, self._workspace = Gauges(model, reported), Maps(model, reported), model.workspace
         self._evaluate = Program([*calls, *self.gauges.calls, *self.maps.calls])
+        self._needs_rates = any(domain.equations.reports_rates for domain, _ in model.domains)
         load_libraries(model.comm)
 
     def read(self, state: State) -> Reading:
         """Every rank calls this."""
-        self._workspace.load(*state)
+        self._workspace.y.fill(state.y)
+        if self._needs_rates:
+            self._workspace.rates.fill(state.rates)
         self._evaluate()
         self.gauges.complete()
         return Reading(self.gauges, self.maps)

@@ -8,7 +8,7 @@ from pouchfem.solver import options
 from pouchfem.solver.schur import Schur
 from pouchfem.solver.system import System
 
-SHIFT_RANGE = 1.3
+SHIFT_RANGE = 1.4
 """Factors serve while the shift stays within this ratio of theirs."""
 NEGLECTED = 1.0
 """Past this estimate of what the factors leave out, they serve only as a preconditioner."""

@@ -48,7 +48,9 @@ class Newton:
         snes.ksp.setType("preonly")
         snes.ksp.pc.setType("python")
         snes.ksp.pc.setPythonContext(self._linear)
-        with options.defaults(options.NEWTON, snes.getOptionsPrefix() or ""):
+        prefix = snes.getOptionsPrefix() or ""
+        unread = {} if options.given(f"{prefix}snes_") else {"snes_linesearch_norms": 0}
+        with options.defaults({**options.NEWTON, **unread}, prefix):
             yield
         snes.setConvergenceTest(self._test)  # these two work together, so no option may replace either
         snes.setLineSearchPreCheck(self._judge)

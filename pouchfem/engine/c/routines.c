@@ -24,7 +24,10 @@ void place(word count, double *restrict target, const int *places, const double 
 }
 
 void scatter(word count, double *restrict target, const int *places, const double *source) {
-    EACH(i, count) target[places[i]] += source[i];
+    EACH(i, count) {
+        if (i + 64 < count) __builtin_prefetch(target + places[i + 64], 1);
+        target[places[i]] += source[i];
+    }
 }
 
 void accumulate(word count, double *target, const int *rows, const double *weights, const double *source,
@@ -53,13 +56,11 @@ void multiply(word height, const int *starts, const int *columns, const double *
               double *restrict target, const double *source, word add) {
     for (word piece = 0; piece < length; piece += 256) EACH(row, height) {
         word i = piece, end = piece + 256 < length ? piece + 256 : length;
-        for (; i + 2 * LANES <= end; i += 2 * LANES) {
-            lanes *to = (lanes *)(target + row * length + i), first = {0}, second = {0};
-            for (int k = starts[row]; k < starts[row + 1]; k++) {
-                const lanes *from = (const lanes *)(source + columns[k] * length + i);
-                first += entries[k] * from[0], second += entries[k] * from[1];
-            }
-            to[0] = add ? to[0] + first : first, to[1] = add ? to[1] + second : second;
+        for (; i + LANES <= end; i += LANES) {
+            lanes *to = (lanes *)(target + row * length + i), sum = {0};
+            for (int k = starts[row]; k < starts[row + 1]; k++)
+                sum += entries[k] * *(const lanes *)(source + columns[k] * length + i);
+            *to = add ? *to + sum : sum;
         }
         for (; i < end; i++) {
             double sum = add ? target[row * length + i] : 0;
@@ -173,7 +174,10 @@ void forward(const Family *f, double *x) {
         for (word row = 0; row < f->size; row++, slots += LANES) {
             lanes sum = {0};
             if (row < f->pivots) EACH(l, LANES) sum[l] = x[slots[l]];
-            for (int k = lower[row]; k < lower[row + 1]; k++) sum -= a[k] * work[columns[k]];
+            for (int k = lower[row]; k < lower[row + 1]; k++) {
+                __builtin_prefetch(a + k + 64);
+                sum -= a[k] * work[columns[k]];
+            }
             work[row] = sum;
             if (row < f->pivots) EACH(l, LANES) x[slots[l]] = sum[l];
             else EACH(l, LANES) x[slots[l]] += sum[l];
@@ -191,7 +195,10 @@ void backward(const Family *f, double *x) {
             lanes sum;
             EACH(l, LANES) sum[l] = x[slots[l]];
             if (row < f->pivots) {
-                for (int k = upper[row + 1] - 1; k > upper[row]; k--) sum -= a[k] * work[columns[k]];
+                for (int k = upper[row + 1] - 1; k > upper[row]; k--) {
+                    __builtin_prefetch(a + k - 64);
+                    sum -= a[k] * work[columns[k]];
+                }
                 sum *= a[upper[row]];
                 EACH(l, LANES) x[slots[l]] = sum[l];
             }
