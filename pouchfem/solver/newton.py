@@ -14,7 +14,7 @@ from pouchfem.solver.linear import LinearSolver
 from pouchfem.solver.system import System
 from pouchfem.solver.updates import Contraction, Ruler
 
-ACCURACY = 0.2
+ACCURACY = 0.25
 """The error left by Newton, as a share of a time step's tolerance. More shows in the local currents."""
 NEARBY = 30
 """Over updates of fewer tolerances than this the equations are as good as linear."""

@@ -10,6 +10,8 @@ from pouchfem.solver.system import System
 
 SLOW = 0.3
 """Updates that shrink by less than this call for new factors, or for GMRES if they are new already."""
+_NEW_FACTORS, _OLD_FACTORS = 0.03, 0.1
+"""The best rates that are assumed unseen. Trusting old factors further lets errors into the local currents."""
 
 
 class Ruler:
@@ -44,22 +46,24 @@ class Contraction:
     """Follows how fast the updates shrink, within a solve and from one solve to the next."""
 
     def __init__(self) -> None:
-        self._rate = SLOW
+        self._rate, self._unused = SLOW, False
         self.sizes: list[float] = []
         """Of this solve's updates with the present factors."""
 
     def refactored(self) -> None:
         """What the old factors did says little of the new."""
-        self.sizes, self._rate = [], max(self._rate, 0.05)
+        self.sizes, self._unused = [], True
 
     def judge(self, size: float, drift: float) -> tuple[float, bool]:
         """The error that an update leaves, and whether it has shrunk too slowly.
 
-        A first update is judged by the last solves' rate, or by the shift's `drift` from the factors' if that is worse.
+        A first update has none to be compared with. It is judged by the last solves' rate, or by the shift's `drift`
+        from the factors' if that is worse.
         """
-        if self.sizes and self.sizes[-1]:
-            shrunk = size / self.sizes[-1]
+        shrunk = size / self.sizes[-1] if self.sizes and self.sizes[-1] else 0
+        if shrunk:
             rate = self._rate = max(0.3 * self._rate, shrunk)
         else:
-            shrunk, rate = 0, max(self._rate, drift)
+            rate = _NEW_FACTORS if self._unused else max(self._rate, drift, _OLD_FACTORS)
+        self._unused = False
         return size * (rate / (1 - rate) if rate < 0.9 else 9), shrunk > SLOW
