@@ -1,7 +1,9 @@
 """Drive cycles: a current, a power or a C-rate against time."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -99,8 +101,20 @@ def _scale(table: TextTable, quantity: str, word: str, key: str, report: Report)
     return units.conversion(unit, base)[0]
 
 
-def read_cycle(path: Path, wanted: Control | None, key: str, report: Report) -> tuple[Control, Array, Array]:
-    """What the file controls, its times from 0, and its values in SI with the file's own sign."""
+class Log(NamedTuple):
+    """What a file controls, its times from 0, and its values in SI."""
+
+    control: Control
+    times: Array
+    values: Array
+    oriented: bool
+    """Whether the file itself says which rows discharge, and so those are positive. Otherwise it has its own sign."""
+    columns: str
+    """Which columns were read, and in what units, for the user."""
+
+
+def read_cycle(path: Path, wanted: Control | None, named: Mapping[str, str], key: str, report: Report) -> Log:
+    """`named` has the headers that a step gives for "time" and for the wanted control, if any."""
     table = TextTable(path, _is_header)
     control, (time_index, time_unit), (value_index, value_unit) = _choose_columns(table, wanted, key, report)
     modes = [
@@ -130,7 +144,7 @@ def read_cycle(path: Path, wanted: Control | None, key: str, report: Report) -> 
     keep = ~(np.r_[False, same] & np.r_[same, False])
     times, values = times[keep], values[keep]
     keep = np.r_[True, (np.diff(times) > 0) | (np.diff(values) != 0)]
-    return control, times[keep], values[keep]
+    return Log(control, times[keep], values[keep], False, f"columns {time_index + 1} and {value_index + 1}")
 
 
 def _check_signed(table: TextTable, labels: list[str], values: Array) -> None:

@@ -130,7 +130,7 @@ class _Reader:
 
     def follow(self, path: Path, wanted: Control | None, key: str) -> tuple[Control, Profile, str]:
         if (path, wanted) not in self.files:
-            control, times, values = read_cycle(path, wanted, key, self.report)
+            control, times, values, *_ = read_cycle(path, wanted, {}, key, self.report)
             values = self.sign * values + 0.0
             if (values[1:] + values[:-1]) @ (times[1:] - times[:-1]) < 0:
                 self.report.notice(
