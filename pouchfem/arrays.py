@@ -1,10 +1,11 @@
-"""The two types of array that everything is made of."""
+"""The types of array that everything is made of."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 type Array = NDArray[np.float64]
 type Indices = NDArray[np.int64]
+type Mask = NDArray[np.bool_]
 
 
 def distinct(values: Indices) -> Indices:

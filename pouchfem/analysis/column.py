@@ -74,6 +74,12 @@ class Column:
             found.append((mean, particles.particle_radius**2 / particles.solid_diffusivity(mean, at)))
         return found
 
+    def state_of_charge(self, charge: float) -> float:
+        """After so many coulombs per area have been discharged."""
+        anode = self._electrodes[0]
+        above_empty = anode.initial_stoichiometry - charge / self.capacities[0] - anode.minimum_stoichiometry
+        return above_empty / (anode.maximum_stoichiometry - anode.minimum_stoichiometry)
+
     def lags(self, state: Array) -> Array:
         """The three time constants: a quartic profile's R^2 / 30 D, and the electrodes' pores exchanging salt."""
         at = self._cell.conditions(state[State.TEMPERATURE])

@@ -15,6 +15,7 @@ from pouchfem.geometry.layers import (
 )
 from pouchfem.geometry.plane import Plane, Region
 from pouchfem.geometry.resolution import in_plane_transport
+from pouchfem.geometry.surfaces import CoolingIntegrals
 from pouchfem.models.conduction import Conduction
 from pouchfem.results.differences import QUANTITIES
 
@@ -47,7 +48,7 @@ class Estimate:
         foils = operators.resistance * density**2
         volts = -np.outer(density, response.drop[0] - operators.resistance * self._uniform)
         heats = np.outer(self._out[Output.HEAT], self._even) + np.outer(foils, self._joule)
-        heats += response.heat(operators.coolant_heat) - np.outer(self._rise, response.heat(operators.cooling))
+        heats -= self._losses(operators.cooling.mapped(response.heat))
         heats -= np.outer(self._rate, response.heat(operators.capacity))
         heats[:, :1] = 0  # the lumped balance holds
         thickness = self._thickness()
@@ -73,6 +74,10 @@ class Estimate:
             for found in errors.values():
                 found[name] = float(np.hypot(found[name], leak))
         return errors
+
+    def _losses(self, cooling: CoolingIntegrals) -> Array:
+        """The heat that some surfaces take from the uniform cell, at each point in time."""
+        return np.outer(self._rise, cooling.conductance) - [cooling.heat_with_air(air) for air in self._path.air]
 
     def _curvature(self, first: Departure, volts: Array) -> tuple[Array, Array]:
         """DFNCC's second-order defect: columns that differ have another mean voltage and heat than their mean.
@@ -110,7 +115,7 @@ class Estimate:
 
     def _profile(self) -> tuple[Array, Array]:
         """Biot effects: the voltage gained by layers off the mean temperature, and the heat kept by cooler faces."""
-        layers, (h, coolant_heat) = self._pair.layers, self._operators.faces.sum(axis=2) / self._operators.area.sum()
+        layers, faces = self._pair.layers, self._operators.faces
         width, tag, capacity, conductivity = np.repeat(
             [(a.thickness / 16, a.role.tag, a.material.heat_capacity, a.material.thermal_conductivity) for a in layers],
             16,
@@ -120,7 +125,7 @@ class Estimate:
             [*(tag == role.tag for role in ELECTRODES), ~np.isin(tag, [role.tag for role in FOILS]), capacity]
         )
         places /= places.sum(axis=1, keepdims=True)
-        losses = np.outer(self._rise, h) - coolant_heat
+        losses = self._losses(faces.mapped(lambda each: each.sum(axis=1) / self._operators.area.sum()))
         anode, cathode, heat = self._out[[Output.ANODE_HEAT, Output.CATHODE_HEAT, Output.HEAT]]
         sources = np.column_stack([anode, cathode, heat - anode - cathode, losses.sum(axis=1) - heat]) @ places
         falls = (sources.cumsum(axis=1) - sources / 2 - losses[:, :1]) * width / conductivity
@@ -129,7 +134,7 @@ class Estimate:
         rows = [Output.ANODE_POTENTIAL, Output.CATHODE_POTENTIAL, Output.VOLTAGE]
         anode, cathode, voltage = self._response.slopes[rows, State.TEMPERATURE]
         gains = np.column_stack([-anode, cathode, voltage + anode - cathode]) @ places[:3]
-        return (gains * profile).sum(axis=1), -profile[:, [0, -1]] @ self._response.heat(self._operators.faces[0].T).T
+        return (gains * profile).sum(axis=1), -profile[:, [0, -1]] @ self._response.heat(faces.conductance.T).T
 
     def _leaks(self) -> dict[str, float]:
         """Errors from ions that run along the plane and must react where the foils' gradients end, at the tabs.

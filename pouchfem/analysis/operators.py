@@ -44,11 +44,9 @@ class PlanarOperators:
             for a, depth in layers
         )
         surfaces = cooling_integrals(spec, points)
-        self.cooling, self.coolant_heat = (np.bincount(points.column, row) for row in surfaces)
-        """h, and h (coolant - initial temperature), integrated over the surfaces."""
-        inner = self.area > 0
-        self.faces = surfaces[:, points.at[:, [0, -1]].T] * inner
-        """The same two on the negative face and on the positive one, as (2, 2, nodes)."""
+        self.cooling = surfaces.mapped(partial(np.bincount, points.column))
+        self.faces = surfaces.mapped(lambda row: row[points.at[:, [0, -1]].T] * (self.area > 0))
+        """The same on the negative face and on the positive one, as (2, nodes)."""
 
     def drop(self, densities: Array) -> Array:
         """G: what both foils take from the voltage that each column sees."""
@@ -65,11 +63,9 @@ class PlanarOperators:
             return electric, one[:, :0]
         capacity = self.capacity[:, None]
         solve = splu(
-            (self.conduction + scipy.sparse.diags_array(self.cooling + self.capacity / duration)).tocsc()
+            (self.conduction + scipy.sparse.diags_array(self.cooling.conductance + self.capacity / duration)).tocsc()
         ).solve
-        sources = np.column_stack(
-            [self.capacity, self.cooling, self.coolant_heat, self.heating, area * electric[:, :6]]
-        )
+        sources = np.column_stack([self.capacity, *self.cooling, self.heating, area * electric[:, :6]])
         thermal = _krylov(np.hstack([one, solve(sources)]), lambda v: solve(capacity * v), 3, self.capacity)
         return _krylov(np.hstack([electric, thermal]), self.drop, 1, self.area), thermal
 

@@ -10,7 +10,11 @@ from pouchfem.analysis.operators import PlanarOperators
 from pouchfem.arrays import Array
 from pouchfem.case.spec import Spec
 from pouchfem.case.steps import Profile, Step
-from pouchfem.simulation.endings import HOTTEST
+from pouchfem.engine.declarations import Output as Gauge
+from pouchfem.physics import outputs
+from pouchfem.results.checkpoint import Mark
+from pouchfem.simulation import endings
+from pouchfem.simulation.endings import HOTTEST, Scope
 from pouchfem.simulation.schedule import DAY, likely_duration
 
 MOST_POINTS = 3000
@@ -24,6 +28,8 @@ class Path:
     spans: Array
     controls: Array
     """(a, b) for each point: its control holds a * (change in current density) + b * (change in voltage) at zero."""
+    air: list[float | None]
+    """For each point, how far its step puts the air above the initial temperature, if it does."""
     steps: int
     """How many of the protocol's steps were looked at, if the rest were left out for time; otherwise all."""
 
@@ -31,49 +37,69 @@ class Path:
 def follow(spec: Spec, column: Column, operators: PlanarOperators, resistance: float) -> Path:
     """Count charge and heat through the protocol, with `resistance` (Ohm m2) in series."""
     walk, steps = _Walk(spec, column, operators, resistance), spec.protocol.steps
-    count, done = int(np.clip(MOST_POINTS // len(steps), 40, 240)), len(steps)
-    for number, step in enumerate(steps):
-        if len(walk.points) >= MOST_POINTS or number >= MOST_POINTS:
-            done = number
-            break
-        if not walk.through(step, count):
-            break
+    count, number, walked = int(np.clip(MOST_POINTS // len(steps), 40, 240)), 0, 0
+    while number < len(steps) and max(len(walk.points), walked) < MOST_POINTS:
+        number, walked = walk.through(number, count), walked + 1
     table = np.array(walk.points).reshape(-1, len(State) + 3).T
-    return Path(table[:-3], table[-3], table[-2:], done)
+    return Path(table[:-3], table[-3], table[-2:], walk.air, number)
 
 
 class _Walk:
     def __init__(self, spec: Spec, column: Column, operators: PlanarOperators, resistance: float) -> None:
         self._spec, self._column, self._resistance = spec, column, resistance
         self._area, self._one_c = operators.area.sum(), spec.cell.areal_capacity
-        self._thermal = [v.sum() / self._area for v in (operators.capacity, operators.cooling, operators.coolant_heat)]
+        self._capacity = operators.capacity.sum() / self._area
+        self._cooling = operators.cooling.mapped(lambda each: each.sum() / self._area)
         self._state = np.zeros((len(State), 1))
         self._state[State.TEMPERATURE] = spec.initial_temperature
+        self._read = self._reading(self._state, column.respond(self._state)[:, 0], 0.0)
+        self._block_marks: list[list[Mark]] = []
         self.points: list[list[float]] = []
+        self.air: list[float | None] = []
 
-    def through(self, step: Step, count: int) -> bool:
-        """Follow one step. Returns whether the run goes on after it."""
-        sides: list[float] = []
-        low, high = self._spec.protocol.voltage_limits
+    def through(self, number: int, count: int) -> int:
+        """Follow one step. Returns the number of the next, which is past the last if the run ends."""
+        protocol, one_c = self._spec.protocol, self._one_c * self._area
+        step = protocol.steps[number]
+        watched: list[endings.Ending] = []
+        endings.enter_blocks(protocol, number, self._block_marks, one_c, self._read)
+        air = None if step.ambient is None else step.ambient - self._spec.initial_temperature
+        if self._spec.isothermal:
+            self._state[State.TEMPERATURE] = self._spec.initial_temperature + (air or 0)
         for span, value in self._spans(step, count):
-            state, out, control = self._advance(step, value, span)
-            density, voltage, temperature = state[State.CURRENT, 0], out[Output.VOLTAGE], state[State.TEMPERATURE, 0]
-            read = {"voltage": voltage, "temperature": temperature, "anode_potential": out[Output.ANODE_POTENTIAL]}
-            read |= {"current": abs(density) * self._area, "c_rate": abs(density) / self._one_c}
-            excess = [read[c.quantity] - c.value for c in step.until]
-            sides = sides or [c.direction or -np.sign(e) for c, e in zip(step.until, excess, strict=True)]
-            if any(side * e >= 0 for side, e in zip(sides, excess, strict=True)):
-                return True
-            surfaces = out[[Output.NEGATIVE_SURFACE, Output.POSITIVE_SURFACE]]
-            if not np.isfinite(out).all() or temperature > (self._spec.protocol.temperature_limit or HOTTEST):
-                return False
-            if (np.abs(surfaces - 0.5) > 0.5).any() or (
-                step.control != "voltage" and (voltage < low if density > 0 else density < 0 and voltage > high)
+            state, out, control = self._advance(step, value, span, air)
+            read = self._reading(state, out, span)
+            if not watched:
+                passed = {each: self._read[each] for each in (outputs.CAPACITY, outputs.ENERGY)}
+                marks = endings.marks(step.until, one_c, read | passed)
+                watched = endings.of_step(protocol, number, self._block_marks, marks, one_c)
+            ending = next((each for each in watched if each.margin(read) <= 0), None)
+            if ending and ending.scope in (Scope.STEP, Scope.BLOCK):
+                return ending.block.steps.stop if ending.block else number + 1
+            if not np.isfinite(out).all() or read[outputs.MAXIMUM_TEMPERATURE] > (
+                protocol.temperature_limit or HOTTEST
             ):
-                return bool(step.until)  # one span may pass both the step's own end and the limit beyond it
+                return len(protocol.steps)
+            if ending or (np.abs(out[[Output.NEGATIVE_SURFACE, Output.POSITIVE_SURFACE]] - 0.5) > 0.5).any():
+                # One span may pass both the step's own end and the limit beyond it.
+                return number + 1 if step.until else len(protocol.steps)
             self.points.append([*state[:, 0], span, *control])
-            self._state = state
-        return True
+            self.air.append(air)
+            self._state, self._read = state, read
+        return number + 1
+
+    def _reading(self, state: Array, out: Array, span: float) -> dict[Gauge, float]:
+        """What a run would read, a span after the last point."""
+        amperes, voltage = state[State.CURRENT, 0] * self._area, out[Output.VOLTAGE]
+        return {
+            outputs.CURRENT: amperes,
+            outputs.VOLTAGE: voltage,
+            outputs.MAXIMUM_TEMPERATURE: state[State.TEMPERATURE, 0],
+            outputs.LEAST_ANODE_POTENTIAL: out[Output.ANODE_POTENTIAL],
+            outputs.STATE_OF_CHARGE: self._column.state_of_charge(state[State.CHARGE, 0]),
+            outputs.CAPACITY: state[State.CHARGE, 0] * self._area / 3600,
+            outputs.ENERGY: self._read[outputs.ENERGY] + span * amperes * voltage / 3600 if span else 0.0,
+        }
 
     def _spans(self, step: Step, count: int) -> Iterator[tuple[float, float]]:
         """Spans of time, with the mean of the step's value over each. They start short, to see its first moments."""
@@ -94,7 +120,9 @@ class _Walk:
                 return
             span *= 2 if number < 6 else 1.05 if number > 1.5 * count else 1
 
-    def _advance(self, step: Step, value: float, span: float) -> tuple[Array, Array, tuple[float, float]]:
+    def _advance(
+        self, step: Step, value: float, span: float, air: float | None
+    ) -> tuple[Array, Array, tuple[float, float]]:
         """The state after a span, its outputs with the terminal voltage, and the linearised control."""
         before, column = self._state, self._column
         share = span / (span + column.lags(before))
@@ -124,10 +152,10 @@ class _Walk:
             density = grid[32]
         state, out = after(np.array([density]))
         if not self._spec.isothermal:
-            capacity, cooling, coolant_heat = self._thermal
+            cooling, coolant_heat = self._cooling.conductance, self._cooling.heat_with_air(air)
             rise = before[State.TEMPERATURE] - self._spec.initial_temperature
             heat = out[Output.HEAT] + self._resistance * density**2 + coolant_heat - cooling * rise
-            state[State.TEMPERATURE] += heat / (capacity / span + cooling)
+            state[State.TEMPERATURE] += heat / (self._capacity / span + cooling)
         controls = {
             "voltage": (0, 1),
             "power": (out[Output.VOLTAGE, 0], density),

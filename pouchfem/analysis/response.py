@@ -35,7 +35,9 @@ class Response:
         self.drop = self._weighted.T @ operators.drop(self.electric)
         self._overlap = self._weighted.T @ self.thermal
         self._capacity = operators.capacity.sum() / self._area
-        self._loss = self.heat(operators.conduction @ self.thermal + operators.cooling[:, None] * self.thermal)
+        self._loss = self.heat(
+            operators.conduction @ self.thermal + operators.cooling.conductance[:, None] * self.thermal
+        )
         self._joule = 2 * np.outer(self.heat(operators.heating) * self._area, self.drop[0])
 
     def field(self, values: Array) -> Array:

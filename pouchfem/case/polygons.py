@@ -1,9 +1,8 @@
 """Plane geometry on closed polygons, held as (n, 2) arrays of corners."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pouchfem.arrays import Array
+from pouchfem.arrays import Array, Mask
 from pouchfem.case.report import Refusal
 
 
@@ -59,7 +58,7 @@ def segment_distances(points: Array, starts: Array, along: Array) -> Array:
 def crosses(first: Array, second: Array) -> bool:
     """Whether a side of one passes through a side of the other."""
 
-    def straddles(a: Array, b: Array) -> NDArray[np.bool_]:
+    def straddles(a: Array, b: Array) -> Mask:
         side = cross(sides(a)[:, None], b - a[:, None])
         side[np.abs(side) < 1e-12 * np.ptp(a) ** 2] = 0
         return side * np.roll(side, -1, axis=1) < 0
@@ -67,7 +66,7 @@ def crosses(first: Array, second: Array) -> bool:
     return bool((straddles(first, second) & straddles(second, first).T).any())
 
 
-def contains(polygon: Array, points: Array) -> NDArray[np.bool_]:
+def contains(polygon: Array, points: Array) -> Mask:
     """Which points are inside, by their winding number."""
     start = polygon - points[:, None]
     end = np.roll(start, -1, axis=1)

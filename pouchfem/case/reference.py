@@ -5,7 +5,7 @@ import json
 from pouchfem.case import limits
 from pouchfem.case.formats.expression import FUNCTIONS
 from pouchfem.case.formats.units import UNITS
-from pouchfem.case.keys import BLOCK, CASE, declared
+from pouchfem.case.keys import BLOCK, CASE, FOLLOWED, declared
 from pouchfem.case.kinds import Kind, ListOf, Table
 from pouchfem.case.report import Tree
 
@@ -56,7 +56,7 @@ _LIMITS = {
 def json_schema() -> Tree:
     """The JSON Schema of a case file, for editors."""
     head = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "pouchfem case"}
-    return head | CASE.schema() | {"$defs": {"block": BLOCK.schema()}}
+    return head | CASE.schema() | {"$defs": {"block": BLOCK.schema(), "followed": FOLLOWED.schema()}}
 
 
 def reference_markdown() -> str:
@@ -68,6 +68,7 @@ def reference_markdown() -> str:
     ]
     functions = ", ".join(f"`{name}`" for name in FUNCTIONS)
     parts = [_INTRODUCTION.format(units="\n".join(units), functions=functions), *_sections("Top level", "", CASE, CASE)]
+    parts += _sections("`{follow, ...}`", "", FOLLOWED, FOLLOWED)
     parts.append(_names_elsewhere())
     rows = "".join(f"| {what} | {limit} |\n" for what, limit in _LIMITS.items())
     parts.append(f"## Limits\n\nPast these, a case is refused at once.\n\n| Input | Limit |\n| --- | --- |\n{rows}")

@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pouchfem.arrays import Array
+from pouchfem.arrays import Array, Mask
 from pouchfem.engine.declarations import Law
 
 type Point = tuple[float, float]
@@ -20,6 +19,8 @@ class Surface:
 
     h: Law
     ambient: Law
+    in_open_air: bool
+    """Whether its ambient is the case's general one, which a step may replace."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Rectangle:
     y: tuple[float, float]
     z: tuple[float, float]
 
-    def contains(self, y: Array, z: Array) -> NDArray[np.bool_]:
+    def contains(self, y: Array, z: Array) -> Mask:
         """Which of the points lie in the patch."""
         return (self.y[0] <= y) & (y <= self.y[1]) & (self.z[0] <= z) & (z <= self.z[1])
 
@@ -41,7 +42,7 @@ class Disc:
     centre: Point
     radius: float
 
-    def contains(self, y: Array, z: Array) -> NDArray[np.bool_]:
+    def contains(self, y: Array, z: Array) -> Mask:
         """Which of the points lie in the patch."""
         return np.hypot(y - self.centre[0], z - self.centre[1]) <= self.radius
 

@@ -6,19 +6,31 @@ from typing import Literal
 from pouchfem.arrays import Array
 
 type Control = Literal["current", "c_rate", "power", "resistance", "voltage"]
+type Quantity = Literal["voltage", "current", "c_rate", "temperature", "anode_potential", "soc", "charge", "energy"]
 
 
 @dataclass(frozen=True)
 class Condition:
-    """A step ends when `quantity` falls (direction -1) or rises (+1) to `value`.
+    """A step or a block ends when `quantity` falls (direction -1) or rises (+1) to `value`.
 
-    Direction 0 means from whichever side the step starts on. Currents are compared by magnitude, temperature is the
-    cell's maximum, and the anode potential is the least phi_s - phi_e in the negative electrode.
+    Direction 0 means from whichever side it starts on. Temperature is the cell's maximum, and the anode potential is
+    the least phi_s - phi_e in the negative electrode. Charge (A.h) and energy (W.h) are the size of what has passed
+    since the start of that step or block.
     """
 
-    quantity: Literal["voltage", "current", "c_rate", "temperature", "anode_potential"]
+    quantity: Quantity
     value: float
     direction: Literal[-1, 0, 1]
+
+    def excess(self, measured: float) -> float:
+        """How far a measured value is above it. A current counts by its size, unless `value` is not above zero."""
+        by_size = self.quantity in ("charge", "energy") or (self.quantity in ("current", "c_rate") and self.value > 0)
+        return (abs(measured) if by_size else measured) - self.value
+
+    @property
+    def words(self) -> str:
+        """Equal for conditions that are."""
+        return f"{self.quantity} {self.value!r} {self.direction}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +39,8 @@ class Profile:
 
     times: Array
     values: Array
+    every_row: bool = False
+    """Whether it must be followed to the letter, noise and all."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,8 +53,20 @@ class Step:
     duration: float | None
     """Seconds. Always set for a profile, and never past its last time."""
     until: tuple[Condition, ...]
+    ambient: float | None
+    """In place of `cooling.ambient`, or of an isothermal cell's temperature."""
+    period: float | None
+    """Seconds between its rows, in place of `output.interval`."""
     digest: str
     """Equal for steps that do the same, however they are spelt and wherever their files lie."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some of the steps, with all their repeats. When a condition is met, the rest of them are left out."""
+
+    steps: range
+    until: tuple[Condition, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,5 +74,7 @@ class Protocol:
     """The steps, with repeats written out, and the limits that end the whole run."""
 
     steps: tuple[Step, ...]
+    blocks: tuple[tuple[Block, ...], ...]
+    """For each step, the blocks with conditions that it is in, the outermost first."""
     voltage_limits: tuple[float, float]
     temperature_limit: float | None

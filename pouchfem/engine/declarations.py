@@ -142,6 +142,8 @@ class Output:
     """Whether one number for the cell is a column of the time series."""
     part_of: "Output | None" = None
     """Another total that this one adds to."""
+    over: "Output | None" = None
+    """Another total that this one is divided by."""
 
     @property
     def label(self) -> str:

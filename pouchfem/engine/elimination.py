@@ -29,8 +29,8 @@ class Located(NamedTuple):
 class Blocks:
     """Numbers each block's unknowns from 0, and then its border: the other unknowns that it is coupled to."""
 
-    def __init__(self, block: Indices, slots: int, zero: int, parts: Sequence[Triplets]) -> None:
-        self._slots, self._zero = slots, zero
+    def __init__(self, block: Indices, slots: int, dropped: Sequence[int], parts: Sequence[Triplets]) -> None:
+        self._slots, self._dropped = slots, np.isin(np.arange(slots), dropped)
         self.sizes = np.bincount(block)
         self._members = np.argsort(block, kind="stable")
         self._starts = np.cumsum(self.sizes) - self.sizes
@@ -52,7 +52,7 @@ class Blocks:
         """Each triplet's row, column and block."""
         rows, columns = (np.broadcast_to(each, part.values.shape).ravel() for each in part[:2])
         owner = self._block.take(np.minimum(rows, columns))
-        owner[(rows == self._zero) | (columns == self._zero)] = DROPPED
+        owner[self._dropped.take(rows) | self._dropped.take(columns)] = DROPPED
         return rows, columns, owner
 
     def locate(self, part: Triplets) -> Located:
@@ -133,13 +133,14 @@ def _aligned(length: int) -> Array:
 
 
 class Elimination:
-    """`block` says which block each of the first slots is in. The `remainder` is the Schur complement on the others.
+    """`block` says which block each of the first slots is in. The `remainder` is the Schur complement on the others,
+    but for those that are `dropped`.
 
     To solve: run `forward` on a right-hand side, solve the remainder in place, and run `backward`.
     """
 
-    def __init__(self, block: Indices, slots: int, zero: int, parts: Sequence[Triplets]) -> None:
-        self._blocks = Blocks(np.unique(block, return_inverse=True)[1], slots, zero, parts)
+    def __init__(self, block: Indices, slots: int, dropped: Sequence[int], parts: Sequence[Triplets]) -> None:
+        self._blocks = Blocks(np.unique(block, return_inverse=True)[1], slots, dropped, parts)
         located = [self._blocks.locate(part) for part in parts]
         self._families, self._family = self._group(located)
         ends = np.cumsum([0, *(family.length for family in self._families)])
@@ -155,7 +156,7 @@ class Elimination:
         self._leave_borders()
         entries = _aligned(self._length + 1)
         spans = zip(self._families, ends, ends[1:], strict=False)
-        self._words = [family.words(entries[start:end], zero) for family, start, end in spans]
+        self._words = [family.words(entries[start:end], dropped[0]) for family, start, end in spans]
 
         rows, columns, left = (np.concatenate(each) for each in zip(*self._left, strict=True))
         self.remainder = Triplets(rows, columns, np.zeros(len(left)))

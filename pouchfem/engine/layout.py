@@ -11,6 +11,8 @@ from pouchfem.runtime import MPI
 
 ZERO = -1
 """The key of a value that is held at zero. What is added to its equation is dropped."""
+HELD = -2
+"""Likewise, but held at whatever its slot is given."""
 
 
 class Keys:
@@ -34,23 +36,23 @@ class Keys:
 
 
 class Layout:
-    """Slots for a rank's own unknowns, then one for ZERO, then for its ghosts."""
+    """Slots for a rank's own unknowns, then for ZERO and HELD, then for its ghosts."""
 
     def __init__(self, comm: MPI.Intracomm, owned: Indices, ghosts: Indices, owners: Indices) -> None:
         self.comm, self.owned = comm, len(owned)
-        self.zero = self.owned
-        self.keys = np.concatenate([owned, [ZERO], ghosts])
+        self.zero, self.held = self.owned, self.owned + 1
+        self.keys = np.concatenate([owned, [ZERO, HELD], ghosts])
         self._order = np.argsort(self.keys).astype(np.int32)
         self._sorted = self.keys[self._order]
         self._map = None
         if comm.size > 1:
             from dolfinx.common import IndexMap  # here, as one rank does without the time that DOLFINx takes to load
 
-            self._map = IndexMap(comm, self.owned + 1, self._numbers(ghosts, owners), owners.astype(np.int32), 1729)
+            self._map = IndexMap(comm, self.owned + 2, self._numbers(ghosts, owners), owners.astype(np.int32), 1729)
 
     def _numbers(self, ghosts: Indices, owners: Indices) -> Indices:
         """Ask each ghost's owner where it stands among all ranks' slots."""
-        start = self.comm.exscan(self.owned + 1) or 0
+        start = self.comm.exscan(self.owned + 2) or 0
         asked = self.comm.alltoall([ghosts[owners == rank] for rank in range(self.comm.size)])
         numbers = np.empty(len(ghosts), dtype=np.int64)
         for rank, answer in enumerate(self.comm.alltoall([start + self.slots(keys) for keys in asked])):

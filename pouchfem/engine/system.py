@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pouchfem.arrays import Array
+from pouchfem.arrays import Array, Indices
 from pouchfem.engine.layout import Layout
 from pouchfem.engine.program import Call, Program, accumulate, clear
 from pouchfem.engine.tables import Tables
@@ -70,32 +70,34 @@ def residual_of(workspace: Workspace, terms: Sequence[Term]) -> Program:
 
 
 class Linear:
-    """The term A y + B y' + b, with constant A, B and b."""
+    """The term A y + B y' - b, with constant A and B."""
 
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
-        self._slots, self._entries = np.empty((2, 0), dtype=np.int64), np.empty((3, 0))
+        self._slots, self._entries = np.empty((2, 0), dtype=np.int64), np.empty((2, 0))
+        self._supplies: list[Call] = []
 
-    def couple(
-        self, rows: ArrayLike, columns: ArrayLike, value: ArrayLike = 0, rate: ArrayLike = 0, load: ArrayLike = 0
-    ) -> None:
-        """Add value y[column] + rate y'[column] + load to each row. The arguments broadcast."""
-        row, column, *entries = (array.ravel() for array in np.broadcast_arrays(rows, columns, value, rate, load))
+    def couple(self, rows: ArrayLike, columns: ArrayLike, value: ArrayLike = 0, rate: ArrayLike = 0) -> None:
+        """Add value y[column] + rate y'[column] to each row. The arguments broadcast."""
+        row, column, *entries = (array.ravel() for array in np.broadcast_arrays(rows, columns, value, rate))
         self._slots = np.concatenate([self._slots, [row, column]], axis=1)
         self._entries = np.concatenate([self._entries, entries], axis=1)
 
+    def supply(self, rows: Indices, amounts: Array) -> None:
+        """Add to b whatever an array holds at the time."""
+        self._supplies.append(accumulate(self._workspace.residual.array, rows, -1, amounts, np.arange(len(rows))))
+
     def residual(self) -> list[Call]:
         """Calls that add it to the workspace's residual."""
-        workspace, (rows, columns), calls = self._workspace, self._slots, []
-        sources = ((workspace.y.array, columns), (workspace.rates.array, columns), (np.ones(1), 0 * columns))
-        for entries, (source, places) in zip(self._entries, sources, strict=True):
+        workspace, (rows, columns), calls = self._workspace, self._slots, list(self._supplies)
+        for entries, source in zip(self._entries, (workspace.y, workspace.rates), strict=True):
             used = entries != 0
-            calls.append(accumulate(workspace.residual.array, rows[used], entries[used], source, places[used]))
+            calls.append(accumulate(workspace.residual.array, rows[used], entries[used], source.array, columns[used]))
         return calls
 
     def derivative(self) -> Derivative:
         """A and B, weighted."""
-        (rows, columns), (by_value, by_rate, _) = self._slots, self._entries
+        (rows, columns), (by_value, by_rate) = self._slots, self._entries
         values, places, weights = np.zeros(len(rows)), np.arange(len(rows)), self._workspace.weights
         calls = [accumulate(values, places, by_value, weights, 0), accumulate(values, places, by_rate, weights, 1)]
         return Derivative([clear(values), *calls], [Triplets(rows, columns, values)])

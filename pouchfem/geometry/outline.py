@@ -5,9 +5,8 @@ from itertools import pairwise
 
 import gmsh
 import numpy as np
-from numpy.typing import NDArray
 
-from pouchfem.arrays import Array
+from pouchfem.arrays import Array, Mask
 from pouchfem.case.polygons import cross
 from pouchfem.case.shape import Disc, Patch, Point
 from pouchfem.case.spec import Spec
@@ -56,7 +55,7 @@ def mesh_outline(spec: Spec, resolution: Resolution) -> tuple[Quads, Sizing]:
     return replace(mesh, contacts=tuple(contacts)), sizing
 
 
-def _on(points: Array, start: Array, end: Array) -> NDArray[np.bool_]:
+def _on(points: Array, start: Array, end: Array) -> Mask:
     length = np.linalg.norm(end - start)
     tangent = (end - start) / length
     along = (points - start) @ tangent

@@ -7,9 +7,8 @@ points are cut a third of the way along, and each cell is filled with the patter
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pouchfem.arrays import Array, Indices
+from pouchfem.arrays import Array, Indices, Mask
 from pouchfem.geometry.quads import Quads, sides
 
 _SQUARES = {(i, j): f"{i}{j} {i + 1}{j} {i + 1}{j + 1} {i}{j + 1}" for i in range(3) for j in range(3)}
@@ -46,7 +45,7 @@ def refined_to(mesh: Quads, targets: Array) -> Quads:
     return mesh
 
 
-def _split(mesh: Quads, marked: NDArray[np.bool_]) -> Quads:
+def _split(mesh: Quads, marked: Mask) -> Quads:
     points = list(mesh.points)
     numbers: dict[frozenset[tuple[int, int]], int] = {frozenset({(n, 9)}): n for n in range(len(points))}
 

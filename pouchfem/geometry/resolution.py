@@ -66,9 +66,10 @@ def _steepness(cell: Cell, electrode: Electrode) -> float:
     return float(np.clip(hours**0.25 * (values.max() / values.min()) ** 0.1, 1, 2.5))
 
 
-def through_cell_resistance(cell: Cell) -> float:
+def through_cell_resistance(cell: Cell, temperature: float | None = None) -> float:
     """Resistance times area at small currents and half charge, Ohm m2: kinetics, electrolyte and solid."""
-    at, kappa = cell.conditions(cell.reference_temperature), _initial(cell, cell.electrolyte.conductivity)
+    at = cell.conditions(temperature or cell.reference_temperature)
+    kappa = cell.electrolyte.ionic_conductivity(at)
     at = replace(at, concentration=at.reference_concentration)
     resistance = cell.separator.thickness / (kappa * cell.separator.efficiency())
     for layer in cell.electrodes:

@@ -1,7 +1,7 @@
 """The outer surfaces of the layered mesh, and which cooling each gets."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,21 +30,41 @@ class _Piece(NamedTuple):
     nodes: Indices
     conductance: Array
     ambient: Array
+    in_open_air: bool
 
 
-def cooling_integrals(spec: Spec, points: Points) -> Array:
-    """The surface integrals of h and of h (coolant - initial temperature) against each own point's basis function.
+class CoolingIntegrals(NamedTuple):
+    """Surface integrals of h and of h (coolant - initial temperature); and their parts that are in the open air."""
 
-    Quadrature is collocated, as in the volume, so Newton cooling is diagonal and these two rows are all of it.
-    """
+    conductance: Array
+    coolant_heat: Array
+    air_conductance: Array
+    air_heat: Array
+
+    def mapped(self, change: Callable[[Array], Any]) -> "CoolingIntegrals":
+        """All four, put through the same linear map."""
+        return CoolingIntegrals(*map(change, self))
+
+    def heat_with_air(self, excess: float | None) -> Array:
+        """`coolant_heat` when the air is `excess` above the initial temperature; None leaves it as the case has it."""
+        if excess is None:
+            return self.coolant_heat
+        return self.coolant_heat - self.air_heat + self.air_conductance * excess
+
+
+def cooling_integrals(spec: Spec, points: Points) -> CoolingIntegrals:
+    """Against each own point's basis function. Quadrature is collocated, so Newton cooling is diagonal."""
     plane, stack = points.plane, points.stack
-    result = np.zeros((2, len(points)))
+    result = np.zeros((4, len(points)))
 
     def add(pieces: Iterator[_Piece], levels: Indices, factors: Array) -> None:
-        sums = np.zeros((2, len(points.owner)))
-        for nodes, conductance, ambient in pieces:
+        sums = np.zeros((4, len(points.owner)))
+        for nodes, conductance, ambient, in_open_air in pieces:
             excess = ambient - spec.initial_temperature
-            sums += [points.collect(nodes, conductance), points.collect(nodes, conductance * excess)]
+            both = [points.collect(nodes, conductance), points.collect(nodes, conductance * excess)]
+            sums[:2] += both
+            if in_open_air:
+                sums[2:] += both
         at = points.at[: points.owned_columns, levels]
         result[:, at[at >= 0]] += (sums[:, points.columns[: points.owned_columns], None] * factors)[:, at >= 0]
 
@@ -60,7 +80,7 @@ def cooling_integrals(spec: Spec, points: Points) -> Array:
         faces = np.array([level for foil in foils for level in (foil.levels[0], foil.levels[-1])])
         represented = stack.copies * foils[0].thickness / foils[0].material.thickness
         add(_tab_faces(spec, plane, role), faces, np.full(len(faces), represented))
-    return result
+    return CoolingIntegrals(*result)
 
 
 def check_cooling(spec: Spec, plane: Plane) -> None:
@@ -79,7 +99,7 @@ def _piece(spec: Spec, name: str, surface: Surface, nodes: Indices, weights: Arr
         checked(law, places[used], bounds, f"{spec.source}: cooling: {key} on {name}")
         for key, law, bounds in (("h", surface.h, HEAT_TRANSFER), ("ambient", surface.ambient, TEMPERATURE))
     )
-    return _Piece(nodes[used], h * weights[used], ambient)
+    return _Piece(nodes[used], h * weights[used], ambient, surface.in_open_air)
 
 
 def _face(spec: Spec, plane: Plane, face: str, region: Region) -> Iterator[_Piece]:

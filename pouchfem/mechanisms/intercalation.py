@@ -8,7 +8,7 @@ import numpy as np
 from pouchfem.constants import FARADAY
 from pouchfem.engine.declarations import Bound, Law, Output, Parameter, Range, Value, Variable
 from pouchfem.engine.maths import clip, sinh, sqrt
-from pouchfem.physics import ranges, sums
+from pouchfem.physics import outputs, ranges, sums
 from pouchfem.physics.materials import Electrode
 from pouchfem.physics.outputs import SIDES
 from pouchfem.physics.point import TRACE, Conditions, Mechanism, Point
@@ -149,6 +149,8 @@ class Intercalation(Mechanism):
         point.heat("Reaction", current * (point.potential_difference - potential))
         point.heat("Reversible", current * at.temperature * entropic)
 
+        point.report(outputs.STATE_OF_CHARGE, self.sites * (particle.mean - self.minimum_stoichiometry))
+        point.report(outputs.CYCLABLE, self.sites * (self.maximum_stoichiometry - self.minimum_stoichiometry))
         point.report(SURFACE_STOICHIOMETRY, particle.surface)
         point.report(MEAN_STOICHIOMETRY, particle.mean)
         point.report(REACTION_CURRENT, density)

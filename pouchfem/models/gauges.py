@@ -47,10 +47,12 @@ class Gauges:
         self.edges = list(bounded)
         pairs = [Output(f"Pair {n + 1} current", "A", "total") for n in range(model.stack.pairs)]
         declared = [each for each in reported if not each.output.is_map]
+        declared.sort(key=lambda each: each.output.part_of is None)  # the heats stand side by side
         every = [*_FIRST, *pairs[: len(pairs) if len(pairs) > 1 else 0], *(each.output for each in declared)]
         self.outputs = list(dict.fromkeys([*every, *_THERMAL, *(edge.gauge for edge in self.edges)]))
         self.places = {output.name: place for place, output in enumerate(self.outputs)}
         self.values = np.zeros(len(self.outputs))
+        self._ratios = [(self.places[each.name], self.places[each.over.name]) for each in self.outputs if each.over]
 
         empty = np.array([_EMPTY[output.reduction] for output in self.outputs], dtype=float)
         self.calls: list[Call] = [gather(self.values, empty, np.arange(len(empty)))]
@@ -102,9 +104,8 @@ class Gauges:
         self._add_extreme(outputs.MAXIMUM_TEMPERATURE, thermal.own)
         self._add_number(outputs.MAXIMUM_TEMPERATURE, model.start.temperature)
         self._add(outputs.STORED_HEAT, thermal.capacity, y, thermal.own)
-        cooled = thermal.conductance > 0
-        self._add(outputs.COOLING, thermal.conductance[cooled], y, thermal.own[cooled])
-        self._add_number(outputs.COOLING, -thermal.coolant_heat.sum())
+        self._add(outputs.COOLING, thermal.conductance, y, thermal.cooled)
+        self._add(outputs.COOLING, -1, thermal.coolant_heat, np.arange(len(thermal.cooled)))
 
     def _add_pairs(self, pairs: list[Output], currents: Reported) -> None:
         pair = self._model.stack.pair[self._model.points.level[currents.points]]
@@ -134,3 +135,5 @@ class Gauges:
             )
             lowest = every[:, self.places[outputs.LEAST_ANODE_POTENTIAL.name]].argmin()
             values[self.anode_place] = every[lowest, self.anode_place]
+        for above, below in self._ratios:
+            values[above] /= values[below]

@@ -54,7 +54,7 @@ class Model:
         self.layout = self.unknowns.layout
         self.workspace = Workspace(self.layout)
         self.properties = properties(spec, self.points)
-        self.thermal = Thermal(spec, self.points, self.unknowns, self.properties)
+        self.thermal = Thermal(spec, self.points, self.unknowns, self.workspace, self.properties)
         self.foils = self._solve_foils() if spec.model.startswith("dfncc") else {}
 
         meshes = self._volume() if spec.model == "full" else self._columns()
@@ -63,7 +63,7 @@ class Model:
         self._outside = [self.load.domain]
         if self.foils:
             heating = np.sum([foil.heating for foil in self.foils.values()], axis=0)
-            self._outside.append(self.thermal.resistors(self.workspace, heating))
+            self._outside.append(self.thermal.resistors(heating))
         self._linear = self._wiring()
 
         self.domains: list[tuple[Domain, Indices | None]] = [

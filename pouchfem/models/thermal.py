@@ -19,7 +19,10 @@ from pouchfem.physics.circuit import CURRENT, resistor_equations
 class Thermal:
     """The temperature's slot at each of `points`: the model's own points, or the whole plane's in `dfncc-thermal`."""
 
-    def __init__(self, spec: Spec, points: Points, unknowns: Unknowns, values: dict[str, Array]) -> None:
+    def __init__(
+        self, spec: Spec, points: Points, unknowns: Unknowns, workspace: Workspace, values: dict[str, Array]
+    ) -> None:
+        self._workspace, self._initial = workspace, spec.initial_temperature
         self._unknowns, self._isothermal, self.planar = unknowns, spec.isothermal, has_planar_heat(spec)
         self.slots = unknowns.slots(TEMPERATURE)
         if self.planar:
@@ -29,19 +32,32 @@ class Thermal:
         self.points, self._conductivity = points, values["thermal_conductivity"]
 
         self.own, gather = np.unique(self.slots[points.owned], return_inverse=True)
-        """The rank's own temperatures. The four arrays below run over these."""
-        amounts = (points.volume, points.volume * values["heat_capacity"], *cooling_integrals(spec, points))
-        self.volume, self.capacity, self.conductance, self.coolant_heat = (
-            np.bincount(gather, each[points.owned]) for each in amounts
-        )
-        """`coolant_heat` is what the coolant would bring in at the initial temperature."""
+        """The rank's own temperatures. `volume` and `capacity` run over these."""
+
+        def by_slot(values: Array) -> Array:
+            return np.bincount(gather, values[points.owned])
+
+        self.volume, self.capacity = by_slot(points.volume), by_slot(points.volume * values["heat_capacity"])
+        cooling = cooling_integrals(spec, points).mapped(by_slot)
+        cooled = cooling.conductance > 0
+        self._cooling = cooling.mapped(lambda each: each[cooled])
+        self.cooled, self.conductance = self.own[cooled], self._cooling.conductance
+        self.coolant_heat = self._cooling.coolant_heat.copy()
+        """What the coolant would now bring in at the initial temperature, to each of the `cooled` slots."""
+
+    def set_ambient(self, kelvin: float | None) -> None:
+        """Until the next call, replace the case's general ambient, or an isothermal cell's temperature."""
+        workspace, excess = self._workspace, None if kelvin is None else kelvin - self._initial
+        if self._isothermal:
+            workspace.y.array[workspace.layout.held] = excess or 0
+        else:
+            self.coolant_heat[:] = self._cooling.heat_with_air(excess)
 
     def couple(self, linear: Linear) -> None:
         """Add Newton cooling, and all of a planar heat balance that is linear."""
         if not self._isothermal:
-            cooled = self.conductance > 0
-            slots = self.own[cooled]
-            linear.couple(slots, slots, self.conductance[cooled], load=-self.coolant_heat[cooled])
+            linear.couple(self.cooled, self.cooled, self.conductance)
+            linear.supply(self.cooled, self.coolant_heat)
         if self.planar:
             self._conduct_in_plane(linear)
             self._hand_over(linear)
@@ -66,11 +82,11 @@ class Thermal:
         linear.couple(heat, self.own, -shares)
         linear.couple([column, heat], [heat, column], 1)
 
-    def resistors(self, workspace: Workspace, resistances: Array) -> Domain:
+    def resistors(self, resistances: Array) -> Domain:
         """The Joule heat of the cell's current in a resistance at each node of the plane."""
         count = len(self.own)
         slots = {TEMPERATURE: self.own, CURRENT: np.full(count, self._unknowns.scalar(CURRENT))}
         given = {"resistance": resistances if self.planar else resistances.sum(keepdims=True)}
         return Domain(
-            workspace, resistor_equations(), Places(slots=slots, own=count, volume=np.ones(count), given=given)
+            self._workspace, resistor_equations(), Places(slots=slots, own=count, volume=np.ones(count), given=given)
         )

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pouchfem.arrays import Array, Indices, distinct
+from pouchfem.arrays import Array, Indices, Mask, distinct
 from pouchfem.case.spec import Spec
 from pouchfem.engine.declarations import Variable
 from pouchfem.engine.equations import Equations
-from pouchfem.engine.layout import ZERO, Keys, Layout
+from pouchfem.engine.layout import HELD, ZERO, Keys, Layout
 from pouchfem.geometry.layers import FOILS, Role, Stack
 from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.points import Points
 from pouchfem.models.scope import ONE_COLUMN, has_planar_heat
 from pouchfem.physics.balances import FIELDS, SOLID_POTENTIAL, TEMPERATURE
-from pouchfem.physics.circuit import CAPACITY, CURRENT, VOLTAGE
+from pouchfem.physics.circuit import CAPACITY, CURRENT, ENERGY, VOLTAGE
 from pouchfem.runtime import MPI
 
 PLANAR_TEMPERATURE = replace(TEMPERATURE, name="planar_temperature")
@@ -25,7 +25,7 @@ TAB_CURRENT = replace(CURRENT, name="tab_current")
 COLUMN_VOLTAGE = replace(SOLID_POTENTIAL, name="column_voltage")
 COLUMN_HEAT = replace(CURRENT, name="column_heat")
 """Across a model's one column, and out of it."""
-SCALARS = (TAB_CURRENT, COLUMN_VOLTAGE, COLUMN_HEAT, VOLTAGE, CURRENT, CAPACITY)
+SCALARS = (TAB_CURRENT, COLUMN_VOLTAGE, COLUMN_HEAT, VOLTAGE, CURRENT, CAPACITY, ENERGY)
 """These are all on rank 0, and come last."""
 
 
@@ -72,7 +72,7 @@ class Unknowns:
         keys = self.keys(field, places)
         for role, span in points.span.items():
             if field not in _solved(self._spec, equations[role]):
-                keys[span] = ZERO
+                keys[span] = HELD if field == TEMPERATURE else ZERO
         return keys
 
     def _state_keys(self, variable: Variable, role: Role) -> Indices:
@@ -111,9 +111,9 @@ class Unknowns:
                     terminals.append(Terminal(key, potentials[at][own], weights[own]))
         return terminals
 
-    def _in_columns(self, keys: Indices) -> Indices:
-        """Which of some keys are neither ZERO nor scalars."""
-        return (keys != ZERO) & (self.keys.split(keys)[1] < self.keys.variables.index(PLANAR_TEMPERATURE))
+    def _in_columns(self, keys: Indices) -> Mask:
+        """Which of some keys belong to a column's unknowns."""
+        return (keys >= 0) & (self.keys.split(keys)[1] < self.keys.variables.index(PLANAR_TEMPERATURE))
 
     def _order_columns(self) -> tuple[Indices, Indices]:
         """The own keys that only their column touches, in order; and those that lie on sheets."""
@@ -134,7 +134,9 @@ class Unknowns:
         if has_planar_heat(self._spec):
             keys = self.keys(PLANAR_TEMPERATURE, np.arange(len(self._points.plane.nodes))).tolist() + keys
             present.append(COLUMN_HEAT)
-        return np.array(keys + [int(self.keys(variable)) for variable in (*present, VOLTAGE, CURRENT, CAPACITY)])
+        return np.array(
+            keys + [int(self.keys(variable)) for variable in (*present, VOLTAGE, CURRENT, CAPACITY, ENERGY)]
+        )
 
     def _ghosts(self, rank: int) -> tuple[Indices, Indices]:
         """The keys that other ranks own and this one needs, and their owners."""

@@ -12,15 +12,16 @@ VOLTAGE = Variable("voltage", algebraic=True)
 """Less its value at the start."""
 CURRENT = Variable("current", algebraic=True, scale=10)
 CAPACITY = Variable("discharge_capacity", scale=10)
+ENERGY = Variable("discharge_energy", scale=40)
 """The scales of currents, and of what follows from them, count in units of 1C."""
 
 CONTROLS = ("current", "voltage", "power", "resistance")
 
 
 def load_equations(start: Start, held: Mapping[str, Array], target: Array) -> Equations:
-    """One of CONTROLS equals `target`: the one whose entry of `held` is 1 and not 0. The capacity counts the charge."""
+    """One of CONTROLS equals `target`: the one whose entry of `held` is 1 and not 0. What passes is counted."""
     equations = Equations()
-    current, change, capacity = map(equations.unknown, (CURRENT, VOLTAGE, CAPACITY))
+    current, change, capacity, energy = map(equations.unknown, (CURRENT, VOLTAGE, CAPACITY, ENERGY))
     voltage, value = equations.constant(start.voltage) + change, equations.constant(target)
     misses = {
         "current": current - value,
@@ -30,10 +31,12 @@ def load_equations(start: Start, held: Mapping[str, Array], target: Array) -> Eq
     }
     equations.balance(CURRENT, source=-sum(equations.constant(held[name]) * misses[name] for name in CONTROLS))
     equations.balance(CAPACITY, storage=3600 * capacity, source=current)
+    equations.balance(ENERGY, storage=3600 * energy, source=current * voltage)
 
     equations.report(outputs.CURRENT, current)
     equations.report(outputs.VOLTAGE, voltage)
     equations.report(outputs.CAPACITY, capacity)
+    equations.report(outputs.ENERGY, energy)
     equations.report(outputs.FIRST_LAW_HEAT, -current * change)
     return equations.close()
 

@@ -14,6 +14,10 @@ MAXIMUM_TEMPERATURE = Output("Maximum temperature", "K", "most")
 HEAT = Output("Heat generation", "W", "total")
 """The sum of the heats of every kind."""
 LEAST_ANODE_POTENTIAL = Output("Minimum anode potential", "V", "least", layer="negative_electrode")
+ENERGY = Output("Discharge energy", "W.h", "total")
+CYCLABLE = Output("Cyclable lithium", "mol", "total", layer="negative_electrode", listed=False)
+STATE_OF_CHARGE = Output("State of charge", "", "total", layer="negative_electrode", over=CYCLABLE)
+"""The lithium that the negative electrode holds above its empty state, over what it holds when full."""
 
 LITHIUM = Output("Lithium", "mol", "total", listed=False)
 ANODE_CHARGE = Output("Anode charge", "C", "total", layer="negative_electrode", listed=False)

@@ -19,6 +19,9 @@ from pouchfem.results.migration import Named, position_of_format_1, state_of_for
 
 FORMAT = 2
 
+type Mark = tuple[int, float]
+"""The direction in which a condition is met, and the value that it counts from."""
+
 
 @dataclass
 class Position:
@@ -28,8 +31,10 @@ class Position:
     step: int = 0
     step_start: float | None = None
     """None until the step has begun."""
-    sides: list[int] = field(default_factory=list)
-    """The direction in which each of the step's end conditions is met."""
+    marks: list[Mark] = field(default_factory=list)
+    """For each of the step's conditions."""
+    block_marks: list[list[Mark]] = field(default_factory=list)
+    """Likewise for each block that the step is in."""
     last_row: float | None = None
     file_sizes: list[int] | None = None
     frames: list[float] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""Reads checkpoints of format 1, in which an unknown was known by one number. Nothing here may ever change."""
+"""Reads checkpoints of format 1, in which an unknown was known by one number."""
 
 from pathlib import Path
 from typing import Any
@@ -28,7 +28,13 @@ _SCALAR_NAMES = ("column_voltage", "column_heat", "voltage", "current", "dischar
 
 def position_of_format_1(folder: Path, stored: dict[str, Any]) -> dict[str, Any]:
     """It did not say which columns and maps the folder holds."""
-    return stored | {"columns": read_header(folder), "maps": _MAPS, "state_format": 1}
+    kept = {key: value for key, value in stored.items() if key != "sides"}
+    return kept | {
+        "marks": [(side, 0.0) for side in stored["sides"]],
+        "columns": read_header(folder),
+        "maps": _MAPS,
+        "state_format": 1,
+    }
 
 
 def state_of_format_1(keys: Indices, values: Array, stack: Stack, radial_nodes: int) -> Named:
@@ -46,4 +52,6 @@ def state_of_format_1(keys: Indices, values: Array, stack: Stack, radial_nodes: 
     found["planar_temperature"] = (keys >= _PLANAR) & (keys < _TABS), keys - _PLANAR
     found["tab_current"] = (keys >= _TABS) & (keys < _SCALARS), keys - _TABS
     found |= {name: (keys == _SCALARS + number, 0 * keys) for number, name in enumerate(_SCALAR_NAMES)}
-    return {name: (places[chosen], values[chosen]) for name, (chosen, places) in found.items()}
+    named = {name: (places[chosen], values[chosen]) for name, (chosen, places) in found.items()}
+    places, _ = named["discharge_capacity"]
+    return named | {"discharge_energy": (places, np.zeros(len(places)))}  # it was not counted, and has no column

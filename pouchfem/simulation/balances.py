@@ -11,7 +11,8 @@ class Ledger:
 
     def __init__(self, model: Model, probe: Probe, totals: dict[str, float]) -> None:
         self._one_c, self._totals, self._start = model.one_c, totals, probe.read(model.initial())
-        self._leaving = outputs.HEAT if model.spec.isothermal else outputs.COOLING
+        self._isothermal = model.spec.isothermal
+        self._leaving = outputs.HEAT if self._isothermal else outputs.COOLING
         """An isothermal cell gives off at once all the heat that its terms make."""
         for name in ("heat_in", "heat_out", "heat_moved"):
             totals.setdefault(name, 0.0)
@@ -27,7 +28,7 @@ class Ledger:
         """Relative errors: of all lithium; of charge passed against the negative electrode's loss; and of energy."""
         start, totals, passed = self._start, self._totals, now[outputs.CAPACITY]
         given_up = (start[outputs.ANODE_CHARGE] - now[outputs.ANODE_CHARGE]) / 3600
-        surplus = now[outputs.STORED_HEAT] + totals["heat_out"] - totals["heat_in"]
+        surplus = (0 if self._isothermal else now[outputs.STORED_HEAT]) + totals["heat_out"] - totals["heat_in"]
         return {
             "lithium": now[outputs.LITHIUM] / start[outputs.LITHIUM] - 1,
             "charge": (given_up - passed) / max(abs(passed), 0.01 * self._one_c),

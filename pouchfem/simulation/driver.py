@@ -18,7 +18,7 @@ from pouchfem.simulation.crossing import Crossing
 from pouchfem.simulation.endings import Ending, Ranges, Scope
 from pouchfem.simulation.progress import Progress
 from pouchfem.simulation.recorder import Recorder
-from pouchfem.simulation.schedule import Stretch, likely_durations, stretches
+from pouchfem.simulation.schedule import Schedule, Stretch, likely_durations
 from pouchfem.simulation.timetable import FRAMES, Timetable
 from pouchfem.solver.stepper import Stalled, Stepper
 
@@ -43,6 +43,7 @@ class Driver:
         self.ledger = Ledger(model, probe, position.totals)
         self._ranges = Ranges(probe.gauges.edges)
         self._timetable = Timetable(self._output, sum(likely_durations(self._protocol, model.one_c)))
+        self._schedule = Schedule(model.spec, model.one_c, model.resolution.tolerance)
         self._saved = clock.monotonic()
 
     def run(self, signals: list[int]) -> None:
@@ -66,8 +67,12 @@ class Driver:
         """Run what is left of a step, and move on to the next."""
         position = self._position
         elapsed = 0.0 if position.step_start is None else position.time - position.step_start
+        if position.step_start is None:
+            endings.enter_blocks(self._protocol, position.step, position.block_marks, self._model.one_c, self.reading)
+        self._model.thermal.set_ambient(step.ambient)
+        self._timetable.begin_step(position.time - elapsed, step.period)
         ending = None
-        for stretch in stretches(step, self._model.one_c, sum(self._protocol.voltage_limits) / 2):
+        for stretch in self._schedule.stretches(step):
             if stretch.end > elapsed * (1 + 1e-13):
                 begin = max(elapsed, stretch.start)
                 watched, ending = self._begin(step, stretch, begin)
@@ -76,6 +81,8 @@ class Driver:
         if ending and ending.scope == Scope.MODEL:
             raise self._failure(f"the model ceased to hold: {ending.reason}")
         self._close(step, None if ending else stretch.end)
+        if ending and ending.block:
+            position.step = ending.block.steps.stop
         if ending and ending.scope == Scope.RUN:
             position.ended = self._explained(ending.reason)
             if left := len(self._protocol.steps) - position.step:
@@ -89,10 +96,11 @@ class Driver:
             state = self._stepper.consistent(0, self.state.y)
         reading, opening = self._probe.read(state), position.step_start is None
         if opening:
-            position.sides = endings.sides(step, one_c, reading)
-        watched = endings.endings(self._protocol, step, position.sides, one_c) + self._ranges.endings
+            position.marks = endings.marks(step.until, one_c, reading)
+        watched = endings.of_step(self._protocol, position.step, position.block_marks, position.marks, one_c)
+        watched += self._ranges.endings
         ending = next((each for each in watched if each.holds_at_once(reading)), None)
-        if not (opening and ending and ending.scope == Scope.STEP):  # or else the step is skipped, and changes nothing
+        if not (opening and ending and ending.scope in (Scope.STEP, Scope.BLOCK)):  # a skipped step changes nothing
             self.state, self.reading = state, reading
             if opening:
                 self._open(ending)

@@ -1,22 +1,28 @@
 """What can end a step or a run: the step's own conditions, the protocol's limits, and the edges of the model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from pouchfem.case.steps import Condition, Protocol, Step
+from pouchfem.case.steps import Block, Condition, Protocol, Step
+from pouchfem.engine.declarations import Output
 from pouchfem.models.gauges import Edge
 from pouchfem.models.probe import Reading
-from pouchfem.physics.outputs import CURRENT, LEAST_ANODE_POTENTIAL, MAXIMUM_TEMPERATURE, VOLTAGE
+from pouchfem.physics import outputs
+from pouchfem.physics.outputs import CURRENT, MAXIMUM_TEMPERATURE, VOLTAGE
+from pouchfem.results.checkpoint import Mark
 
 HOTTEST = 473.15
 """Kelvin. No separator or electrolyte survives it, and nothing here models their breakdown."""
+
+type Read = Reading | Mapping[Output, float]
 
 
 class Scope(Enum):
     """What an ending ends."""
 
     STEP = auto()
+    BLOCK = auto()
     RUN = auto()
     MODEL = auto()
     """The state has left the range in which the equations hold, so the protocol cannot be completed."""
@@ -28,11 +34,13 @@ class Ending:
 
     reason: str
     scope: Scope
-    margin: Callable[[Reading], float]
+    margin: Callable[[Read], float]
+    block: Block | None = None
+    """That it ends."""
 
     def holds_at_once(self, first: Reading) -> bool:
         """A step that begins where the last one ended, at the same condition, must not take a sliver of time."""
-        return self.margin(first) <= (1e-7 if self.scope == Scope.STEP else 0)
+        return self.margin(first) <= (1e-7 if self.scope in (Scope.STEP, Scope.BLOCK) else 0)
 
 
 class Ranges:
@@ -54,27 +62,61 @@ class Ranges:
         return [each.reason for each in self._close if each.margin(reading) < 0]
 
 
-_GAUGES = {"voltage": VOLTAGE, "temperature": MAXIMUM_TEMPERATURE, "anode_potential": LEAST_ANODE_POTENTIAL}
+_GAUGES = {
+    "voltage": outputs.VOLTAGE,
+    "current": outputs.CURRENT,
+    "c_rate": outputs.CURRENT,
+    "temperature": outputs.MAXIMUM_TEMPERATURE,
+    "anode_potential": outputs.LEAST_ANODE_POTENTIAL,
+    "soc": outputs.STATE_OF_CHARGE,
+    "charge": outputs.CAPACITY,
+    "energy": outputs.ENERGY,
+}
 
 
-def _excess(condition: Condition, one_c: float, reading: Reading) -> float:
-    if condition.quantity in _GAUGES:
-        return reading[_GAUGES[condition.quantity]] - condition.value
-    return abs(reading[CURRENT]) - condition.value * (one_c if condition.quantity == "c_rate" else 1)
+def _excess(condition: Condition, origin: float, one_c: float, reading: Read) -> float:
+    measured = reading[_GAUGES[condition.quantity]] - origin
+    return condition.excess(measured / one_c if condition.quantity == "c_rate" else measured)
 
 
-def sides(step: Step, one_c: float, first: Reading) -> list[int]:
-    """The direction in which each of a step's conditions is met, given its first reading."""
-    return [c.direction or (-1 if _excess(c, one_c, first) > 0 else 1) for c in step.until]
+def marks(conditions: Sequence[Condition], one_c: float, first: Read) -> list[Mark]:
+    """What the conditions of a step or a block count from, given its first reading."""
+    found: list[Mark] = []
+    for condition in conditions:
+        origin = first[_GAUGES[condition.quantity]] if condition.quantity in ("charge", "energy") else 0.0
+        found.append((condition.direction or (-1 if _excess(condition, origin, one_c, first) > 0 else 1), origin))
+    return found
 
 
-def endings(protocol: Protocol, step: Step, directions: list[int], one_c: float) -> list[Ending]:
+def enter_blocks(protocol: Protocol, number: int, marked: list[list[Mark]], one_c: float, before: Read) -> None:
+    """Bring the blocks' marks up to a step. Their conditions count from the reading `before` their first steps."""
+    blocks = protocol.blocks[number]
+    begun = sum(block.steps.start < number for block in blocks)
+    marked[begun:] = [marks(block.until, one_c, before) for block in blocks[begun:]]
+
+
+def of_step(
+    protocol: Protocol, number: int, block_marks: list[list[Mark]], own_marks: list[Mark], one_c: float
+) -> list[Ending]:
     """In order of precedence, so that a step may run to a voltage limit without ending the run."""
+    step, found = protocol.steps[number], []
+    for block, marked in zip(protocol.blocks[number], block_marks, strict=True):
+        found += _met(block.until, marked, one_c, block)
+    return found + _met(step.until, own_marks, one_c, None) + _limits(protocol, step, one_c)
 
-    def own(condition: Condition, direction: int) -> Ending:
-        return Ending("its end condition", Scope.STEP, lambda r: -direction * _excess(condition, one_c, r))
 
-    found = [own(*pair) for pair in zip(step.until, directions, strict=True)]
+def _met(conditions: Sequence[Condition], marked: Sequence[Mark], one_c: float, block: Block | None) -> list[Ending]:
+    def ending(condition: Condition, direction: int, origin: float) -> Ending:
+        scope = Scope.BLOCK if block else Scope.STEP
+        size = -direction / (condition.value if condition.quantity in ("charge", "energy") else 1)
+        return Ending("its end condition", scope, lambda r: size * _excess(condition, origin, one_c, r), block)
+
+    return [ending(condition, *mark) for condition, mark in zip(conditions, marked, strict=True)]
+
+
+def _limits(protocol: Protocol, step: Step, one_c: float) -> list[Ending]:
+    """What ends the run in a step."""
+    found = []
     (low, high), idle = protocol.voltage_limits, 1e-7 * one_c
     if step.control != "voltage":  # each limit stops only a current that drives the cell further past it
         found += [

@@ -4,6 +4,8 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
+
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
 from pouchfem.geometry.plane import Plane
@@ -33,8 +35,9 @@ def check_size(spec: Spec, plane: Plane, unknowns: int, radial_nodes: int, hosts
             f"{spec.source}: mesh: {unknowns:,} unknowns need about {needed / 1e9:.0f} GB, and there are "
             f"{hosts * _memory() / 1e9:.0f} GB; coarsen the mesh, choose a reduced model, or use more machines"
         )
-    duration = sum(likely_durations(spec.protocol, spec.one_c(plane.area)))
-    rows = duration / spec.output.interval
+    durations = likely_durations(spec.protocol, spec.one_c(plane.area))
+    periods = [step.period or spec.output.interval for step in spec.protocol.steps]
+    duration, rows = sum(durations), float(np.divide(durations, periods).sum())
     if rows > MOST_ROWS:
         raise InputError(f"{spec.source}: output.interval: about {rows:.2g} rows is over the limit of {MOST_ROWS:,}")
     planes = {"dfn": 0, "dfncc": 2, "dfncc-thermal": 3}.get(spec.model, len(maps_of(spec.cell)))

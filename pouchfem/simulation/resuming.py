@@ -15,7 +15,10 @@ _MAY_CHANGE = ("protocol", "solver", "output", "format")
 def identity_of(spec: Spec) -> dict[str, Any]:
     """What a resumed case must share with the stored one."""
     case = _flat({key: value for key, value in spec.resolved.items() if key not in _MAY_CHANGE})
-    steps = [hashlib.sha256(step.digest.encode()).hexdigest()[:12] for step in spec.protocol.steps]
+    steps = []
+    for step, blocks in zip(spec.protocol.steps, spec.protocol.blocks, strict=True):
+        ends = "".join(f" {block.steps.start} {end.words}" for block in blocks for end in block.until)
+        steps.append(hashlib.sha256((step.digest + ends).encode()).hexdigest()[:12])
     return {"case": case, "steps": steps}
 
 

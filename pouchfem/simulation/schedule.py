@@ -10,11 +10,16 @@ from itertools import pairwise
 import numpy as np
 
 from pouchfem.arrays import Array
+from pouchfem.case.spec import Spec
 from pouchfem.case.steps import Control, Profile, Protocol, Step
+from pouchfem.geometry.resolution import through_cell_resistance
+from pouchfem.simulation.smoothing import FEWEST_ROWS, Leeway, smoothed
 
 DAY = 86400.0
 ABRUPT = 2.5
 """Where one straight piece of a followed file is so many times the next, the integrator's past would mislead it."""
+LONG = 25
+"""Near kinks a time step lands on each row of output. A straight piece with more rows than this starts afresh."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,7 @@ class Stretch:
     control: Control
     value: Callable[[float], float]
     kinks: list[float] | None
-    """Where a followed file changes slope, and its end; None for constant forcing."""
+    """Where a followed file changes slope, and its end; None if the forcing is smooth."""
 
     def next_kink(self, after: float) -> float:
         """The first after a time, or else the end."""
@@ -34,26 +39,57 @@ class Stretch:
         return kinks[min(bisect_right(kinks, after * (1 + 1e-13)), len(kinks) - 1)]
 
 
-def stretches(step: Step, one_c: float, voltage: float) -> Iterator[Stretch]:
-    """Split a step at its jumps and at the edges of its pulses. A C-rate becomes a current."""
-    control: Control = "current" if step.control == "c_rate" else step.control
-    scale = one_c if step.control == "c_rate" else 1.0
-    end = step.duration or max(DAY, 5 * likely_duration(step, one_c, voltage))
-    if not isinstance(step.value, Profile):
-        yield Stretch(0, end, control, partial(_constant, scale * step.value), None)
-        return
-    jumps = np.flatnonzero(np.diff(step.value.times) == 0) + 1
-    for times, values in zip(
-        np.split(step.value.times, jumps), np.split(scale * step.value.values, jumps), strict=True
-    ):
-        if len(times) < 2:
-            continue
-        kinks, edges = _kinks(times, values)
-        value = partial(_between, array("d", times.tobytes()), array("d", values.tobytes()))
-        for first, last in pairwise([0, *edges, len(kinks) - 1]):
-            if kinks[first] < end:
-                stop, inner = min(float(kinks[last]), end), kinks[first + 1 : last]
-                yield Stretch(float(kinks[first]), stop, control, value, [*inner[inner < stop].tolist(), stop])
+class Schedule:
+    """Splits steps into stretches. A followed file is smoothed as far as the time steps' tolerance allows."""
+
+    def __init__(self, spec: Spec, one_c: float, tolerance: float) -> None:
+        self._spec, self._one_c, self._tolerance = spec, one_c, tolerance
+        self._voltage = sum(spec.protocol.voltage_limits) / 2
+        self._last: tuple[Step, list[Stretch]] | None = None
+
+    def stretches(self, step: Step) -> list[Stretch]:
+        """Split a step at its jumps and at the edges of its pulses. A C-rate becomes a current."""
+        control: Control = "current" if step.control == "c_rate" else step.control
+        scale = self._one_c if step.control == "c_rate" else 1.0
+        end = step.duration or max(DAY, 5 * likely_duration(step, self._one_c, self._voltage))
+        if not isinstance(step.value, Profile):
+            return [Stretch(0, end, control, partial(_constant, scale * step.value), None)]
+        if self._last is None or self._last[0] is not step:
+            found: list[Stretch] = []
+            for times, values in _between_jumps(step.value.times, scale * step.value.values, end):
+                if not step.value.every_row and len(times) >= FEWEST_ROWS:
+                    times, values = smoothed(times, values, self._leeway(step, control))
+                found += _split(times, values, control, LONG * (step.period or self._spec.output.interval))
+            self._last = step, found
+        return self._last[1]
+
+    def _leeway(self, step: Step, control: Control) -> Leeway:
+        """What moves the voltage, or the state of charge, by about as much as the time steps' own errors add up to."""
+        cell, spec = self._spec.cell, self._spec
+        temperature = min(spec.initial_temperature, step.ambient or spec.initial_temperature)
+        resistance = through_cell_resistance(cell, temperature) * cell.areal_capacity / self._one_c
+        amperes = {"current": 1, "power": self._voltage, "voltage": resistance}[control]
+        return Leeway(amperes * 25 * self._tolerance / resistance, amperes * 5 * self._tolerance * 3600 * self._one_c)
+
+
+def _between_jumps(times: Array, values: Array, end: float) -> Iterator[tuple[Array, Array]]:
+    """The parts of a profile in which time rises, up to an end."""
+    jumps = np.flatnonzero(np.diff(times) == 0) + 1
+    for part, heights in zip(np.split(times, jumps), np.split(values, jumps), strict=True):
+        if len(part) > 1 and part[0] < end:
+            cut = part if part[-1] <= end else np.append(part[part < end], end)
+            yield cut, np.interp(cut, part, heights)
+
+
+def _split(times: Array, values: Array, control: Control, long: float) -> Iterator[Stretch]:
+    """At the edges of pulses, and round each straight piece that is `long`, which needs no care for kinks."""
+    kinks, edges = _kinks(times, values)
+    straight = np.flatnonzero(np.diff(kinks) > long)
+    value = partial(_between, array("d", times.tobytes()), array("d", values.tobytes()))
+    for first, last in pairwise(sorted({0, *edges, *straight.tolist(), *(straight + 1).tolist(), len(kinks) - 1})):
+        smooth = last == first + 1 and kinks[last] - kinks[first] > long
+        inner = None if smooth else kinks[first + 1 : last + 1].tolist()
+        yield Stretch(float(kinks[first]), float(kinks[last]), control, value, inner)
 
 
 def _kinks(times: Array, values: Array) -> tuple[Array, list[int]]:
@@ -81,6 +117,9 @@ def likely_duration(step: Step, one_c: float, voltage: float) -> float:
         return step.duration or 1800.0
     amperes = {"c_rate": step.value * one_c, "power": step.value / voltage, "resistance": voltage / step.value}
     nominal = 3600 * one_c / abs(amperes.get(step.control, step.value))
+    for end in step.until:
+        if end.quantity in ("charge", "energy"):
+            nominal = min(nominal, nominal * end.value / (one_c * (voltage if end.quantity == "energy" else 1)))
     return step.duration if step.duration and step.duration < 1.5 * nominal else nominal
 
 

@@ -11,13 +11,17 @@ class Timetable:
     """Rows come at the multiples of one interval, and frames, if there are any, at those of another."""
 
     def __init__(self, output: OutputSettings, duration: float) -> None:
-        self._row = output.interval
+        self._row, self._origin = self._usual = output.interval, 0.0
         usual = output.interval * math.ceil(duration / output.interval / FRAMES)
         self._frame = (output.field_interval or usual) if output.fields else None
 
+    def begin_step(self, start: float, period: float | None) -> None:
+        """A step with a period of its own counts its rows from its start."""
+        self._row, self._origin = (period, start) if period else self._usual
+
     def rows(self, after: float, until: float, closing: bool) -> list[float]:
         """Those in (after, until]. A `closing` step has a last row of its own, which stands for `until`."""
-        times = _multiples(self._row, after, until)
+        times = [self._origin + time for time in _multiples(self._row, after - self._origin, until - self._origin)]
         if closing and times and math.isclose(times[-1], until, rel_tol=1e-12, abs_tol=1e-9 * self._row):
             times.pop()
         return times
@@ -28,7 +32,7 @@ class Timetable:
 
     def next_before(self, after: float, limit: float) -> float | None:
         """The first row or frame after a time, if that is clearly before a limit."""
-        due = (_count(self._row, after) + 1) * self._row
+        due = self._origin + (_count(self._row, after - self._origin) + 1) * self._row
         if self._frame:
             due = min(due, (_count(self._frame, after) + 1) * self._frame)
         return due if due < limit - 1e-9 * self._row else None
@@ -36,7 +40,7 @@ class Timetable:
 
 def _count(interval: float, time: float) -> int:
     """How many intervals a time holds, give or take round-off."""
-    return math.floor(time / interval * (1 + 1e-13) + 1e-9)
+    return math.floor(time / interval * (1 + 1e-13) + 1e-7)
 
 
 def _multiples(interval: float, after: float, until: float) -> list[float]:

@@ -19,7 +19,7 @@ class Schur:
         """`x` is where it works, and leaves each solution."""
         layout, derivative = system.workspace.layout, system.derivative(exact)
         blocks = system.blocks[:0] if exact else system.blocks
-        columns = Elimination(blocks, len(layout), layout.zero, derivative.parts)
+        columns = Elimination(blocks, len(layout), (layout.zero, layout.held), derivative.parts)
 
         self._weights, self._x = system.workspace.weights, x
         self._differentiate, self._factor = Program(derivative.calls), Program(columns.factor)

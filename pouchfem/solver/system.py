@@ -4,10 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from pouchfem.arrays import Array, Indices
+from pouchfem.arrays import Array, Indices, Mask
 from pouchfem.engine.system import Derivative, Workspace
 from pouchfem.runtime import MPI
 
@@ -37,7 +34,7 @@ class System:
     """How many of the last unknowns are constraints, which multigrid must not see."""
     scale: Array
     """The error in each unknown that a tolerance of 1 would allow."""
-    algebraic: NDArray[np.bool_]
+    algebraic: Mask
     limits: Sequence[Limits]
     neglected: Callable[[float], float]
     """An estimate, at a shift, of what the inexact matrix leaves out relative to what it keeps."""

@@ -34,7 +34,7 @@ def dense(parts, size):
 def test_blocks_and_their_remainder_solve_the_whole_system(seed):
     generator = np.random.default_rng(seed)
     block, size, parts = random_system(generator)
-    elimination, x, inner = Elimination(block, size + 1, size, parts), np.zeros(size + 1), len(block)
+    elimination, x, inner = Elimination(block, size + 1, [size], parts), np.zeros(size + 1), len(block)
     for _ in range(2):  # the second time with other values
         Program(elimination.factor)()
         truth = generator.uniform(-1, 1, size)

@@ -19,9 +19,10 @@ UNITS: dict[str, dict[str, float]] = {
     "s": {"s": 1, "ms": 1e-3, "min": 60, "h": 3600, "day": 86400},
     "V": {"V": 1, "mV": 1e-3},
     "A": {"A": 1, "mA": 1e-3, "uA": 1e-6, "kA": 1e3},
-    "W": {"W": 1, "mW": 1e-3, "kW": 1e3},
-    "Ohm": {"Ohm": 1, "mOhm": 1e-3, "kOhm": 1e3},
+    "W": {"W": 1, "mW": 1e-3, "kW": 1e3, "MW": 1e6},
+    "Ohm": {"Ohm": 1, "mOhm": 1e-3, "kOhm": 1e3, "MOhm": 1e6},
     "A.h": {"A.h": 1, "mA.h": 1e-3},
+    "W.h": {"W.h": 1, "mW.h": 1e-3, "kW.h": 1e3, "MW.h": 1e6},
     "A.h/m2": {"A.h/m2": 1, "mA.h/cm2": 10},
     "V/K": {"V/K": 1, "mV/K": 1e-3, "uV/K": 1e-6},
     "S/m": {"S/m": 1, "S/cm": 100, "mS/cm": 0.1, "MS/m": 1e6},
@@ -59,6 +60,13 @@ _WORDS = {
     "kOhm": "kω kohm",
     "A.h": "ah",
     "mA.h": "mah",
+    "mW": "mw",
+    "MW": "megaw megawatt",
+    "MOhm": "megaω megaohm",
+    "W.h": "wh",
+    "mW.h": "mwh mw.h",
+    "kW.h": "kwh",
+    "MW.h": "megawh megaw.h",
 }
 _ALIASES = {word: unit for unit, words in _WORDS.items() for word in words.split()}
 
@@ -98,6 +106,8 @@ def find_unit(word: str, base: str) -> str | None:
     if word in known:
         return word
     lower = word.lower().replace(" ", "")
+    if word[:1] == "M" and f"M{base}" in known:
+        lower = f"mega{lower[1:]}"
     if base == "K" and lower == "c":
         return "degC"
     for form in (lower, lower.removesuffix("s")):

@@ -9,6 +9,7 @@ import numpy as np
 from pouchfem.case.keys import DECLARING, ELECTRODES, LAYERS, POROUS
 from pouchfem.case.laws import Formula
 from pouchfem.case.report import Refusal, Report, Tree
+from pouchfem.case.resolve.start import at_rest_voltage, stoichiometry_at
 from pouchfem.engine.declarations import parameters_of
 from pouchfem.mechanisms import MECHANISMS
 from pouchfem.physics import ranges
@@ -18,7 +19,6 @@ from pouchfem.physics.point import Mechanism
 MOST_VOLUME = 1.001
 """Porosity and active fraction may sum to this: published figures are rounded."""
 
-_MARGIN = 1e-6
 _GRID = np.linspace(0.002, 0.998, 167)
 _POSSIBLE = {ranges.X_STOICHIOMETRY: _GRID, ranges.X_CONCENTRATION: 4000 * _GRID, ranges.T: np.array([278.15, 318.15])}
 
@@ -38,7 +38,11 @@ def build_cell(values: Tree, given: Tree, area: float | None, report: Report) ->
     for name in (*LAYERS, "electrolyte"):
         acting = {"mechanisms": mechanisms[name]} if name in ELECTRODES else {}
         parts[name] = _filled(DECLARING[name][0], values[name], **acting)
-    return _filled(Cell, values["cell"], **parts)
+    cell = _filled(Cell, values["cell"], **parts)
+    if "voltage" in given.get("initial", {}):
+        with report.at("initial.voltage"):
+            return at_rest_voltage(cell, values, given)
+    return cell
 
 
 def _filled(declaring: Any, table: Tree, **others: Any) -> Any:
@@ -87,10 +91,7 @@ def _set_stoichiometry(layer: str, values: Tree, given: Tree, report: Report) ->
         if soc_given:
             report.notice(f"{layer}.initial_stoichiometry", "is used in place of initial.soc for this electrode")
     elif soc_given or "initial_stoichiometry" not in table:
-        soc = values["initial"]["soc"]
-        share = soc if layer == "negative_electrode" else 1 - soc
-        # A particle that is exactly full or empty has no exchange current.
-        table["initial_stoichiometry"] = min(max(low * (1 - share) + high * share, _MARGIN), 1 - _MARGIN)
+        table["initial_stoichiometry"] = float(stoichiometry_at(values["initial"]["soc"], layer, low, high))
 
 
 def _check_laws(values: Tree, report: Report) -> None:

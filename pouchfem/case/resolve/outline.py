@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pouchfem.arrays import Array
+from pouchfem.arrays import Array, Mask
 from pouchfem.case import limits, polygons
 from pouchfem.case.formats import units
 from pouchfem.case.formats.text import digest, read_bytes
@@ -26,7 +25,7 @@ class Outline:
     file: Path | None = None
     is_slice: bool = False
 
-    def contains(self, y: Array, z: Array) -> NDArray[np.bool_]:
+    def contains(self, y: Array, z: Array) -> Mask:
         """Which points are in the cell or on its outer boundary."""
         points = np.column_stack([y, z])
         outer = polygons.rounded(self.polygon, self.radius)

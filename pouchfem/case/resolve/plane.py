@@ -121,7 +121,8 @@ class Sampler:
         merged = {name: formula for table in tables for name, formula in (table or {}).items()}
         self.check(merged["h"], points)
         self.check(merged["ambient"], points)
-        return Surface(merged["h"].law, merged["ambient"].law)
+        own_coolant = any("ambient" in (table or {}) for table in tables[1:])
+        return Surface(merged["h"].law, merged["ambient"].law, in_open_air=not own_coolant)
 
 
 def build_cooling(table: Tree, sampler: Sampler, report: Report) -> Cooling:

@@ -1,15 +1,20 @@
 """From the [protocol] table to its steps, with repeats written out."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pouchfem.case import limits
-from pouchfem.case.formats.cycles import read_cycle
-from pouchfem.case.formats.sentences import Sentence, parse_sentence
+from pouchfem.case.formats.sentences import Sentence, parse_ends, parse_sentence
 from pouchfem.case.formats.text import Located, digest
+from pouchfem.case.keys import FOLLOWED_QUANTITIES
 from pouchfem.case.report import Refusal, Report, Tree, show
-from pouchfem.case.steps import Condition, Control, Profile, Protocol, Step
+from pouchfem.case.resolve.followed import Followed, Request, follow
+from pouchfem.case.steps import Block, Condition, Control, Profile, Protocol, Step
+
+_NOISE = 0.02
+"""Volts by which a measured voltage may pass the limits."""
 
 
 def build_protocol(values: Tree, report: Report) -> Protocol | None:
@@ -24,118 +29,172 @@ def build_protocol(values: Tree, report: Report) -> Protocol | None:
     if (count := _count(table)) > limits.STEPS:
         report.problem("protocol.steps", f"the repeats make {count:,} steps, and the limit is {limits.STEPS:,}")
         return None
-    sign = 1 if table["discharge_sign"] == "positive" else -1
-    steps = _Reader(window, sign, values["thermal"] == "isothermal", report).block(table, "protocol")
+    steps, blocks = _Reader(table, window, values["thermal"] == "isothermal", report).block(table, "protocol")
     _check_output(steps, values["output"], report)
     hottest, start = table.get("temperature_limit"), values["initial"].get("temperature")
     if hottest and start and hottest <= start:
         report.problem("protocol.temperature_limit", f"{hottest:g} K is not above the initial {start:g} K")
     if not window:
         return None
-    return Protocol(steps=tuple(steps), voltage_limits=(window[0], window[1]), temperature_limit=hottest)
+    within: list[tuple[Block, ...]] = [()] * len(steps)
+    for block in blocks:
+        for number in block.steps:
+            within[number] += (block,)
+    return Protocol(
+        steps=tuple(steps), blocks=tuple(within), voltage_limits=(window[0], window[1]), temperature_limit=hottest
+    )
+
+
+def _is_block(entry: Any) -> bool:
+    return isinstance(entry, dict) and "steps" in entry
 
 
 def _count(block: Tree) -> int:
-    return block.get("repeat", 1) * sum(_count(entry) if isinstance(entry, dict) else 1 for entry in block["steps"])
+    return block.get("repeat", 1) * sum(_count(entry) if _is_block(entry) else 1 for entry in block["steps"])
 
 
 def _check_output(steps: list[Step], output: Tree, report: Report) -> None:
     seconds = sum(step.duration or 0 for step in steps)
-    most = {"interval": (limits.OUTPUT_ROWS, "rows"), "field_interval": (limits.FIELD_FRAMES, "frames")}
-    for key, (limit, things) in most.items():
-        if key in output and (key == "interval" or output["fields"]) and seconds / output[key] > limit:
-            report.problem(
-                f"output.{key}",
-                f"{output[key]:g} s over the protocol's {seconds:g} s makes {seconds / output[key]:.3g} {things}, "
-                f"and the limit is {limit:,}",
-            )
+    rows = sum((step.duration or 0) / (step.period or output["interval"]) for step in steps)
+    if rows > limits.OUTPUT_ROWS:
+        key = "protocol.steps" if any(step.period for step in steps) else "output.interval"
+        report.problem(
+            key, f"the protocol's {seconds:g} s make {rows:.3g} rows, and the limit is {limits.OUTPUT_ROWS:,}"
+        )
+    if output["fields"] and (frames := seconds / output.get("field_interval", math.inf)) > limits.FIELD_FRAMES:
+        report.problem(
+            "output.field_interval",
+            f"the protocol's {seconds:g} s make {frames:.3g} frames, and the limit is {limits.FIELD_FRAMES:,}",
+        )
 
 
 class _Reader:
     """Reads each distinct sentence, and each followed file, once."""
 
-    def __init__(self, window: list[float] | None, sign: int, isothermal: bool, report: Report) -> None:
-        self.window = window
-        self.sign = sign
-        self.isothermal = isothermal
-        self.report = report
+    def __init__(self, table: Tree, window: list[float] | None, isothermal: bool, report: Report) -> None:
+        self.window, self.isothermal, self.report = window, isothermal, report
+        self.sign = 1 if table["discharge_sign"] == "positive" else -1
+        self.every_row = table.get("every_row", False)
         self.steps: dict[tuple[str, Path], Step | None] = {}
-        self.files: dict[tuple[Path, Control | None], tuple[Control, Profile, str]] = {}
+        self.files: dict[Request, Followed] = {}
 
-    def block(self, block: Tree, key: str) -> list[Step]:
-        steps = []
-        for number, entry in enumerate(block["steps"], 1):
+    def block(self, table: Tree, key: str) -> tuple[list[Step], list[Block]]:
+        """Its steps with their repeats; and the blocks among them that have conditions, outer ones first."""
+        steps: list[Step] = []
+        blocks: list[Block] = []
+        for number, entry in enumerate(table["steps"], 1):
             here = f"{key}.steps[{number}]"
-            if isinstance(entry, dict):
-                steps += self.block(entry, here)
-                continue
-            known = (str(entry), entry.folder)
-            if known not in self.steps:
-                self.steps[known] = None
-                try:
-                    self.steps[known] = self.step(entry, here)
-                except Refusal as refusal:
-                    self.report.problem(here, f"{show(entry)}: {refusal}")
-            if step := self.steps[known]:
+            if _is_block(entry):
+                more, inner = self.block(entry, here)
+                blocks += [_moved(block, len(steps)) for block in inner]
+                steps += more
+            elif step := self.entry(entry, here):
                 steps.append(step)
-        return steps * block.get("repeat", 1)
+        repeat = table.get("repeat", 1)
+        blocks = [_moved(block, turn * len(steps)) for turn in range(repeat if blocks else 0) for block in blocks]
+        if "until" in table:
+            with self.report.at(f"{key}.until"):
+                blocks.insert(0, Block(range(repeat * len(steps)), parse_ends(table["until"])))
+        return steps * repeat, blocks
 
-    def step(self, text: Located, key: str) -> Step:
-        sentence = self.ends(parse_sentence(text), key)
+    def entry(self, entry: Located | Tree, key: str) -> Step | None:
+        if isinstance(entry, dict):
+            with self.report.at(key):
+                return self.followed(entry, key)
+            return None
+        known = (str(entry), entry.folder)
+        if known not in self.steps:
+            self.steps[known] = None
+            try:
+                sentence = parse_sentence(entry)
+                request = Request(entry.path(sentence.file), sentence.control, (), 1, self.every_row)
+                self.steps[known] = self.step(" ".join(entry.split()), sentence, request, key)
+            except Refusal as refusal:
+                self.report.problem(key, f"{show(entry)}: {refusal}")
+        return self.steps[known]
+
+    def followed(self, table: Tree, key: str) -> Step:
+        wanted = {name for name in FOLLOWED_QUANTITIES if name in table or name == table.get("as")}
+        if len(wanted) > 1:
+            raise Refusal(f"it can follow only one of {' and '.join(sorted(wanted))}")
+        control: Any = min(wanted, default=None)
+        sentence = Sentence(
+            drive="follow",
+            control=control,
+            file=table["follow"],
+            until=parse_ends(table["until"]) if "until" in table else (),
+            duration=table.get("duration"),
+            ambient=table.get("ambient"),
+            period=table.get("period"),
+        )
+        named = tuple((name, str(table[name])) for name in ("time", *FOLLOWED_QUANTITIES) if name in table)
+        every_row = bool(table.get("every_row", self.every_row))
+        request = Request(table["follow"].path(), control, named, table.get("scale", 1), every_row)
+        return self.step(f"Follow {table['follow']}", sentence, request, key)
+
+    def step(self, text: str, sentence: Sentence, request: Request, key: str) -> Step:
+        sentence = self.checked(sentence, key)
         control, duration = sentence.control, sentence.duration
         value: Any = sentence.value
         fingerprint = repr(value)
         if sentence.file:
-            control, value, fingerprint = self.follow(text.path(sentence.file), control, key)
-            last = float(value.times[-1])
-            if duration is not None and duration > last:
-                self.report.notice(key, f"the file ends after {last:g} s, and so does the step")
-            duration = min(duration or last, last)
+            if request not in self.files:
+                self.files[request] = follow(request, self.sign, key, self.report)
+            control, value, fingerprint = self.files[request]
+            self.check_followed(control, value, duration, key)
+            duration = min(duration or math.inf, float(value.times[-1]))
         assert control is not None
-        ends = sorted({f"{end.quantity} {end.value!r} {end.direction}" for end in sentence.until})
+        ends = sorted({end.words for end in sentence.until})
+        ambient = [] if sentence.ambient is None else [f"at {sentence.ambient!r}"]
         return Step(
-            text=" ".join(text.split()),
+            text=text,
             control=control,
             value=value,
             duration=duration,
             until=sentence.until,
-            digest=digest(control, fingerprint, repr(duration), *ends),
+            ambient=sentence.ambient,
+            period=sentence.period,
+            digest=digest(control, fingerprint, repr(duration), *ends, *ambient),
         )
 
-    def ends(self, sentence: Sentence, key: str) -> Sentence:
-        """Check a sentence's ends against the rest of the case, and give one to a step that has none."""
-        if sentence.period:
-            self.report.notice(key, "a step's own period is ignored; output.interval sets the spacing of rows")
+    def check_followed(self, control: Control, profile: Profile, duration: float | None, key: str) -> None:
+        if duration is not None and duration > profile.times[-1]:
+            self.report.notice(key, f"the file ends after {profile.times[-1]:g} s, and so does the step")
+        if control == "voltage" and self.window:
+            past = max(self.window[0] - profile.values.min(), profile.values.max() - self.window[1])
+            if past > _NOISE:
+                raise Refusal(f"its voltage goes {past:.3g} V outside {self.limits}")
+
+    @property
+    def limits(self) -> str:
+        assert self.window
+        return f"protocol.voltage_limits, {self.window[0]:g} to {self.window[1]:g} V"
+
+    def checked(self, sentence: Sentence, key: str) -> Sentence:
+        """Check a sentence against the rest of the case, and give an end to a step that has none."""
+        if sentence.doubtful:
+            self.report.notice(key, "its M is read as milli; for mega, write MW or MOhm in a sentence in lower case")
         if self.isothermal and any(end.quantity == "temperature" for end in sentence.until):
             only = sentence.duration is None and all(end.quantity == "temperature" for end in sentence.until)
-            if only and sentence.verb in ("rest", "hold"):
+            if only and sentence.drive in ("rest", "hold"):
                 raise Refusal("it would never end, because the temperature of an isothermal case does not change")
             self.report.notice(key, "the case is isothermal, so its temperature does not change")
         if self.window is None:
             return sentence
         low, high = self.window
-        window = f"protocol.voltage_limits, {low:g} to {high:g} V"
-        if sentence.verb == "hold" and not low <= sentence.value <= high:
-            raise Refusal(f"{sentence.value:g} V is outside {window}")
+        if sentence.drive == "hold" and not low <= sentence.value <= high:
+            raise Refusal(f"{sentence.value:g} V is outside {self.limits}")
         for end in sentence.until:
             if end.quantity == "voltage" and not low <= end.value <= high:
                 outcome = "the run ends at the limit first"
                 if end.direction == (1 if end.value < low else -1):
                     outcome = "the step will be skipped"
-                self.report.notice(key, f"{end.value:g} V is outside {window}: {outcome}")
-        if sentence.verb in ("charge", "discharge") and sentence.duration is None and not sentence.until:
-            limit = Condition("voltage", high, 1) if sentence.verb == "charge" else Condition("voltage", low, -1)
+                self.report.notice(key, f"{end.value:g} V is outside {self.limits}: {outcome}")
+        if sentence.drive in ("charge", "discharge") and sentence.duration is None and not sentence.until:
+            limit = Condition("voltage", high, 1) if sentence.drive == "charge" else Condition("voltage", low, -1)
             return replace(sentence, until=(limit,))
         return sentence
 
-    def follow(self, path: Path, wanted: Control | None, key: str) -> tuple[Control, Profile, str]:
-        if (path, wanted) not in self.files:
-            control, times, values, *_ = read_cycle(path, wanted, {}, key, self.report)
-            values = self.sign * values + 0.0
-            if (values[1:] + values[:-1]) @ (times[1:] - times[:-1]) < 0:
-                self.report.notice(
-                    key, "the file charges the cell overall; if it should discharge, change protocol.discharge_sign"
-                )
-            times.flags.writeable = values.flags.writeable = False
-            self.files[path, wanted] = control, Profile(times, values), digest(times.tobytes(), values.tobytes())
-        return self.files[path, wanted]
+
+def _moved(block: Block, by: int) -> Block:
+    return replace(block, steps=range(block.steps.start + by, block.steps.stop + by))

@@ -1,0 +1,53 @@
+"""The files that a protocol follows, as profiles in pouchfem's own sign."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pouchfem.case.formats.cycles import Log, read_cycle
+from pouchfem.case.formats.text import digest
+from pouchfem.case.report import Report, printable
+from pouchfem.case.steps import Control, Profile
+
+_PASSED = {"current": "A.h", "power": "W.h", "c_rate": "times the nominal capacity"}
+
+
+class Request(NamedTuple):
+    """What a step asks of a file. `named` pairs "time" or a control with a column's header."""
+
+    path: Path
+    wanted: Control | None
+    named: tuple[tuple[str, str], ...]
+    scale: float
+    every_row: bool
+
+
+class Followed(NamedTuple):
+    """What a file controls, its profile, and a digest of that."""
+
+    control: Control
+    profile: Profile
+    fingerprint: str
+
+
+def follow(request: Request, sign: int, key: str, report: Report) -> Followed:
+    """Read a file whose discharge has a `sign`, and tell the user what was found there."""
+    log = read_cycle(request.path, request.wanted, dict(request.named), key, report)
+    has_sign = log.control != "voltage" and not log.oriented
+    times, values = log.times, (sign if has_sign else 1) * request.scale * log.values + 0.0
+    report.notice(key, _account(request, log._replace(values=values)))
+    if has_sign and np.trapezoid(values, times) < 0:
+        report.notice(key, "the file charges the cell overall; if it should discharge, change protocol.discharge_sign")
+    times.flags.writeable = values.flags.writeable = False
+    return Followed(log.control, Profile(times, values, request.every_row), digest(times.tobytes(), values.tobytes()))
+
+
+def _account(request: Request, log: Log) -> str:
+    scaled = f", times {request.scale:g}" if request.scale != 1 else ""
+    head = f"{printable(request.path.name)} is followed by {log.columns}{scaled}: {log.times[-1]:.10g} s"
+    if log.control == "voltage":
+        return f"{head}, between {log.values.min():.5g} and {log.values.max():.5g} V"
+    parts = (log.values[1:] + log.values[:-1]) / 2 * np.diff(log.times) / 3600
+    out, back = parts[parts > 0].sum(), abs(parts[parts < 0].sum())
+    return f"{head}, which discharge {out:.5g} and charge {back:.5g} {_PASSED[log.control]}"

@@ -1,0 +1,66 @@
+"""Takes the noise out of a followed file, where a straight line would do as well. Every kink costs a time step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pouchfem.arrays import Array
+
+FEWEST_ROWS = 8
+"""Of a run that is worth replacing: the line keeps four of them."""
+LARGEST_SHARE = 0.01
+"""No row moves by more than this share of the file's largest value, however little the cell would feel it."""
+
+
+class Leeway(NamedTuple):
+    """How far a file's values, and their integral over time, may be moved."""
+
+    value: float
+    integral: float
+
+
+def smoothed(times: Array, values: Array, leeway: Leeway) -> tuple[Array, Array]:
+    """Fewer rows, at rising times. Each run of rows that becomes a line keeps its two ends and its integral."""
+    leeway = leeway._replace(value=min(leeway.value, LARGEST_SHARE * np.abs(values).max()))
+    kept, values = np.ones(len(times), dtype=bool), values.copy()
+    waiting = _quiet_runs(times, values, leeway.value)
+    while waiting:
+        run = waiting.pop()
+        if run.stop - run.start < FEWEST_ROWS:
+            continue
+        line = _line(times[run], values[run])
+        moved = line - values[run]
+        drift = np.cumsum((moved[1:] + moved[:-1]) / 2 * np.diff(times[run]))
+        if np.abs(moved).max() <= leeway.value and np.abs(drift).max() <= leeway.integral:
+            if np.abs(np.diff(np.diff(values[run]) / np.diff(times[run]))).max() > 0:
+                values[run], kept[run.start + 2 : run.stop - 2] = line, False
+        else:
+            cut = run.start + _cut(times[run], values[run])
+            waiting += [slice(run.start, cut + 1), slice(cut, run.stop)]
+    return times[kept], values[kept]
+
+
+def _quiet_runs(times: Array, values: Array, allowed: float) -> list[slice]:
+    """Between the rows that stand too far from their neighbours to lie on any line with them."""
+    share = (times[1:-1] - times[:-2]) / (times[2:] - times[:-2])
+    standing_out = np.abs(values[:-2] + share * (values[2:] - values[:-2]) - values[1:-1]) > 2 * allowed
+    ends = np.flatnonzero(np.concatenate([[True], standing_out, [True]]))
+    long = np.flatnonzero(np.diff(ends) + 1 >= FEWEST_ROWS)
+    return [slice(first, last + 1) for first, last in zip(ends[long].tolist(), ends[long + 1].tolist(), strict=True)]
+
+
+def _line(times: Array, values: Array) -> Array:
+    """The least-squares line through the inner rows, at the height that keeps the integral; the ends stay."""
+    weights = (times[2:] - times[:-2]) / 2
+    inner = values[1:-1]
+    offsets = times[1:-1] - np.average(times[1:-1], weights=weights)
+    mean = np.average(inner, weights=weights)
+    slope = (weights * offsets) @ (inner - mean) / (weights @ offsets**2)
+    return np.concatenate([values[:1], mean + slope * offsets, values[-1:]])
+
+
+def _cut(times: Array, values: Array) -> int:
+    """The row that is furthest from the chord. In a long run it keeps from the ends, or the cost would be quadratic."""
+    chord = np.interp(times, times[[0, -1]], values[[0, -1]])
+    margin = 1 if len(times) < 2000 else len(times) // 50
+    return margin + int(np.abs(values - chord)[margin:-margin].argmax())
