@@ -3,7 +3,6 @@
 import gc
 import importlib
 import os
-import shlex
 import signal
 import sys
 from collections.abc import Sequence
@@ -20,10 +19,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     split = words.index("--") if "--" in words else len(words)
     options = parser().parse_args(words[:split])
     options.petsc = words[split + 1 :]
-    if options.petsc:
-        os.environ["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} {shlex.join(options.petsc)}"
     one_thread_each()
     try:
+        if options.petsc:
+            os.environ["PETSC_OPTIONS"] = " ".join([os.environ.get("PETSC_OPTIONS", ""), *map(_quoted, options.petsc)])
         return importlib.import_module(f"pouchfem.cli.{options.command}").main(options) or 0
     except InputError as error:
         return _report(2, *error.problems)
@@ -46,6 +45,13 @@ def program() -> int:
     if (runtime := sys.modules.get("pouchfem.runtime")) and sys.argv[1] == "run" and not sys.getprofile():
         runtime.leave(status)
     return status
+
+
+def _quoted(word: str) -> str:
+    """As PETSc reads its options, which knows double quotes and no way to escape them."""
+    if '"' in word:
+        raise InputError(f"the PETSc option {word!r} holds a double quote, which PETSc cannot read")
+    return word if word.split() == [word] else f'"{word}"'
 
 
 def _report(status: int, *lines: str) -> int:

@@ -7,11 +7,11 @@ import numpy as np
 
 from pouchfem.constants import FARADAY
 from pouchfem.engine.declarations import Bound, Law, Output, Parameter, Range, Value, Variable
-from pouchfem.engine.maths import clip, sinh, sqrt
+from pouchfem.engine.maths import clip, exp, sqrt
 from pouchfem.physics import outputs, ranges, sums
 from pouchfem.physics.materials import Electrode
 from pouchfem.physics.outputs import SIDES
-from pouchfem.physics.point import TRACE, Conditions, Mechanism, Point
+from pouchfem.physics.point import Conditions, Mechanism, Point, positive, supply
 
 FLOOR = 1e-10
 """Laws see stoichiometries no nearer than this to 0 or 1, so that a Newton iterate out of range gives no NaN."""
@@ -173,14 +173,17 @@ class Intercalation(Mechanism):
         return self.ocp(inside, at.temperature) + (at.temperature - at.reference_temperature) * entropic, entropic
 
     def exchange_current(self, stoichiometry: Value, at: Conditions) -> Value:
-        """j0. The root of s (1 - s) is rounded off to a line through zero, so a full or empty surface stays put."""
-        room = stoichiometry * (1 - stoichiometry) + FLOOR
-        root = room * sqrt(at.concentration / at.reference_concentration / sqrt(room * room + TRACE**2))
+        """j0"""
+        room = positive(stoichiometry * (1 - stoichiometry))
+        root = sqrt(room * at.concentration / at.reference_concentration)
         return FARADAY * self.rate_constant * at.arrhenius(self.rate_activation_energy) * root
 
     def current(self, overpotential: Value, stoichiometry: Value, at: Conditions) -> Value:
-        """j, per area of particle."""
-        return 2 * self.exchange_current(stoichiometry, at) * sinh(overpotential / (2 * at.thermal_voltage))
+        """j, per area of particle. Each direction stops when what it needs has run out."""
+        growth = exp(overpotential / (2 * at.thermal_voltage))
+        leaving = supply(stoichiometry) * growth
+        entering = supply(1 - stoichiometry) * at.salt_supply / growth
+        return self.exchange_current(stoichiometry, at) * (leaving - entering)
 
     def overpotential(self, current: Value, stoichiometry: Value, at: Conditions) -> Value:
         """The inverse of `current`, for numbers and arrays."""

@@ -11,10 +11,10 @@ from ufl import dot, grad
 from pouchfem.constants import FARADAY
 from pouchfem.engine.declarations import Bound, Value, Variable
 from pouchfem.engine.equations import Equations
-from pouchfem.engine.maths import log, sqrt
+from pouchfem.engine.maths import log
 from pouchfem.physics import outputs, sums
 from pouchfem.physics.materials import Cell, Collector, Electrode, Material, Porous
-from pouchfem.physics.point import TRACE, Conditions, Point
+from pouchfem.physics.point import Conditions, Point, positive, supply
 
 _POTENTIAL = Variable("potential", lives="on the mesh", algebraic=True, largest_move=0.1)
 """A longer step up an exponential overshoots."""
@@ -85,12 +85,11 @@ class _Layer:
         self._rise = equations.unknown(TEMPERATURE)
         temperature = equations.constant(start.temperature) + self._rise
         reference = equations.constant(cell.reference_temperature)
-        concentration = None
+        at = Conditions(temperature, None, reference, salt.reference_concentration)
         if porous:
-            concentration = salt.initial_concentration * _positive(equations.unknown(CONCENTRATION, initial=1))
-        self._point = Point(
-            equations, name, Conditions(temperature, concentration, reference, salt.reference_concentration)
-        )
+            ratio = equations.unknown(CONCENTRATION, initial=1)
+            at = replace(at, concentration=salt.initial_concentration * positive(ratio), salt_supply=supply(ratio))
+        self._point = Point(equations, name, at)
 
     def react(self, electrode: Electrode) -> None:
         """Let the mechanisms fill the sums."""
@@ -147,7 +146,7 @@ class _Layer:
         reaction = point.total(sums.CURRENT)
 
         # ln c is interpolated like the potential, so that the two cancel node by node where the salt runs out.
-        driving = salt.diffusion_potential(at) * grad(log(_positive(ratio))) - grad(potential)
+        driving = salt.diffusion_potential(at) * grad(log(positive(ratio))) - grad(potential)
         current = efficiency * salt.ionic_conductivity(at) * driving
         equations.balance(ELECTROLYTE_POTENTIAL, -point.total(sums.CHARGE), current, reaction)
         point.heat("Ohmic", ohmic_heat(current, potential))
@@ -164,8 +163,3 @@ class _Layer:
         """d(rho c_p T)/dt - div(lambda grad T) = the heats of every kind"""
         flux = -self.local("thermal_conductivity") * grad(self._rise)
         self.equations.balance(TEMPERATURE, capacity * self._rise, flux, self._point.total(sums.HEAT))
-
-
-def _positive(ratio: Value) -> Value:
-    """The concentration ratio that the laws see. Well above TRACE it differs by TRACE^2 / ratio."""
-    return (ratio + sqrt(ratio * ratio + 4 * TRACE**2)) / 2

@@ -8,11 +8,27 @@ from typing import ClassVar, NamedTuple
 from pouchfem.constants import FARADAY, GAS_CONSTANT
 from pouchfem.engine.declarations import Bound, Output, Value, Variable
 from pouchfem.engine.equations import Equations
-from pouchfem.engine.maths import exp
+from pouchfem.engine.maths import exp, maximum, minimum, sqrt
 from pouchfem.physics import outputs, sums
 
 TRACE = 1e-5
 """The share of the initial salt, or of a particle's capacity, below which the laws are smoothly rounded off."""
+OVERDRAFT = 5e-5
+"""Each such share by which a reaction overdraws its supply slows it by a factor of e."""
+
+
+def positive(share: Value) -> Value:
+    """The share that the laws see. Well above TRACE it differs by TRACE^2 / share."""
+    return (share + sqrt(share * share + 4 * TRACE**2)) / 2
+
+
+def supply(share: Value) -> Value:
+    """The factor on a reaction that uses something up: 1 while any is left.
+
+    A root of the share would stop it too, but with an infinite slope; and rounded off, a large overpotential beats it.
+    """
+    overdrawn = minimum(share, 0) / OVERDRAFT
+    return exp(maximum(1 - sqrt(1 + overdrawn * overdrawn), -200))
 
 
 @dataclass(frozen=True)
@@ -23,6 +39,8 @@ class Conditions:
     concentration: Value
     reference_temperature: Value
     reference_concentration: Value
+    salt_supply: Value = 1
+    """The factor on a reaction that takes lithium from the electrolyte."""
 
     @property
     def thermal_voltage(self) -> Value:

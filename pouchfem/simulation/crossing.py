@@ -22,8 +22,7 @@ class Crossing:
         self.state, self.reading, self.before, self.now = state, reading, 0.0, 0.0
         self.ending: Ending | None = None
         self.history = History(0.0, reading, stepper.order)
-        # A hold's current dies away, so a small error in the state moves the time at which it meets its end.
-        stepper.start(state.y, self._rough, share=0.1 if stretch.control == "voltage" else 1)
+        stepper.start(state.y, self._rough, stretch.share)
 
     def advance(self, limit: float) -> None:
         """Take a time step, no further than `limit`, and cut it short at the first ending within it."""

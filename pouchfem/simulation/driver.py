@@ -11,7 +11,7 @@ from pouchfem.errors import Interrupted, SolverError
 from pouchfem.models.model import Model
 from pouchfem.models.probe import Probe
 from pouchfem.results.checkpoint import Position
-from pouchfem.runtime import MPI, stage
+from pouchfem.runtime import MPI, PETSc, stage
 from pouchfem.simulation import endings
 from pouchfem.simulation.balances import Ledger
 from pouchfem.simulation.crossing import Crossing
@@ -20,7 +20,8 @@ from pouchfem.simulation.progress import Progress
 from pouchfem.simulation.recorder import Recorder
 from pouchfem.simulation.schedule import Schedule, Stretch, likely_durations
 from pouchfem.simulation.timetable import FRAMES, Timetable
-from pouchfem.solver.stepper import Stalled, Stepper
+from pouchfem.solver.mumps import FactorsFailed
+from pouchfem.solver.stepper import Stalled, Stepper, complaint
 
 
 class Driver:
@@ -57,6 +58,10 @@ class Driver:
         except Stalled as stall:
             cause = endings.likely_cause(steps[position.step], self.reading, self._ranges)
             raise self._failure(f"the solver failed: {stall}. Likely cause: {cause}") from None
+        except FactorsFailed as failure:
+            raise self._failure(str(failure)) from None
+        except PETSc.Error as error:
+            raise self._failure(f"PETSc failed: {complaint(error)}") from None
         position.ended = position.ended or self._explained("protocol complete")
         if position.last_row is None:
             self._record(0)

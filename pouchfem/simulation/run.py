@@ -6,6 +6,7 @@ import gc
 import itertools
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from pouchfem.runtime import MPI, PETSc, abort_others, everywhere, on_root, stage  # isort: skip
@@ -41,7 +42,8 @@ from pouchfem.simulation.recorder import Recorder
 from pouchfem.simulation.resuming import identity_of, starting_position
 from pouchfem.simulation.schedule import likely_durations
 from pouchfem.simulation.summary import summary_of
-from pouchfem.solver.stepper import Stepper
+from pouchfem.solver import options
+from pouchfem.solver.stepper import Stepper, complaint
 
 _RUNS = itertools.count()
 
@@ -52,7 +54,7 @@ def simulate(
     """Run a case on every rank of COMM_WORLD. All ranks return together, or all raise the same error."""
     comm, begun = MPI.COMM_WORLD, time.perf_counter()
     check_launcher()
-    spec = as_modelled(spec)
+    spec = as_modelled(replace(spec, notices=(*spec.notices, *options.notices())))
     with signals.caught() as received, contextlib.ExitStack() as held, np.errstate(all="ignore"):
         on_root(comm, lambda: held.enter_context(files.locked(folder)))
         position = on_root(comm, lambda: starting_position(folder, spec, resume, overwrite))
@@ -165,7 +167,9 @@ def _stepper(model: Model, y: np.ndarray) -> Stepper:
         stepper = Stepper(system_of(model), model.resolution.tolerance, settings.newton, settings.sheets, kinks)
         stepper.rehearse(y)
     except PETSc.Error as error:
-        raise InputError(f"PETSc refuses an option: {str(error).splitlines()[-1].removeprefix('[0] ')}") from None
+        typed = " ".join(options.changes())
+        advice = "; the Jacobian is never assembled, so see -sheets_pc_type or solver.newton" * ("-pc_" in typed)
+        raise InputError(f"PETSc cannot run with the options {typed!r}: {complaint(error)}{advice}") from None
     return stepper
 
 

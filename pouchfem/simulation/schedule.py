@@ -18,6 +18,8 @@ from pouchfem.simulation.smoothing import FEWEST_ROWS, Leeway, smoothed
 DAY = 86400.0
 ABRUPT = 2.5
 """Where one straight piece of a followed file is so many times the next, the integrator's past would mislead it."""
+GENTLE = 0.5
+"""The C-rate below which the tolerance shrinks with the current."""
 LONG = 25
 """Near kinks a time step lands on each row of output. A straight piece with more rows than this starts afresh."""
 
@@ -32,6 +34,8 @@ class Stretch:
     value: Callable[[float], float]
     kinks: list[float] | None
     """Where a followed file changes slope, and its end; None if the forcing is smooth."""
+    share: float
+    """Of the tolerance, that its time steps may use."""
 
     def next_kink(self, after: float) -> float:
         """The first after a time, or else the end."""
@@ -53,15 +57,24 @@ class Schedule:
         scale = self._one_c if step.control == "c_rate" else 1.0
         end = step.duration or max(DAY, 5 * likely_duration(step, self._one_c, self._voltage))
         if not isinstance(step.value, Profile):
-            return [Stretch(0, end, control, partial(_constant, scale * step.value), None)]
+            return [Stretch(0, end, control, partial(_constant, scale * step.value), None, self._share(step))]
         if self._last is None or self._last[0] is not step:
             found: list[Stretch] = []
             for times, values in _between_jumps(step.value.times, scale * step.value.values, end):
                 if not step.value.every_row and len(times) >= FEWEST_ROWS:
                     times, values = smoothed(times, values, self._leeway(step, control))
-                found += _split(times, values, control, LONG * (step.period or self._spec.output.interval))
+                long = LONG * (step.period or self._spec.output.interval)
+                found += _split(times, values, control, long, self._share(step))
             self._last = step, found
         return self._last[1]
+
+    def _share(self, step: Step) -> float:
+        """A hold's current dies away, so a small error moves its end. A small load has as small an overpotential."""
+        if step.control == "voltage":
+            return 0.1
+        if isinstance(step.value, Profile) or not step.value:
+            return 1
+        return float(np.clip(_amperes(step, self._one_c, self._voltage) / (GENTLE * self._one_c), 0.02, 1))
 
     def _leeway(self, step: Step, control: Control) -> Leeway:
         """What moves the voltage, or the state of charge, by about as much as the time steps' own errors add up to."""
@@ -81,7 +94,7 @@ def _between_jumps(times: Array, values: Array, end: float) -> Iterator[tuple[Ar
             yield cut, np.interp(cut, part, heights)
 
 
-def _split(times: Array, values: Array, control: Control, long: float) -> Iterator[Stretch]:
+def _split(times: Array, values: Array, control: Control, long: float, share: float) -> Iterator[Stretch]:
     """At the edges of pulses, and round each straight piece that is `long`, which needs no care for kinks."""
     kinks, edges = _kinks(times, values)
     straight = np.flatnonzero(np.diff(kinks) > long)
@@ -89,7 +102,7 @@ def _split(times: Array, values: Array, control: Control, long: float) -> Iterat
     for first, last in pairwise(sorted({0, *edges, *straight.tolist(), *(straight + 1).tolist(), len(kinks) - 1})):
         smooth = last == first + 1 and kinks[last] - kinks[first] > long
         inner = None if smooth else kinks[first + 1 : last + 1].tolist()
-        yield Stretch(float(kinks[first]), float(kinks[last]), control, value, inner)
+        yield Stretch(float(kinks[first]), float(kinks[last]), control, value, inner, share)
 
 
 def _kinks(times: Array, values: Array) -> tuple[Array, list[int]]:
@@ -111,12 +124,18 @@ def _between(times: Sequence[float], values: Sequence[float], time: float) -> fl
     return values[i - 1] + (values[i] - values[i - 1]) * (time - times[i - 1]) / (times[i] - times[i - 1])
 
 
+def _amperes(step: Step, one_c: float, voltage: float) -> float:
+    """The size of a steady load's current, at some voltage."""
+    assert not isinstance(step.value, Profile)
+    amperes = {"c_rate": step.value * one_c, "power": step.value / voltage, "resistance": voltage / step.value}
+    return abs(amperes.get(step.control, step.value))
+
+
 def likely_duration(step: Step, one_c: float, voltage: float) -> float:
     """Its duration, or the time in which its current would pass the nominal capacity, whichever is less."""
     if isinstance(step.value, Profile) or step.control == "voltage" or not step.value:
         return step.duration or 1800.0
-    amperes = {"c_rate": step.value * one_c, "power": step.value / voltage, "resistance": voltage / step.value}
-    nominal = 3600 * one_c / abs(amperes.get(step.control, step.value))
+    nominal = 3600 * one_c / _amperes(step, one_c, voltage)
     for end in step.until:
         if end.quantity in ("charge", "energy"):
             nominal = min(nominal, nominal * end.value / (one_c * (voltage if end.quantity == "energy" else 1)))

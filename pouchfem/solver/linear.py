@@ -8,8 +8,8 @@ from pouchfem.solver import options
 from pouchfem.solver.schur import Schur
 from pouchfem.solver.system import System
 
-SHIFT_RANGE = 1.4
-"""Factors serve while the shift stays within this ratio of theirs."""
+SHIFT_RANGE, CAREFUL_RANGE = 1.4, 1.02
+"""Factors serve while the shift stays within one of these ratios of theirs."""
 NEGLECTED = 1.0
 """Past this estimate of what the factors leave out, they serve only as a preconditioner."""
 MANY_ITERATIONS = 40
@@ -48,13 +48,14 @@ class LinearSolver:
         """Factor once, so that every solver has read its options."""
         self._schur.factor(shift)
 
-    def prepare(self, shift: float) -> bool:
+    def prepare(self, shift: float, careful: bool) -> bool:
         """Get ready for a solve at the last residual's state. Returns whether that took new factors."""
         self.shift = shift
         if self._giving_up:
             self._schur = Schur(self._system, True, "direct", self.solution)
             self._exact, self.stale, self._giving_up = True, True, False
-        refactor = self.stale or not 1 / SHIFT_RANGE < shift / self._factored_shift < SHIFT_RANGE
+        widest = CAREFUL_RANGE if careful else SHIFT_RANGE
+        refactor = self.stale or not 1 / widest < shift / self._factored_shift < widest
         if refactor:
             with _FACTOR:
                 self._schur.factor(shift)

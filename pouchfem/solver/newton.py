@@ -11,6 +11,7 @@ from pouchfem.arrays import Array
 from pouchfem.runtime import PETSc
 from pouchfem.solver import options
 from pouchfem.solver.linear import LinearSolver
+from pouchfem.solver.round_off import RoundOff
 from pouchfem.solver.system import System
 from pouchfem.solver.updates import Contraction, Ruler
 
@@ -30,6 +31,7 @@ class Newton:
         self._system, self._counts = system, counts
         self._linear = LinearSolver(system, method, sheets, tolerance / 20, counts)
         self.ruler, self._contraction = Ruler(system, tolerance, self._linear.solution.own), Contraction()
+        self.round_off = RoundOff()
         self._snes, self._settled = PETSc.SNES(), False
         self.operator = PETSc.Mat().createPython([(len(system.scale), None)] * 2, self, system.comm)
         self.operator.setUp()
@@ -80,7 +82,7 @@ class Newton:
         if snes != self._snes:
             self._snes, self._takes_whole_steps = snes, snes.getLineSearch().getType() in ("basic", "none")
             self._linear.serve(snes)
-        if self._linear.prepare(shift):
+        if self._linear.prepare(shift, careful=self.round_off.is_large):
             self._contraction.refactored()
 
     def mult(self, _matrix: PETSc.Mat, direction: PETSc.Vec, out: PETSc.Vec) -> None:
@@ -102,6 +104,7 @@ class Newton:
             self._linear.solution.own[:] = update.array_r
         size, fraction = self.ruler.measure()
         error, slow = self._contraction.judge(size, self._linear.drift)
+        self.round_off.left_over *= 2 * self._linear.drift
         solved, cut = self._linear.review(), fraction < 1
 
         self._converged = solved and not cut and error < ACCURACY
@@ -125,7 +128,7 @@ class Newton:
 
     def _test(self, snes: PETSc.SNES, iteration: int, _norms: tuple[float, float, float]) -> int:
         if iteration == 0:
-            self._linear.fresh, self._contraction.sizes = False, []
+            self._linear.fresh, self._contraction.sizes, self.round_off.left_over = False, [], 1.0
             return _REASON.ITERATING
         self._settled = False
         if self._converged:

@@ -1,6 +1,7 @@
 """Named presets of PETSc options, which give way to the user's own."""
 
 import contextlib
+import re
 from collections.abc import Iterator, Mapping
 
 from pouchfem.runtime import PETSc
@@ -58,20 +59,52 @@ NEWTON: Options = {
 }
 
 
+_BY_THE_PROTOCOL = "the protocol says how long a run lasts"
+_BY_UPDATES = "Newton's method is judged by its updates; set solver.tolerance"
+_WITHOUT_EFFECT = {
+    **dict.fromkeys(("ts_max_time", "ts_init_time", "ts_exact_final_time", "ts_run_steps"), _BY_THE_PROTOCOL),
+    **dict.fromkeys(("ts_time_span", "ts_eval_times"), "output.interval spaces the rows"),
+    **dict.fromkeys(("snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test"), _BY_UPDATES),
+}
+_ONLY_PRINTS = re.compile(r"monitor|view|converged_reason|^(log|options|malloc)_")
+
+
 def given(prefix: str) -> bool:
     """Whether the user has set any option with a prefix."""
     return bool(PETSc.Options(prefix).getAll())
 
 
-@contextlib.contextmanager
-def defaults(options: Options, prefix: str = "") -> Iterator[None]:
+def changes() -> list[str]:
+    """The user's options that may change how the equations are solved, as they were typed."""
+    pairs = PETSc.Options().getAll().items()
+    return [f"-{name} {value or ''}".strip() for name, value in pairs if not _ONLY_PRINTS.search(name)]
+
+
+def notices() -> list[str]:
+    """For the user's options that PETSc would read and pouchfem overrule."""
+    names = PETSc.Options().getAll()
+    reasons = {name: _WITHOUT_EFFECT.get(name.removeprefix("initial_")) for name in names}
+    return [f"The PETSc option -{name} has no effect: {reason}." for name, reason in reasons.items() if reason]
+
+
+def defaults(options: Options, prefix: str = "") -> contextlib.AbstractContextManager[None]:
     """Set those of the options that the user has not, for a while."""
     database = PETSc.Options(prefix or None)
-    added = [name for name in options if not database.hasName(name)]
-    for name in added:
-        database[name] = options[name]
+    return forced({name: value for name, value in options.items() if not database.hasName(name)}, prefix)
+
+
+@contextlib.contextmanager
+def forced(options: Options, prefix: str) -> Iterator[None]:
+    """Set some options for a while, whatever the user has."""
+    database = PETSc.Options(prefix or None)
+    before = {name: database.getString(name) for name in options if database.hasName(name)}
+    for name, value in options.items():
+        database[name] = value
     try:
         yield
     finally:
-        for name in added:
+        for name in options:
             del database[name]
+        for name, value in before.items():
+            database[name] = value
+            database.getString(name)  # or PETSc would report it as unused

@@ -5,7 +5,7 @@ import numpy as np
 from pouchfem.arrays import Array, Indices
 from pouchfem.engine.system import Triplets
 from pouchfem.runtime import MPI, PETSc
-from pouchfem.solver import options
+from pouchfem.solver import mumps, options
 from pouchfem.solver.system import System
 
 SMALL = 6000
@@ -37,10 +37,8 @@ class Sheets:
         self._matrix = _allocated(system.comm, own, rows, columns)
         self._right, self._solution = self._matrix.createVecs()
 
-        self._ksp = PETSc.KSP().create(self._comm)
-        self._ksp.setOptionsPrefix("sheets_")
-        self._ksp.setOperators(self._matrix)
-        self._ready = self._failed = False
+        self._ksp = PETSc.KSP()
+        self._failed = False
 
     def factor(self) -> None:
         """Factor, or build multigrid, for the triplets' present values."""
@@ -49,24 +47,36 @@ class Sheets:
             if self._failed:
                 return
             self._matrix.setValuesCOO(np.append(self._values, np.zeros(len(self._own_rows))))
-            if self._ready:
+            if self._ksp:
                 self._ksp.pc.setFailedReason(0)
                 self._ksp.pc.setUp()
-                self._failed = self._comm.allreduce(self._ksp.pc.getFailedReason() != 0, op=MPI.LOR)
             else:
-                self._configure()
+                self._configure({})
+            while self._has_failed() and (workspace := mumps.workspace_wanted(self._ksp.pc)):
+                self._configure({"mat_mumps_icntl_14": workspace})
 
-    def _configure(self) -> None:
+    def _has_failed(self) -> bool:
+        self._failed = self._comm.allreduce(self._ksp.pc.getFailedReason() != 0, op=MPI.LOR)
+        return self._failed
+
+    def _configure(self, forced: options.Options) -> None:
+        """Make a new solver, and set it up."""
+        self._ksp.destroy()
+        self._ksp = ksp = PETSc.KSP().create(self._comm)
+        ksp.setOptionsPrefix("sheets_")
+        ksp.setOperators(self._matrix)
         direct = options.SMALL_DIRECT if self._small else options.DIRECT
-        with options.defaults(options.GAMG if self._method == "gamg" else direct, "sheets_"):
-            self._ksp.setFromOptions()
-            if self._ksp.pc.getType() == "fieldsplit":
+        with (
+            options.forced(forced, "sheets_"),
+            options.defaults(options.GAMG if self._method == "gamg" else direct, "sheets_"),
+        ):
+            ksp.setFromOptions()
+            if ksp.pc.getType() == "fieldsplit":
                 parts = np.split(self._own_rows, [len(self._own_rows) - self._scalars])
                 sets = [PETSc.IS().createGeneral(part, self._comm) for part in parts]
-                self._ksp.pc.setFieldSplitIS(*zip(("planes", "scalars"), sets, strict=True))
-            self._ksp.setUp()
-            self._ksp.solve(self._right, self._solution)  # nested solvers read their options when they are first used
-        self._ready = True
+                ksp.pc.setFieldSplitIS(*zip(("planes", "scalars"), sets, strict=True))
+            ksp.setUp()
+            ksp.solve(self._right, self._solution)  # nested solvers read their options when they are first used
 
     def solve(self) -> None:
         """Replace the right-hand side in `unknowns` by the solution."""

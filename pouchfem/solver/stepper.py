@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator
 
@@ -16,6 +17,10 @@ from pouchfem.solver.system import System
 
 INSTANT = 1e9
 """The shift of a backward Euler step so short that only the algebraic unknowns move."""
+LOOSEST_NEWTON = 3e-5
+"""The next steps extrapolate what Newton leaves, which must stay where the kinetics are linear."""
+CONSISTENT_SHARE = 0.01
+"""Of the tolerance. What a start leaves counts as the error of the first step, however short that is."""
 FIRST_STEP = 1e-2
 SHORT_STEP = 1e-6
 PATIENCE = 200
@@ -35,6 +40,12 @@ def _unwrapped() -> Iterator[None]:
         raise (error.__cause__ or error) from None
 
 
+def complaint(error: PETSc.Error) -> str:
+    """PETSc's own words, without its list of calls."""
+    lines = [re.sub(r"^\[[0-9]+\] ", "", line) for line in str(error).splitlines()[1:]]
+    return ": ".join(line.rstrip(".") for line in lines if not re.match(r"\w+\(\) at |See https", line)) or str(error)
+
+
 class Stepper:
     """Steps a system one accepted step at a time. Its clock starts from 0 at each `start`."""
 
@@ -44,7 +55,7 @@ class Stepper:
         self._system = system
         self._tolerance = tolerance = PETSc.Options().getReal("ts_atol", tolerance)
         order = 3 if kinks and tolerance > 3e-6 else 4
-        self._newton = newton = Newton(system, tolerance, method, sheets, self.counts)
+        self._newton = newton = Newton(system, min(tolerance, LOOSEST_NEWTON), method, sheets, self.counts)
         self._y, residual = newton.operator.createVecs()
         self._between, self._allowed = self._y.duplicate(), self._y.duplicate()
 
@@ -72,8 +83,15 @@ class Stepper:
             snes.setFromOptions()
 
     def rehearse(self, y: Array) -> None:
-        """Meet now whatever is wrong with the forms or the options."""
-        self._newton.rehearse(y, INSTANT)
+        """Meet now whatever is wrong with the forms; and if the user has options, with a whole step under them."""
+        with _unwrapped():
+            self._newton.rehearse(y, INSTANT)
+            if options.changes():
+                with contextlib.suppress(Stalled):
+                    self.start(self.consistent(0, y).y)
+                    self.at(self.step(1.0) / 2)
+                self._ts.setStepNumber(0)
+                self.counts.clear()
 
     def _instant(self, _snes: PETSc.SNES, y: PETSc.Vec, out: PETSc.Vec) -> None:
         time, start = self._from
@@ -89,6 +107,7 @@ class Stepper:
         """A state with its algebraic unknowns solved for."""
         self._from = (time, y.copy())
         self._between.array_w[:] = y
+        self._newton.ruler.allow(CONSISTENT_SHARE)
         with _unwrapped():
             self._snes.solve(None, self._between)
         if self._snes.reason <= 0:
@@ -112,6 +131,7 @@ class Stepper:
         ts.setTimeStep(self._first_step)
         ts.restartStep()
         self._time, self._wanted, self._short = 0.0, self._first_step, 0
+        self._newton.round_off.restart(self.order)
         ts.monitor(ts.step_number, 0, self._y)
 
     def step(self, limit: float) -> float:
@@ -133,7 +153,8 @@ class Stepper:
         if ts.step_number > ts.max_steps:
             raise Stalled(f"it reached the limit of {ts.max_steps} time steps")
         self._time = limit if math.isclose(ts.time, limit, rel_tol=1e-13) else ts.time
-        self._wanted, self._size = ts.time_step, ts.time - ts.getPrevTime()
+        self._size = ts.time - ts.getPrevTime()
+        self._wanted = min(ts.time_step, self._newton.round_off.longest_after(self._size))
         self.state = State(self._y.array_r.copy(), self._newton.last_rates())
         """At the end of the last step."""
         self.counts["steps"] += 1

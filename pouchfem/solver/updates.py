@@ -27,7 +27,7 @@ class Ruler:
             calls.append(routine("check_moves", len(slots), *arguments))
         self._measure = Program(calls)
 
-    def allow(self, factors: Array) -> None:
+    def allow(self, factors: Array | float) -> None:
         """Weigh each unknown's update against its tolerance times a factor."""
         self._weights[:] = 1 / (self._allowed * factors)
 

@@ -1,0 +1,32 @@
+"""What MUMPS's error codes mean, and which of them more workspace cures."""
+
+from pouchfem.errors import SolverError
+from pouchfem.runtime import PETSc
+
+MOST_WORKSPACE = 3200
+"""Per cent above MUMPS's own estimate."""
+
+_SINGULAR = (-6, -10)
+_SHORT_OF_WORKSPACE = (-8, -9, -11, -14, -15, -17, -20)
+_CAUSES = dict.fromkeys(_SHORT_OF_WORKSPACE, "its workspace is too small")
+_CAUSES |= dict.fromkeys((-5, -7, -13), "it could not allocate memory; use more machines, or a coarser mesh")
+_CAUSES |= {-19: "it needs more memory than -sheets_mat_mumps_icntl_23 allows"}
+
+
+class FactorsFailed(SolverError):
+    """No shorter time step would help."""
+
+
+def workspace_wanted(pc: PETSc.PC) -> int | None:
+    """After a failed factorisation: the ICNTL(14) to try again with, or None if the matrix itself is to blame."""
+    if pc.getType() not in ("lu", "cholesky") or pc.getFactorSolverType() != "mumps":
+        return None
+    factors = pc.getFactorMatrix()
+    code, workspace = factors.getMumpsInfog(1), factors.getMumpsIcntl(14)
+    if code >= 0 or code in _SINGULAR:
+        return None
+    if code in _SHORT_OF_WORKSPACE and workspace < MOST_WORKSPACE and not factors.getMumpsIcntl(23):
+        return max(100, 2 * workspace)
+    cause = _CAUSES[-19] if code in _SHORT_OF_WORKSPACE and factors.getMumpsIcntl(23) else _CAUSES.get(code)
+    codes = f"INFOG(1) = {code} and INFOG(2) = {factors.getMumpsInfog(2)}"
+    raise FactorsFailed(f"MUMPS failed with {codes}: {cause or 'see its manual'}")
