@@ -1,6 +1,5 @@
-"""Drive cycles: a current, a power or a C-rate against time."""
+"""Logs and drive cycles: a current, a power, a C-rate or a voltage against time."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -8,97 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from pouchfem.arrays import Array
-from pouchfem.case.formats import units
-from pouchfem.case.formats.numerals import BadCell, is_clock, to_numbers, to_seconds
-from pouchfem.case.formats.tables import TextTable, split_header
-from pouchfem.case.report import Refusal, Report, show
+from pouchfem.case.formats import columns
+from pouchfem.case.formats.columns import BASES, DRIVES, NAMING, Column
+from pouchfem.case.formats.directions import find_states, orient, sign_of_discharge, state_columns
+from pouchfem.case.formats.numerals import BadCell, decimal_mark, last_place, to_numbers
+from pouchfem.case.formats.tables import TextTable
+from pouchfem.case.formats.timing import Clock, Clocks, label, step_columns
+from pouchfem.case.report import Refusal, Report
 from pouchfem.case.steps import Control
 
-_BASES = {"time": "s", "current": "A", "power": "W"}
-_CONTROLS: tuple[Control, ...] = ("current", "power", "c_rate")
-# For each quantity, the names of its column, from the surest to the least sure.
-_NAMES = {
-    "time": (
-        r"(test|total|elapsed|run|prog|program) ?time",
-        r"time|t|zeit|temps|tiempo",
-        r"(date ?)?time ?stamp|date ?time|absolute time",
-        r".*\btime\b.*",
-    ),
-    "current": (r"current|i|strom|courant|corriente", r"(cell|battery|applied|measured|load) current|current measured"),
-    "power": (r"power|p|leistung|puissance|potencia", r"(cell|battery|applied|measured|load) power"),
-    "c_rate": (r"c ?rate",),
-}
-
-
-def _candidates(header: list[str], quantity: str) -> list[tuple[int, str]]:
-    """The columns that are likeliest to hold `quantity`, with their units as written."""
-    ranked: dict[int, list[tuple[int, str]]] = {}
-    names = _NAMES[quantity]
-    for index, cell in enumerate(header[:1000]):
-        name, unit = split_header(cell, tuple(_BASES.values()))
-        known = units.find_unit(unit, _BASES[quantity]) if quantity in _BASES and unit else None
-        rank = next((n for n, pattern in enumerate(names) if re.fullmatch(pattern, name)), None)
-        if unit.lower() in ("c", "c-rate") and re.fullmatch(_NAMES["current"][0] + "|rate", name):
-            rank = 0 if quantity == "c_rate" else None
-        elif name in ("t", "p") and unit and not known and ":" not in unit:
-            rank = None  # a temperature or a pressure
-        elif rank is None and known:
-            rank = len(names)
-        if rank is not None:
-            ranked.setdefault(rank, []).append((index, unit))
-    return ranked[min(ranked)] if ranked else []
-
-
-def _is_header(cells: list[str]) -> bool:
-    return bool(_candidates(cells, "time")) and any(_candidates(cells, control) for control in _CONTROLS)
-
-
-def _column(table: TextTable, quantity: str, what: str) -> tuple[int, str]:
-    header = table.header or []
-    found = _candidates(header, quantity)
-    if len(found) > 1:
-        names = " and ".join(show(header[index]) for index, _ in found[:3])
-        raise Refusal(f"{table.name}: {names} could each be the {what}; remove or rename all but one")
-    if not found:
-        raise Refusal(
-            f"{table.name} has no column for the {what} among {', '.join(map(show, header[:12]))}; "
-            "name the columns 'Time [s]' and 'Current [A]', 'Power [W]' or 'C-rate'"
-        )
-    return found[0]
-
-
-def _choose_columns(
-    table: TextTable, wanted: Control | None, key: str, report: Report
-) -> tuple[Control, tuple[int, str], tuple[int, str]]:
-    if table.header is None:
-        if len(table.filled) != 2:
-            raise Refusal(
-                f"{table.name} has {len(table.filled)} columns and no header, so which to follow is not known; "
-                "add a header such as 'Time [s],Current [A]'"
-            )
-        control = wanted or "current"
-        unit = _BASES.get(control, "C")
-        report.notice(key, f"{table.name} has no header: its columns are read as time in s and {control} in {unit}")
-        return control, (table.filled[0], "s"), (table.filled[1], unit)
-    time = _column(table, "time", "time")
-    present = [control for control in _CONTROLS if _candidates(table.header, control)]
-    control = wanted or (present[0] if present else "current")
-    if wanted is None and {"current", "power"} <= set(present):
-        report.notice(key, f"the current in {table.name} is followed; add 'as power' to follow its power")
-    return control, time, _column(table, control, control.replace("c_", "C-"))
-
-
-def _scale(table: TextTable, quantity: str, word: str, key: str, report: Report) -> float:
-    if quantity not in _BASES:
-        return 1.0
-    base = _BASES[quantity]
-    if not word:
-        report.notice(key, f"{table.name} gives no unit for the {quantity}, which is read in {base}")
-        return 1.0
-    unit = units.find_unit(word, base)
-    if unit is None:
-        raise Refusal(f"{table.name}: {show(word)} is not a unit of {quantity}; use {', '.join(units.units_of(base))}")
-    return units.conversion(unit, base)[0]
+_MOST_CLOCKS = 8
+_PULSE = 0.05
+"""The share of the largest value by which a row must stand out from those around it to be a pulse."""
 
 
 class Log(NamedTuple):
@@ -111,47 +31,130 @@ class Log(NamedTuple):
     """Whether the file itself says which rows discharge, and so those are positive. Otherwise it has its own sign."""
     columns: str
     """Which columns were read, and in what units, for the user."""
+    marked_sign: int = 0
+    """In a file with its own sign, that of the rows which it marks as discharge; 0 if it marks none."""
 
 
 def read_cycle(path: Path, wanted: Control | None, named: Mapping[str, str], key: str, report: Report) -> Log:
     """`named` has the headers that a step gives for "time" and for the wanted control, if any."""
-    table = TextTable(path, _is_header)
-    control, (time_index, time_unit), (value_index, value_unit) = _choose_columns(table, wanted, key, report)
-    modes = [
-        n for n, name in enumerate(table.header or []) if re.fullmatch("(?i)state|status|mode|md|step ?type", name)
-    ]
-    stamps, cells, *labels = table.cells([time_index, value_index, *modes], key, report)
+    wanted = wanted or next((control for control in (*DRIVES, "voltage") if control in named), None)
+    table = TextTable(path, lambda cells: columns.is_header(cells, wanted, named))
+    if table.header:
+        control = wanted or _default_control(table, key, report)
+        time_columns = columns.find_columns(table, "time", named)[:_MOST_CLOCKS]
+        value_columns = columns.likeliest(columns.find_columns(table, control, named))
+        table.check_alignment([time_columns[0].place, value_columns[0].place])
+    else:
+        control = wanted or "current"
+        time_columns, value_columns = _without_header(table, control, named, key, report)
+
+    places = [column.place for column in time_columns + value_columns] + state_columns(table.header)
+    if len(time_columns) > 1:
+        places += step_columns(table.header)
+    if time_columns[0].place == value_columns[0].place:
+        raise Refusal(f"{table.name}: {label(time_columns[0])} cannot be both the time and what is followed")
+    cells = dict(zip(places, table.cells(places, key, report), strict=True))
+
     with table.naming_lines():
-        if is_clock(stamps[0]):
-            times, [values] = to_seconds(stamps, time_unit), to_numbers([cells], table.delimiter)
-        else:
-            times, values = to_numbers([stamps, cells], table.delimiter)
-            times *= _scale(table, "time", time_unit, key, report)
-        values *= _scale(table, control, value_unit, key, report)
-        if (falls := np.flatnonzero(np.diff(times) < 0)).size:
-            row = int(falls[0]) + 1
-            raise BadCell(row, f"time goes back, from {show(stamps[row - 1])} to {show(stamps[row])}")
-    if times[0] != 0:
-        report.notice(key, f"{table.name} starts at {times[0]:.10g} s, which is taken as the start of the step")
+        numeric = [cells[column.place] for column in columns.likeliest(time_columns) + value_columns]
+        mark = decimal_mark(numeric, table.delimiter)
+        clock = Clocks(table, time_columns, cells, mark).best()
+        column, unit, values = _read_values(table, value_columns, control, cells, mark)
+        log = Log(control, clock.seconds, values, False, f"{clock.account} and {label(column)} in {unit}")
+        if control != "voltage":
+            log = _directed(log, table, cells)
+        if clock.unit_assumed:
+            report.notice(key, f"{table.name} gives no unit for the time, which is read in s")
+        if not column.unit and control != "c_rate":
+            report.notice(key, f"{table.name} gives no unit for the {control}, which is read in {unit}")
+        if columns.is_magnitude(column.header) and not log.oriented:
+            report.notice(key, f"{label(column)} in {table.name} has no sign, so all its rows go the same way")
+        return _as_profile(log, clock, table, key, report)
+
+
+def _default_control(table: TextTable, key: str, report: Report) -> Control:
+    present = [control for control in DRIVES if columns.candidates(table.header, control)]
+    if {"current", "power"} <= set(present):
+        report.notice(key, f"the current in {table.name} is followed; add 'as power' to follow its power")
+    return present[0] if present else "current"
+
+
+def _without_header(
+    table: TextTable, control: Control, named: Mapping[str, str], key: str, report: Report
+) -> tuple[list[Column], list[Column]]:
+    if named:
+        raise Refusal(f"{table.name} has no header, so its columns cannot be named; add one, or leave the names out")
+    if len(table.filled) != 2:
+        raise Refusal(
+            f"{table.name} has {len(table.filled)} columns and no header, so which to follow is not known; "
+            "add a header such as 'Time [s],Current [A]'"
+        )
+    unit = BASES[control]
+    report.notice(key, f"{table.name} has no header: its columns are read as time in s and {control} in {unit}")
+    return [Column(0, table.filled[0], "", "s")], [Column(0, table.filled[1], "", unit)]
+
+
+def _read_values(
+    table: TextTable, tied: list[Column], control: Control, cells: dict[int, list[str]], mark: str
+) -> tuple[Column, str, Array]:
+    """A column, its unit and its values in SI. Several are one quantity in several units, or else refused."""
+    readings = []
+    for column in tied:
+        try:
+            numbers = to_numbers(cells[column.place], mark)
+        except BadCell:
+            if len(tied) == 1:
+                raise
+            raise columns.rivals(table, tied, control) from None
+        unit, scale = columns.unit_of(table, column, control)
+        readings.append((scale, column, unit, scale * numbers))
+    _, chosen, unit, values = min(readings, key=lambda reading: reading[0])
+    for scale, column, _, other in readings:
+        rounding = min(scale * last_place(cells[column.place], mark), 0.01 * np.abs(values).max())
+        if not np.allclose(other, values, rtol=1e-5, atol=rounding):
+            raise columns.rivals(table, tied, control)
+    return chosen, unit, values
+
+
+def _directed(log: Log, table: TextTable, cells: dict[int, list[str]]) -> Log:
+    """Some cyclers write the size of the current, and its direction in another column."""
+    states = find_states(table, cells)
+    if states is None:
+        return log
+    oriented = orient(states, log.values)
+    if oriented is None:
+        return log._replace(marked_sign=sign_of_discharge(states, log.values))
+    return log._replace(values=oriented, oriented=True, columns=f"{log.columns}, with the sign from {states.source}")
+
+
+def _as_profile(log: Log, clock: Clock, table: TextTable, key: str, report: Report) -> Log:
+    """Start the log at 0, and drop the rows that last no time."""
+    if log.times[0] != 0:
+        report.notice(key, f"{table.name} starts at {log.times[0]:.10g} s, which is taken as the start of the step")
     # Digits past these are the round-off of changing units.
-    times = np.round(times - times[0], 9)
+    times = np.round(log.times - log.times[0], 9)
     if times[-1] == 0:
         raise Refusal(f"{table.name} spans no time")
-    for column in labels:
-        _check_signed(table, column, values)
     # Of the rows that share a time, the first and the last make a jump; those between, and copies, last no time.
     same = np.diff(times) == 0
-    keep = ~(np.r_[False, same] & np.r_[same, False])
-    times, values = times[keep], values[keep]
+    between = np.r_[False, same] & np.r_[same, False]
+    if (row := _lost_pulse(log.values, between)) is not None:
+        cause = f"{label(clock.column)} gives a pulse the same time as the rows around it"
+        if clock.dated:
+            raise BadCell(row, f"{cause}; if the file has a finer clock, {NAMING}")
+        report.notice(key, f"{table.name}, line {table.line_numbers[row]}: {cause}, so it is left out")
+    if clock.tick >= 60 and clock.dated and between.any():
+        raise BadCell(int(between.argmax()), f"{label(clock.column)} is too coarse to tell the rows apart; {NAMING}")
+    times, values = times[~between], log.values[~between]
     keep = np.r_[True, (np.diff(times) > 0) | (np.diff(values) != 0)]
-    return Log(control, times[keep], values[keep], False, f"columns {time_index + 1} and {value_index + 1}")
+    return log._replace(times=times[keep], values=values[keep])
 
 
-def _check_signed(table: TextTable, labels: list[str], values: Array) -> None:
-    """Some cyclers write the size of the current, and its direction in another column."""
-    if values.min() < 0 < values.max():
-        return
-    words = {label.lower() for label, value in zip(labels, values, strict=True) if value}
-    discharges = {word for word in words if re.search(r"^d$|dch|disch", word)}
-    if discharges and any(re.search(r"^c$|chg|cha", word) for word in words - discharges):
-        raise Refusal(f"{table.name} marks rows as charge and as discharge, but its values all have one sign")
+def _lost_pulse(values: Array, dropped: np.ndarray) -> int | None:
+    """The first dropped row that lies well outside the jump between the rows kept on either side."""
+    rows, kept = np.flatnonzero(dropped), np.flatnonzero(~dropped)
+    following = np.searchsorted(kept, rows)
+    before, after = values[kept[following - 1]], values[kept[following]]
+    outside = np.maximum(values[rows] - np.maximum(before, after), np.minimum(before, after) - values[rows])
+    pulses = rows[outside > _PULSE * np.abs(values).max()]
+    return int(pulses[0]) if pulses.size else None

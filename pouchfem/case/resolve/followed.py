@@ -37,7 +37,11 @@ def follow(request: Request, sign: int, key: str, report: Report) -> Followed:
     has_sign = log.control != "voltage" and not log.oriented
     times, values = log.times, (sign if has_sign else 1) * request.scale * log.values + 0.0
     report.notice(key, _account(request, log._replace(values=values)))
-    if has_sign and np.trapezoid(values, times) < 0:
+    if has_sign and log.marked_sign == -sign:
+        right = "positive" if log.marked_sign > 0 else "negative"
+        advice = f'to follow it as logged, set protocol.discharge_sign = "{right}"'
+        report.notice(key, f"the rows that the file marks as discharge will charge the cell; {advice}")
+    elif has_sign and not log.marked_sign and np.trapezoid(values, times) < 0:
         report.notice(key, "the file charges the cell overall; if it should discharge, change protocol.discharge_sign")
     times.flags.writeable = values.flags.writeable = False
     return Followed(log.control, Profile(times, values, request.every_row), digest(times.tobytes(), values.tobytes()))

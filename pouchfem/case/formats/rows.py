@@ -1,0 +1,94 @@
+"""Splits the lines of a text table into rows of cells."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from pouchfem.case.formats.clocks import is_time
+from pouchfem.case.formats.numerals import is_number
+from pouchfem.case.formats.units import tidy
+
+type Row = tuple[int, list[str]]
+"""A line number, and the cells without the empty ones that trail."""
+
+_WORD = re.compile(r'"[^"]*"|\S+(?:\s+[\[(][^\[\]()]*[\])])?')
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]|#{3,}")
+_QUOTED_WHOLE = re.compile(r'"((?:[^"]++|"")++)"[,;\s]*')
+
+
+class BadLine(Exception):
+    """This line cannot be split."""
+
+    def __init__(self, number: int, cause: str) -> None:
+        super().__init__(cause)
+        self.number = number
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell looks like a number or a time, and not like a name."""
+    cell = tidy(cell)
+    return 0 < len(cell) < 100 and (is_number(cell) or is_time(cell))
+
+
+def count_values(cells: list[str]) -> int:
+    """How many of a row's cells are numbers or times."""
+    return sum(map(is_value, cells[:200]))
+
+
+def is_comment(cells: list[str]) -> bool:
+    """Whether a row starts with a # that is not a spreadsheet's error."""
+    return cells[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(cells[0])
+
+
+def unquoted(lines: list[str]) -> list[str]:
+    """Undo what a spreadsheet does when it takes each row for one cell, and saves that in quotation marks."""
+    last = list(islice((line for line in reversed(lines) if line.strip(',; \t"')), 20))
+    quoted = [line for line in last if _QUOTED_WHOLE.fullmatch(line) and re.search("[0-9]", line)]
+    if len(quoted) < 2 or 2 * len(quoted) < len(last):
+        return lines
+    return [whole[1].replace('""', '"') if (whole := _QUOTED_WHOLE.fullmatch(line)) else line for line in lines]
+
+
+def split_rows(lines: list[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:
+    """Each row that is not blank."""
+    rest = islice(lines, first_line - 1, None)
+    if delimiter == " ":
+        for number, line in enumerate(rest, first_line):
+            if any(cells := [word.strip('"') for word in _WORD.findall(re.sub(r"^\s*#\s+", "#", line))]):
+                yield number, cells
+        return
+    reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True)
+    number = first_line
+    try:
+        for row in reader:
+            cells = list(map(str.strip, row))
+            while cells and not cells[-1]:
+                cells.pop()
+            last = first_line + reader.line_num - 1
+            if last > number and _are_data(lines[number:last], delimiter):
+                raise csv.Error("a quotation mark is not closed")
+            if cells:
+                yield number, cells
+            number = last + 1
+    except csv.Error as error:
+        raise BadLine(number, str(error)) from None
+
+
+def _are_data(quoted_lines: list[str], delimiter: str) -> bool:
+    """Whether the lines that a quotation runs over are rows of the table, and not the rest of one cell."""
+    if count_values(quoted_lines[0].split(delimiter)[:2]):
+        return True
+    return any(count_values(line.split(delimiter)) >= 2 for line in quoted_lines)
+
+
+def split_leniently(lines: list[str], delimiter: str) -> Iterator[Row]:
+    """As `split_rows`, but past stray quotation marks, which the free text above a table may have."""
+    first_line = 1
+    while True:
+        try:
+            yield from split_rows(lines, delimiter, first_line)
+            return
+        except BadLine as bad:
+            yield bad.number, [cell.strip() for cell in lines[bad.number - 1].split(delimiter)]
+            first_line = bad.number + 1
