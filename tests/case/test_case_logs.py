@@ -84,6 +84,7 @@ SIGNED = {
         "".join(f'"{line}"\n' for line in PLAIN.replace("Step", '""Step, no""').splitlines()),
         "'Time [s]' in s and 'Current [A]' in A",
     ),
+    "a remark in two lines": (PLAIN.replace("0,1,0", '0,"first\nrest",0', 1), "'Time [s]' in s and 'Current [A]' in A"),
     "a header on each page": (
         PLAIN.replace("90,3", "Time [s],Step,Current [A]\n90,3"),
         "'Time [s]' in s and 'Current [A]' in A",
@@ -298,6 +299,10 @@ def test_times_as_they_are_written(tmp_path, first, second, seconds):
         ("Time,I/A\n09:00:00,1\n09:00:10,1\n08:00:20,2\n", "line 4: time goes back"),
         ("Time,I/A\n13/02/2024 10:00,1\n02/14/2024 10:00,1\n", "line 3: cannot read"),
         ("Time,I/A\n0:00:00:00,1\n0:00:01:00,1\n", "line 2: cannot read"),
+        ("Timestamp,I/A\n45000.999306,1\n45001.000347,1\n", "days or of seconds"),
+        ("t/s,I/A,State\n0,1,D\n1,1,C\n2,-1,Pulse\n", "line 4: charge and discharge in 'State'"),
+        ("Mode t/s I/A\nRest 0 0\nRest 9 0\nCC DChg 19 1\n", "line 4: it has 4 cells, but line 2 has 3"),
+        ("t/s I/A U/V\n0 1 3.8\n9   3.7\n", "line 3: it has 2 cells"),
         ("Date,I/A\n45000.1,1\n45000.2,1\n", "days or of seconds"),
         ("Date,I/A\n" + "3/14/2025 9:00,1\n" * 3 + "3/14/2025 9:01,1\n", "too coarse"),
         (table(",", {"DPt Time": WHOLE_SECONDS, "Amps": PULSE_AMPS}), "line 4: 'DPt Time' gives a pulse the same time"),

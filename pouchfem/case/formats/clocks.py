@@ -19,6 +19,7 @@ _CLOCK = re.compile(
     r"(?P<fraction>[.,][0-9]+|(?<=:[0-9]{2}:[0-9]{2}):[0-9]{3})?(?: ?(?P<half>[AaPp])[Mm])?"
 )
 _DAYS_AS_A_FIELD = re.compile(r":([0-9]{1,6}):([0-9]{1,2}:[0-9]{1,2}:[0-9.,]+)")
+_FOUR_FIELDS = re.compile(r":?[0-9]+:[0-9]+:[0-9]+:[0-9.,]+")
 _DATE = re.compile(
     rf"([0-9]{{1,4}}(?:[-/.][0-9]{{1,2}}[-/.]|[-/. ]{_MONTH}[-/. ])[0-9]{{1,4}})(?:(?:,? +|T)(.*))?", re.IGNORECASE
 )
@@ -28,7 +29,7 @@ _ADVICE = "write seconds, h:mm:ss, or a date as 2024-01-31 12:00:00, the same wa
 
 def is_time(cell: str) -> bool:
     """Whether a tidy cell is a span, a time of day or a date."""
-    return bool(_CLOCK.fullmatch(cell) or _DAYS_AS_A_FIELD.fullmatch(cell)) or is_date(cell)
+    return bool(_CLOCK.fullmatch(cell) or _FOUR_FIELDS.fullmatch(cell)) or is_date(cell)
 
 
 def is_date(cell: str) -> bool:
@@ -88,7 +89,7 @@ def _past_midnight(seconds: Array) -> Array:
     if not falls.any() or seconds.max() >= _DAY:
         return seconds
     # A clock that starts at zero is likelier a step's, and a step that ends near 24 h must not gain the difference.
-    longest = gaps.max() if seconds[0] <= gaps.max() else min(_ordinary_gap(gaps), _DAY / 4)
+    longest = min(gaps.max(), 3600) if seconds[0] <= gaps.max() else min(_ordinary_gap(gaps), _DAY / 4)
     if (gaps[falls] + _DAY > longest).any():
         return seconds
     return seconds + _DAY * np.r_[0, np.cumsum(falls)]

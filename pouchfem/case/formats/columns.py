@@ -19,7 +19,7 @@ NAMING = 'a step may name its columns: { follow = "log.csv", time = "Zeit [min]"
 # For each quantity, the names of its column, from the surest to the least sure. After them comes a unit alone.
 _NAMES = {
     "time": (
-        r"(test|total|elapsed|run|prog|program|cumulative) ?(time|duration)",
+        r"(test|total|elapsed|run|prog|program|cumulative) ?time|program duration",
         r"time|t|zeit|temps|tiempo",
         r"(date ?)?time ?stamp|date ?time|absolute time",
         r".*\btime\b.*",
@@ -97,7 +97,7 @@ def _rank(name: str, unit: str, quantity: str) -> float | None:
             return 0.1 if name == "test" else len(names) - 0.5
         if _AMOUNT.fullmatch(name):
             return None  # as in Amp-hr
-        if _DATE.fullmatch(name):
+        if _DATE.fullmatch(name) and not known:
             return _DATE_RANK
     if known:
         return len(names) + bool(name)

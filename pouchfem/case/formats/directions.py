@@ -94,7 +94,9 @@ def orient(states: States, values: Array) -> Array | None:
     # The row that closes a step may have another state and still that step's current.
     unmarked = ~marked & np.r_[True, ~marked[:-1]] & (sizes > floor)
     doubtful = np.flatnonzero(unmarked | (sizes < -floor))
-    if doubtful.size and (not both_ways or (sizes < -floor).sum() > 0.1 * (sizes > floor).sum()):
+    both_clear = len(set(states.directions[marked & (sizes > floor)])) == 2
+    signed = (sizes < -floor).any() and not both_clear
+    if signed or (doubtful.size and not both_ways):
         return None
     if doubtful.size:
         row = int(doubtful[0])

@@ -77,9 +77,8 @@ def split_rows(lines: list[str], delimiter: str, first_line: int = 1) -> Iterato
 
 def _are_data(quoted_lines: list[str], delimiter: str) -> bool:
     """Whether the lines that a quotation runs over are rows of the table, and not the rest of one cell."""
-    if count_values(quoted_lines[0].split(delimiter)[:2]):
-        return True
-    return any(count_values(line.split(delimiter)) >= 2 for line in quoted_lines)
+    inside = [re.sub(r'^"(?=[0-9])', "", line).partition('"')[0].split(delimiter) for line in quoted_lines]
+    return bool(count_values(inside[0][:2])) or any(count_values(cells) >= 2 for cells in inside)
 
 
 def split_leniently(lines: list[str], delimiter: str) -> Iterator[Row]:

@@ -17,6 +17,7 @@ from pouchfem.case.report import Refusal, Report, printable, show
 
 _STARTS = frozenset("0123456789#")
 _X = re.compile(r"x|c|c ?e|sto|theta|.*(stoich|concentration|lithiation).*")
+_DELIMIT = "put tabs or commas between the columns"
 _ENDS_IN_A_UNIT = re.compile(r".*(?:[\])]|/\S+)")
 
 
@@ -60,7 +61,7 @@ class TextTable:
             width = max(len(cells) for _, cells in rows if is_value(cells[0]) == is_value(rows[0][1][0]))
             # A name in two words shifts all those after it. One that ends in a unit is whole.
             doubtful = len(self.header) > width and not all(map(_ENDS_IN_A_UNIT.fullmatch, unused))
-            advice = "put tabs or commas between the columns"
+            advice = _DELIMIT
         else:
             width = max(max(len(cells), self._lines[number - 1].count(self.delimiter) + 1) for number, cells in rows)
             # Remarks at the end of a row are often left out, but a measurement may be missing from anywhere.
@@ -74,6 +75,7 @@ class TextTable:
         """The text of some columns. Words after the last row of numbers are left out, with a notice."""
         layout = self._layout
         width = len(self.header) if self.header else self.filled[-1] + 1
+        first = layout.sample[0][1]
         padding = [""] * (max(indices) + 1)
         columns: list[list[str]] = [[] for _ in indices]
         self.line_numbers, self.headings = [], {}
@@ -83,6 +85,9 @@ class TextTable:
                 self.headings.setdefault(len(self.line_numbers), []).extend(cells)
                 continue
             count = len(cells)
+            if self.delimiter == " " and count != len(first) and _is_shifted(cells, first, indices):
+                cause = f"it has {count} cells, but line {layout.sample[0][0]} has {len(first)}"
+                raise self._refusal(number, f"{cause}; {_DELIMIT}")
             padded = cells if count >= len(padding) else cells + padding
             lead = padded[indices[0]]
             if lead[:1] not in _STARTS and not is_value(lead) and (lead or not any(map(is_value, cells))):
@@ -121,6 +126,19 @@ class TextTable:
 
     def _refusal(self, line: int, cause: str) -> Refusal:
         return Refusal(f"{self.name}, line {line}: {cause}")
+
+
+def _is_shifted(cells: list[str], first: list[str], indices: list[int]) -> bool:
+    """Between spaces, whether an empty cell or a label in two words may have moved these columns of a row."""
+    places = [n for n, cell in enumerate(cells) if is_value(cell)]
+    usual = [n for n, cell in enumerate(first) if is_value(cell)]
+    if indices[0] not in places:
+        # Words in place of the leading number end the table, unless a label has pushed that number on.
+        return len(places) >= len(usual) and not all(map(is_value, first[: indices[0]]))
+    if len(cells) > len(first):
+        last_read = max((n for n in indices if n in usual), default=0)
+        usual = [n for n in usual if n <= last_read]
+    return places[: len(usual)] != usual
 
 
 def _with_units(names: list[str], unit_row: list[str]) -> list[str]:

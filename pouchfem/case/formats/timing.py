@@ -17,6 +17,7 @@ from pouchfem.case.formats.units import units_of
 from pouchfem.case.report import Refusal, show
 
 _UNIX_TIME = 1e9
+_SPREADSHEET_DAYS = (32874, 54789)  # 1990 to 2050
 _STEP_NUMBER = re.compile(r"step( ?(index|id|number|no|count))?|ns")
 _FRACTION = re.compile(r"[.,][0-9]*[1-9][0-9]*(?![0-9.])|:[0-9]{3}")
 
@@ -80,10 +81,11 @@ class Clocks:
         name = label(column)
         if not is_clock(cells[0]):
             numbers = to_numbers(cells, self.mark)
-            if is_date_column(column):
-                raise BadCell(0, f"{show(cells[0])} in {name} may be a count of days or of seconds; {NAMING}")
             unit, scale = unit_of(self.table, column, "time")
             tick = scale * last_place(cells, self.mark)
+            if _may_count_days(column, numbers, tick):
+                advice = "give the header a unit, such as [day] or [s]"
+                raise BadCell(0, f"{show(cells[0])} in {name} may be a count of days or of seconds; {advice}")
             return Clock(column, scale * numbers, tick, scale, False, f"{name} in {unit}", not column.unit)
         seconds = to_seconds(cells, column.unit)
         tick = next((size for size in (1.0, 0.1, 0.01) if _are_multiples(seconds, size)), 1e-3)
@@ -148,10 +150,10 @@ class Clocks:
         starts[[row - 1 for row in self.table.headings if 0 < row < len(step.seconds)]] = True
         gaps, coarse_gaps = np.diff(step.seconds), np.diff(coarse.seconds)
         slack = _slack(step, coarse)
-        starts |= np.abs(gaps - coarse_gaps) > slack
         since_start = step.seconds[1:]
-        between = np.where(np.abs(since_start - coarse_gaps) <= slack, since_start, coarse_gaps)
-        seconds = np.r_[0.0, np.cumsum(np.where(starts, between, gaps))]
+        runs_on = ~step.falls & (np.abs(gaps - coarse_gaps) <= slack)
+        restarts = (starts | ~runs_on) & (np.abs(since_start - coarse_gaps) <= slack)
+        seconds = np.r_[0.0, np.cumsum(np.select([restarts, runs_on], [since_start, gaps], coarse_gaps))]
         account = f"{step.account}, its steps joined by {label(coarse.column)},"
         return replace(step, seconds=seconds, account=account)
 
@@ -171,6 +173,18 @@ class Clocks:
 def label(column: Column) -> str:
     """A column as the user knows it."""
     return show(column.header) if column.header else f"column {column.place + 1}"
+
+
+def _may_count_days(column: Column, numbers: Array, tick: float) -> bool:
+    """Whether numbers with no unit look like the dates of a spreadsheet, which counts days from 1900."""
+    if column.unit:
+        return False
+    if is_date_column(column):
+        return True
+    if not _SPREADSHEET_DAYS[0] < numbers[0] <= numbers[-1] < _SPREADSHEET_DAYS[1]:
+        return False
+    name = column.header.lower()
+    return "date" in name or (tick < 1e-4 and (name == "time" or "stamp" in name))
 
 
 def _are_multiples(seconds: Array, size: float) -> bool:
