@@ -10,6 +10,7 @@ from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
 from pouchfem.geometry.plane import Plane
 from pouchfem.results.planar import maps_of
+from pouchfem.simulation.cgroups import memory_limit
 from pouchfem.simulation.schedule import likely_durations
 
 MOST_ROWS = 10_000_000
@@ -23,9 +24,7 @@ def memory_needed(spec: Spec, unknowns: int, radial_nodes: int) -> float:
 
 def _memory() -> float:
     total = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    limit = Path("/sys/fs/cgroup/memory.max")
-    text = limit.read_text().strip() if os.access(limit, os.R_OK) else ""
-    return min(total, int(text)) if text.isdigit() else total
+    return min(total, memory_limit())
 
 
 def check_size(spec: Spec, plane: Plane, unknowns: int, radial_nodes: int, hosts: int, folder: Path) -> None:

@@ -1,0 +1,52 @@
+"""The memory limit of a job, on mock folders."""
+
+import math
+
+import pytest
+
+from pouchfem.simulation import limits
+from pouchfem.simulation.cgroups import memory_limit
+
+V1_UNLIMITED = 9223372036854771712
+SLURM_V2 = {
+    "slurm/memory.max": "max",
+    "slurm/job_7/memory.max": 4000,
+    "slurm/job_7/step_0/memory.max": 6000,
+    "slurm/job_7/step_0/task_0/memory.max": "max",
+    "slurm/job_8/memory.max": 10,
+}
+SLURM_V1 = {
+    "memory/memory.limit_in_bytes": V1_UNLIMITED,
+    "memory/slurm/job_7/memory.limit_in_bytes": 5000,
+    "memory/slurm/job_7/step_0/memory.limit_in_bytes": 3000,
+    "memory/other/memory.limit_in_bytes": 10,
+}
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "expected"),
+    [
+        pytest.param("0::/slurm/job_7/step_0/task_0", SLURM_V2, 4000, id="v2, an ancestor's"),
+        pytest.param("5:cpu,cpuacct:/other\n4:memory:/slurm/job_7/step_0\n0::/", SLURM_V1, 3000, id="v1, its own"),
+        pytest.param("4:hugetlb,memory:/slurm/job_7", SLURM_V1, 5000, id="v1, mounted together"),
+        pytest.param("0::/", {"memory.max": 2000}, 2000, id="v2 container"),
+        pytest.param("4:memory:/docker/abc", {"memory/memory.limit_in_bytes": 2000}, 2000, id="v1 container"),
+        pytest.param("0::/a:b", {"a:b/memory.max": 2000}, 2000, id="a colon in the name"),
+        pytest.param("0::/slurm", SLURM_V2, math.inf, id="no limit"),
+        pytest.param(None, {"memory.max": 2000}, 2000, id="no proc"),
+        pytest.param(None, {}, math.inf, id="no groups"),
+    ],
+)
+def test_the_least_limit_above_the_process_holds(tmp_path, groups, files, expected):
+    files = {f"sys/fs/cgroup/{name}": value for name, value in files.items()}
+    for name, value in (files | ({"proc/self/cgroup": groups} if groups else {})).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{value}\n")
+    assert memory_limit(tmp_path) == expected
+
+
+def test_a_run_has_the_lesser_of_the_limit_and_the_machines_memory(monkeypatch):
+    monkeypatch.setattr(limits, "memory_limit", lambda: 4000)
+    assert limits._memory() == 4000
+    monkeypatch.setattr(limits, "memory_limit", lambda: V1_UNLIMITED)
+    assert 4000 < limits._memory() < V1_UNLIMITED / 1000
