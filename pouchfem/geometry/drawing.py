@@ -42,6 +42,8 @@ def read_drawing(
         except Exception as error:
             raise InputError(f"{name}: Gmsh says: {str(error).replace(f"'{path}'", 'the file')}") from None
         curves, foils = _groups(name)
+        if script:
+            _drop_unsaved_surfaces()
         surfaces = [entity for _, entity in gmsh.model.getEntities(2)]
         box = _box(surfaces, script) * unit
         axes = _axes(box, name)
@@ -80,8 +82,22 @@ def _groups(name: str) -> tuple[dict[str, list[int]], dict[int, Region]]:
     return curves, {entity: region for group, region in FOILS.items() for entity in _group(2, group)}
 
 
+def _drop_unsaved_surfaces() -> None:
+    """Gmsh saves only what is in a physical group, unless Mesh.SaveAll is set. With no surface in one, all are kept.
+
+    Their curves stay, since a size field may be measured from them.
+    """
+    grouped = _members(gmsh.model.getPhysicalGroups(2))
+    if grouped and not gmsh.option.getNumber("Mesh.SaveAll"):
+        gmsh.model.removeEntities([(2, entity) for _, entity in gmsh.model.getEntities(2) if entity not in grouped])
+
+
 def _group(dimension: int, name: str) -> list[int]:
-    groups = [group for group in gmsh.model.getPhysicalGroups(dimension) if gmsh.model.getPhysicalName(*group) == name]
+    groups = gmsh.model.getPhysicalGroups(dimension)
+    return _members([group for group in groups if gmsh.model.getPhysicalName(*group) == name])
+
+
+def _members(groups: list[tuple[int, int]]) -> list[int]:
     return sorted({abs(int(entity)) for group in groups for entity in gmsh.model.getEntitiesForPhysicalGroup(*group)})
 
 

@@ -1,5 +1,7 @@
 """The user's .geo and .msh files."""
 
+import re
+
 import gmsh
 import numpy as np
 import pytest
@@ -46,6 +48,13 @@ Field[1] = MathEval; Field[1].F = "4 + 0.2 * y";
 Background Field = 1;
 Mesh.MshFileVersion = 2.2; Mesh.SaveAll = 0;
 Physical Surface("électrodes", 7) = {1}; Physical Line('negative_tab') = {3}; Physical Curve("positive_tab") = {1};
+"""
+COPY = "copy[] = Translate {70, 0, 0} { Duplicata { Surface{1}; } };\n"
+HOLED = """SetFactory("OpenCASCADE");
+Rectangle(1) = {0, 0, 0, 100, 60}; Disk(2) = {50, 30, 0, 20};
+BooleanDifference(3) = { Surface{1}; Delete; }{ Surface{2}; };
+Physical Curve("negative_tab") = Curve In BoundingBox{-1, -1, -1, 101, 1, 1};
+Physical Curve("positive_tab") = Curve In BoundingBox{-1, 59, -1, 101, 61, 1};
 """
 SQUARES = 90 / 60 / 3
 """The resistance of the rectangle's foils, in squares."""
@@ -121,15 +130,49 @@ def test_drawn_tabs_are_the_tabs_of_the_case(solve, tmp_path):
         (PLAIN + "Line(9) = {1, 2;", "mm", "Gmsh says: the file, line 6.*syntax error"),
         (PLAIN + "Extrude {0, 0, 1} { Surface{1}; }", "mm", "it holds a volume"),
         (DRAWN.replace("negative_foil", "negative_tab"), "mm", "name a tab's surface negative_foil"),
-        (PLAIN + "Translate {70, 0, 0} { Duplicata { Surface{1}; } }", "mm", "falls into pieces"),
+        (PLAIN + COPY + 'Physical Surface("copy") = {copy[0]};', "mm", "falls into pieces"),
+        (PLAIN + COPY + "Mesh.SaveAll = 1;", "mm", "falls into pieces"),
+        (re.sub(r'Physical Surface\("(cell|all)"\).*', "", DRAWN), "mm", "put that surface in a physical group"),
         (DRAWN.replace("{n[0]}", "{3}"), "mm", "negative_tab does not lie on the boundary of its foil"),
         (PLAIN + "Translate {0, -120, 0} { Point{3}; }", "mm", "crosses itself at y = 0.045 m, z = 0 m"),
     ],
-    ids=["missing group", "wrong unit", "syntax", "volume", "misnamed foil", "two pieces", "inner curve", "bow tie"],
+    ids=[
+        "missing group",
+        "wrong unit",
+        "syntax",
+        "volume",
+        "misnamed foil",
+        "two pieces",
+        "two pieces saved",
+        "only foils saved",
+        "inner curve",
+        "bow tie",
+    ],
 )
 def test_what_is_wrong_with_a_script_is_named(tmp_path, text, unit, message):
     with pytest.raises(InputError, match=f"geometry.file: cell.geo: .*{message}"):
         plane_of(case_of(script(tmp_path, text), {"geometry.unit": unit}))
+
+
+@pytest.mark.parametrize(
+    ("text", "square_mm"),
+    [
+        pytest.param(HOLED + 'Physical Surface("cell") = {3};', 6000 - 400 * np.pi, id="the tool of a cut"),
+        pytest.param(HOLED + "Physical Surface(9) = {-3}; Mesh 2;", 6000 - 400 * np.pi, id="unnamed, and meshed"),
+        pytest.param(HOLED + "Physical Surface(8) = {2}; Physical Surface(9) = {3};", 6000, id="both in groups"),
+        pytest.param(HOLED + 'Physical Surface("cell") = {3}; Mesh.SaveAll = 1;', 6000, id="all saved"),
+        pytest.param(HOLED, 6000, id="no surface in a group"),
+        pytest.param(PLAIN + COPY, 5400, id="a loose copy"),
+        pytest.param(PLAIN + "Extrude {0, 0, 9000} { Curve{2}; }", 5400, id="large and out of the plane"),
+    ],
+)
+def test_a_script_gives_the_surfaces_that_gmsh_would_save(tmp_path, text, square_mm):
+    assert 1e6 * plane_of(case_of(script(tmp_path, text))).area == pytest.approx(square_mm, rel=2e-3)
+
+
+def test_a_mesh_keeps_a_surface_that_was_saved_without_a_group(tmp_path):
+    outline = mesh(tmp_path, HOLED + 'Physical Surface("cell") = {3};', SaveAll=1)
+    assert 1e6 * plane_of(case_of(outline)).area == pytest.approx(6000)
 
 
 def test_a_tab_may_be_a_closed_curve(tmp_path):
