@@ -105,6 +105,8 @@ class Cooling:
     edges: dict[Edge, Surface]
     """All four, each for the parts of the outline whose outward normal points most nearly that way."""
     patches: tuple[CooledPatch, ...]
+    area_factor: float
+    """The cooled area that a unit of the faces and edges stands for. What protrudes of a tab has its own area."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -103,7 +103,7 @@ def _piece(spec: Spec, name: str, surface: Surface, nodes: Indices, weights: Arr
 
 
 def _face(spec: Spec, plane: Plane, face: str, region: Region) -> Iterator[_Piece]:
-    left = plane.weights * (plane.regions == region)[:, None]
+    left = spec.cooling.area_factor * plane.weights * (plane.regions == region)[:, None]
     for number, cooled in reversed(list(enumerate(spec.cooling.patches, 1))):
         if cooled.face == face:
             shares, places = coverage(spec, plane, cooled.patch)
@@ -126,11 +126,14 @@ def _tab_faces(spec: Spec, plane: Plane, role: Role) -> Iterator[_Piece]:
 def _edges(spec: Spec, plane: Plane, role: Role) -> Iterator[_Piece]:
     facets, cells, normals = plane.boundary(role.regions)
     choice = (np.round(normals @ np.array(list(_FACING.values())).T, 12)).argmax(axis=1)
-    choice = np.where(plane.regions[cells] > Region.OVERHANG, 4 + plane.tabs[cells], choice)
+    protrudes = plane.regions[cells] > Region.OVERHANG
+    choice = np.where(protrudes, 4 + plane.tabs[cells], choice)
     for contact in plane.contacts:
         if role == FOILS[contact.positive]:
             choice[np.isin(facets, contact.facets).all(axis=1)] = 4 + contact.tab
     edges = [(f"{edge}_edge", spec.cooling.edges[edge]) for edge in _FACING]
+    factors = np.where(protrudes, 1.0, spec.cooling.area_factor)
     for number, (name, surface) in enumerate(edges + _tab_surfaces(spec, role)):
         chosen = facets[choice == number]
-        yield _piece(spec, name, surface, chosen, plane.facet_weights(chosen), plane.nodes[chosen])
+        weights = factors[choice == number, None] * plane.facet_weights(chosen)
+        yield _piece(spec, name, surface, chosen, weights, plane.nodes[chosen])

@@ -88,4 +88,4 @@ def _biot(spec: Spec) -> float:
     for surface in surfaces[:2]:
         if surface.h.constant is None and not spec.geometry.file:
             values += evaluated(surface.h, places, f"{spec.source}: cooling").tolist()
-    return resistance * float(np.fmax.reduce(values, initial=0))
+    return resistance * cooling.area_factor * float(np.fmax.reduce(values, initial=0))

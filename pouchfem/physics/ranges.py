@@ -9,7 +9,7 @@ KELVIN = Range("K", least=150, most=1000, usual=(200, 500))
 CONDUCTIVITY = Range("S/m", above=0)
 CONCENTRATION = Range("mol/m3", above=0, usual=(20, 1e6))
 DIFFUSIVITY = Range("m2/s", above=0, most=1e-3)
-ACTIVATION_ENERGY = Range("J/mol", least=0, most=5e5, usual=(500, 5e5))
+ACTIVATION_ENERGY = Range("J/mol", least=-5e5, most=5e5, usual=(500, 5e5))
 
 X_STOICHIOMETRY = Argument("x", "", (0, 1))
 X_CONCENTRATION = Argument("x", "mol/m3", (0, 8192))

@@ -8,10 +8,14 @@ from case_helpers import at, bpx, problem, problems, reference, save, seeded, sp
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pouchfem.case.keys import LAYERS
 from pouchfem.errors import InputError
 from pouchfem.mechanisms.intercalation import particles_of
 
 PAIRS = "Number of electrode pairs connected in parallel to make a cell"
+SURFACE = "Cell/External surface area [m2]"
+LOWER, UPPER = "Cell/Lower voltage cut-off [V]", "Cell/Upper voltage cut-off [V]"
+AREA = "Negative electrode/Surface area per unit volume [m-1]"
 
 
 def values(file, **tables):
@@ -53,14 +57,111 @@ def test_another_area_gets_a_notice(tmp_path):
     assert "0.5 times" in spec(parameters=save(bpx(), tmp_path), geometry={"width": 0.1, "height": 0.1}).notices[0]
 
 
-def test_a_heat_transfer_coefficient_for_another_surface_gets_a_notice(tmp_path):
+def changed(folder, changes):
+    """The invented file with some values of its Parameterisation, by their paths, replaced."""
     document = bpx()
-    document["State"] = {"Thermal environment": {"Heat transfer coefficient [W.m-2.K-1]": 10}}
-    cell = document["Parameterisation"]["Cell"]
-    for ratio, expected in ((2, False), (0.1, True)):
-        cell["External surface area [m2]"] = ratio * cell["Electrode area [m2]"]
-        notices = spec(parameters=save(document, tmp_path)).notices
-        assert any("external surface" in notice for notice in notices) == expected
+    for path, value in changes.items():
+        section, name = path.split("/")
+        document["Parameterisation"][section][name] = value
+    return save(document, folder)
+
+
+def notices(word, file, **tables):
+    return [notice for notice in spec(parameters=file, **tables).notices if word in notice]
+
+
+@pytest.mark.parametrize(("ratio", "factor"), [(0.05, 0.05), (0.79, 0.79), (0.81, 1), (1.19, 1), (1.21, 1.21), (0, 1)])
+@pytest.mark.parametrize("cooling", [{}, {"h": 30}, {"negative_face": 200}])
+def test_a_surface_over_a_fifth_from_the_modelled_one_is_cooled_in_its_place(tmp_path, ratio, factor, cooling):
+    width = (0.02 * 207 / 137) ** 0.5
+    modelled = 2 * 0.02 + 2 * (width + 0.02 / width) * (10 * 120e-6 + 6 * 10e-6 + 5 * 15e-6)
+    file = changed(tmp_path, {SURFACE: ratio * modelled})
+    assert spec(parameters=file, cooling=cooling).cooling.area_factor == pytest.approx(factor)
+    assert len(notices("surface", file, cooling=cooling)) == (factor != 1)
+
+
+def test_an_outline_is_cooled_as_it_is_with_a_notice(tmp_path):
+    file = changed(tmp_path, {SURFACE: 0.004})
+    (tmp_path / "cell.geo").write_text("// read only when it is meshed")
+    drawn = {"file": tmp_path / "cell.geo", "unit": "mm"}
+    for geometry in (
+        {"width": 0.1},
+        {"corner_radius": 0.01},
+        {"polygon": [[0, 0], [0.2, 0], [0.2, 0.1], [0, 0.1]]},
+        drawn,
+    ):
+        assert spec(parameters=file, geometry=geometry).cooling.area_factor == 1
+        assert len(notices("surface", file, geometry=geometry)) == 1
+    assert not notices("surface", file, geometry={"width": 0.04, "height": 0.05})
+
+
+def test_the_surface_stays_out_of_what_a_resumed_run_must_match(tmp_path):
+    assert values(changed(tmp_path, {SURFACE: 0.004})) == values(save(bpx(), tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("name", "cut_off", "words"),
+    [
+        (UPPER, 4.134, "the full cell rests at 4.1400 V, 6.0 mV past the upper cut-off"),
+        (UPPER, 4.136, None),
+        (LOWER, 3.171, "the empty cell rests at 3.1647 V, 6.3 mV past the lower cut-off"),
+        (LOWER, 3.169, None),
+    ],
+)
+def test_an_end_over_5_mv_past_its_cut_off_gets_a_notice(tmp_path, name, cut_off, words):
+    file = changed(tmp_path, {name: cut_off})
+    assert [words in notice for notice in notices("cut-off", file)] == ([True] if words else [])
+    assert not notices("cut-off", file, protocol={"voltage_limits": [3, 4.2]})
+    assert not notices("cut-off", file, positive_electrode={"minimum_stoichiometry": 0.4, "maximum_stoichiometry": 0.7})
+
+
+@pytest.mark.parametrize("energy", [400, 0.5, -30, -20000])
+def test_an_activation_energy_may_be_small_or_negative(tmp_path, energy):
+    names = ["Electrolyte/Conductivity", "Electrolyte/Diffusivity"]
+    names += ["Negative electrode/Diffusivity", "Positive electrode/Reaction rate constant"]
+    cell = spec(parameters=changed(tmp_path, {f"{name} activation energy [J.mol-1]": energy for name in names})).cell
+    negative, positive = map(particles_of, cell.electrodes)
+    assert cell.electrolyte.conductivity_activation_energy == cell.electrolyte.diffusivity_activation_energy == energy
+    assert negative.diffusivity_activation_energy == positive.rate_activation_energy == energy
+
+
+@pytest.mark.parametrize(
+    ("path", "wrong", "tables"),
+    [
+        ("Separator/Porosity", -0.4, {"separator": {"porosity": 0.5}}),
+        ("Separator/Thickness [m]", None, {"separator": {"thickness": 2e-5}}),
+        ("Separator/Transport efficiency", 7, {"separator": {"bruggeman": 2}}),
+        ("Negative electrode/OCP [V]", "exit(1)", {"negative_electrode": {"ocp": 0.1}}),
+        ("Negative electrode/Particle radius [m]", 5e-5, {"negative_electrode": {"particle_radius": 5e-6}}),
+        ("Negative electrode/Minimum stoichiometry", 0.95, {"negative_electrode": {"minimum_stoichiometry": 0.1}}),
+        (AREA, -1, {"negative_electrode": {"active_fraction": 0.5}}),
+        (AREA, 1e7, {"negative_electrode": {"active_fraction": 0.5}}),
+        ("Electrolyte/Initial concentration [mol.m-3]", 1.2, {"electrolyte": {"initial_concentration": 1200}}),
+        (
+            "Electrolyte/Diffusivity activation energy [J.mol-1]",
+            1e9,
+            {"electrolyte": {"diffusivity_activation_energy": 0}},
+        ),
+        ("Cell/Ambient temperature [K]", 25, {"cooling": {"ambient": "290 + z"}}),
+        ("Cell/Initial temperature [K]", 25, {"initial": {"temperature": 300}}),
+        ("Cell/Initial temperature [K]", 25, {"cooling": {"ambient": 300}}),
+        ("Cell/Nominal cell capacity [A.h]", 0, {"cell": {"nominal_capacity": 4}}),
+        ("Cell/Density [kg.m-3]", -1, {layer: {"density": 2000} for layer in LAYERS}),
+        (f"Cell/{PAIRS}", 0, {"stack": {"pairs": 10}}),
+        (LOWER, 5, {"protocol": {"voltage_limits": [3, 4.2]}}),
+        (UPPER, "high", {"protocol": {"voltage_limits": [3, 4.2]}}),
+    ],
+)
+def test_a_value_that_the_case_overrides_is_not_judged(tmp_path, path, wrong, tables):
+    expected = values(save(bpx(), tmp_path), **tables)
+    file = changed(tmp_path, {path: wrong})
+    assert "cell.json" in problem(parameters=file)
+    assert values(file, **tables) == expected
+
+
+def test_a_sound_value_that_the_case_overrides_still_gives_what_follows_from_it(tmp_path):
+    found = values(save(bpx(), tmp_path), negative_electrode={"particle_radius": 2e-6}, stack={"pairs": 2})
+    assert (found["negative_electrode"]["active_fraction"], found["cell"]["areal_capacity"]) == pytest.approx((0.6, 20))
 
 
 def test_version_1_state_and_yaml_give_the_same_cell(tmp_path):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pouchfem.case import limits
+from pouchfem.case.formats.bpx_overrides import Overrides
 from pouchfem.case.formats.documents import parse_document
 from pouchfem.case.formats.text import digest, read_text
 from pouchfem.case.formats.units import split_quantity
@@ -84,8 +85,9 @@ _KINDS: dict[str, Kind] = {
 _HYSTERESIS = re.compile("hysteresis|lithiation.*OCP|OCP.*lithiation", re.IGNORECASE)
 
 
-def read_bpx(path: Path, report: Report) -> Tree:
-    """The file's values. If it has problems, they go to `report` and nothing is returned."""
+def read_bpx(path: Path, given: Tree, report: Report) -> Tree:
+    """The file's values. If those that the case has not `given` have problems, nothing is returned."""
+    overrides = Overrides(given)
     text = read_text(path, limits.PARAMETER_BYTES)
     name = printable(path.name)
     document = parse_document(text, path)
@@ -94,7 +96,7 @@ def read_bpx(path: Path, report: Report) -> Tree:
     ):
         raise Refusal(f"{name} is not a BPX file: it needs the sections Header and Parameterisation")
     _check_version(document["Header"].get("BPX"), name)
-    if unsupported := _unsupported(document):
+    if unsupported := _unsupported(document, overrides):
         raise Refusal(f"{name} uses what pouchfem does not model: {'; '.join(unsupported)}")
     inner = Report(name, notices=report.notices, defaults=report.defaults)
     values: Tree = {"initial": {}, "cooling": {}, "cell": {}}
@@ -106,14 +108,15 @@ def read_bpx(path: Path, report: Report) -> Tree:
     state = document.get("State") or {}
     if not isinstance(extra, dict) or not isinstance(state, dict):
         raise Refusal(f"in {name}, State and User-defined must be sections")
-    _read_sections(sections, _PARAMETERISATION, values, inner)
-    _read_sections({part: entry for part, entry in state.items() if part != "Degradation"}, _STATE, values, inner)
+    _read_sections(sections, _PARAMETERISATION, values, overrides, inner)
+    conditions = {part: entry for part, entry in state.items() if part != "Degradation"}
+    _read_sections(conditions, _STATE, values, overrides, inner)
     used = {key: value for key, value in extra.items() if key in _USER_DEFINED}
-    _read_sections({"User-defined": used}, {"User-defined": _USER_DEFINED}, values, inner)
+    _read_sections({"User-defined": used}, {"User-defined": _USER_DEFINED}, values, overrides, inner)
     if ignored := [show(key) for key in extra if key not in used and key != "description"]:
         report.notice("parameters", f"these User-defined values are not used: {', '.join(ignored[:20])}")
     if not inner.problems:
-        _derive(values, inner)
+        _derive(values, overrides, inner)
     if inner.problems:
         report.problems.extend(inner.problems)
         return {}
@@ -137,7 +140,7 @@ def _is_zero(value: Any) -> bool:
     return value == 0 or (isinstance(value, str) and split_quantity(value) == (0, ""))
 
 
-def _unsupported(document: Tree) -> list[str]:
+def _unsupported(document: Tree, overrides: Overrides) -> list[str]:
     """Each feature of the file that changes the physics and that we lack."""
     found = []
     model = str(document["Header"].get("Model")).upper()
@@ -153,9 +156,9 @@ def _unsupported(document: Tree) -> list[str]:
             inside = [key, *(value if isinstance(value, dict) else ())]
             if any(map(_HYSTERESIS.search, inside)):
                 found.append(f"hysteresis ({place} > {printable(key)})")
-    for name in ("Negative electrode", "Positive electrode"):
+    for name, layer in zip(("Negative electrode", "Positive electrode"), ELECTRODES, strict=True):
         kept = [key for key in places["User-defined"] if "OCP" in key.upper() and not _HYSTERESIS.search(key)]
-        if kept and _is_zero(places[name].get("OCP [V]")):
+        if kept and _is_zero(places[name].get("OCP [V]")) and not overrides.replace(f"{layer}.ocp"):
             found.append(
                 f"an open-circuit potential kept apart from its electrode (User-defined > {printable(kept[0])})"
             )
@@ -164,7 +167,9 @@ def _unsupported(document: Tree) -> list[str]:
     return found
 
 
-def _read_sections(sections: Tree, layout: dict[str, dict[str, str]], values: Tree, report: Report) -> None:
+def _read_sections(
+    sections: Tree, layout: dict[str, dict[str, str]], values: Tree, overrides: Overrides, report: Report
+) -> None:
     for title in sections:
         if title not in layout:
             report.problem(printable(title), f"unknown section; {suggest(title, layout)}")
@@ -177,19 +182,34 @@ def _read_sections(sections: Tree, layout: dict[str, dict[str, str]], values: Tr
         for name, value in section.items():
             label = f"{title} > {printable(name)}"
             if name in names:
-                with report.at(label):
-                    _store(names[name].removesuffix("?"), value, label, values, report)
+                key = names[name].removesuffix("?")
+                try:
+                    _store(key, value, label, values, report)
+                except Refusal as refusal:
+                    _do_without(key, label, str(refusal), values, overrides, report)
             elif not _HYSTERESIS.search(name):  # a hysteresis state, which does nothing without the branches
                 report.problem(label, f"unknown name; {suggest(name, names)}")
         for name, key in names.items():
             if name not in section and not key.endswith("?"):
-                report.problem(f"{title} > {name}", "is missing")
+                _do_without(key, f"{title} > {name}", "is missing", values, overrides, report)
+
+
+def _do_without(key: str, label: str, cause: str, values: Tree, overrides: Overrides, report: Report) -> None:
+    """An unusable value is a problem unless the case replaces it. The case's then serves to derive others from."""
+    table, name = key.split(".")
+    section = values.setdefault(table, {})
+    if not overrides.replace(key):
+        report.problem(label, cause)
+    elif table != "cooling" and (value := overrides.value(key)) is not None:  # a case's cooling is a law of place
+        section.setdefault(name, value)
 
 
 def _store(key: str, value: Any, label: str, values: Tree, report: Report) -> None:
     kind = _KINDS.get(key) or kind_of(key)
     if isinstance(kind, LawKind):
         kind = replace(kind, of=kind.of[:1])
+    elif isinstance(kind, Number) and kind.unit == "J/mol":  # the name states the unit, so a small value is no slip
+        kind = replace(kind, usual=(0, math.inf))
     read = kind.read(value, label, report)
     table, name = key.split(".")
     earlier = values.setdefault(table, {}).setdefault(name, read)
@@ -197,20 +217,15 @@ def _store(key: str, value: Any, label: str, values: Tree, report: Report) -> No
         raise Refusal(f"is {read:g} here, but {earlier:g} elsewhere in the file")
 
 
-def _derive(values: Tree, report: Report) -> None:
+def _derive(values: Tree, overrides: Overrides, report: Report) -> None:
     """Turn BPX's conventions into ours."""
     lumped, electrolyte = values["lumped"], values["electrolyte"]
-    if lumped["lower"] >= lumped["upper"]:
-        report.problem("Cell > Lower voltage cut-off [V]", f"must be below the upper one, {lumped['upper']:g} V")
-    values["protocol"] = {"voltage_limits": [lumped["lower"], lumped["upper"]]}
-    values["cell"]["areal_capacity"] = lumped["capacity"] / (lumped["area"] * values["stack"]["pairs"])
-    faces = 2 * lumped["area"]
-    if "h" in values["cooling"] and lumped.get("surface") and not 0.8 < faces / lumped["surface"] < 1.25:
-        report.notice(
-            "Heat transfer coefficient",
-            f"unless the case sets cooling.h, it acts on the stack's two faces, {faces:.4g} m2, and not on the file's "
-            f"external surface of {lumped['surface']:.4g} m2",
-        )
+    if not overrides.replace("protocol.voltage_limits"):
+        if lumped["lower"] >= lumped["upper"]:
+            report.problem("Cell > Lower voltage cut-off [V]", f"must be below the upper one, {lumped['upper']:g} V")
+        values["protocol"] = {"voltage_limits": [lumped["lower"], lumped["upper"]]}
+    if "capacity" in lumped:
+        values["cell"]["areal_capacity"] = lumped["capacity"] / (lumped["area"] * values["stack"]["pairs"])
     for name, number in values["cooling"].items():
         values["cooling"][name] = kind_of(f"cooling.{name}").read(number, f"cooling.{name}", report)
     if "initial_concentration" not in electrolyte:
@@ -219,17 +234,28 @@ def _derive(values: Tree, report: Report) -> None:
     electrolyte["reference_concentration"] = electrolyte["initial_concentration"]
     for layer in POROUS:
         table = values[layer]
-        porosity = table["porosity"]
-        table["bruggeman"] = math.log(table["transport_efficiency"]) / math.log(porosity) if porosity < 1 else 1.5
+        if "transport_efficiency" in table:
+            porosity = table["porosity"]
+            table["bruggeman"] = math.log(table["transport_efficiency"]) / math.log(porosity) if porosity < 1 else 1.5
     for layer in ELECTRODES:
-        table, title = values[layer], layer.replace("_", " ").capitalize()
-        table["solid_bruggeman"] = 0.0
-        table["active_fraction"] = table.pop("surface_area") * table["particle_radius"] / 3
-        if not 1e-3 < table["active_fraction"] < 1:
+        _derive_electrode(layer, values[layer], overrides, report)
+
+
+def _derive_electrode(layer: str, table: Tree, overrides: Overrides, report: Report) -> None:
+    title = layer.replace("_", " ").capitalize()
+    table["solid_bruggeman"] = 0.0
+    surface_area = table.pop("surface_area", None)
+    if not overrides.replace(f"{layer}.active_fraction"):
+        radii = (table["particle_radius"], overrides.value(f"{layer}.particle_radius"))
+        fractions = [surface_area * radius / 3 for radius in radii if radius]
+        if possible := [fraction for fraction in fractions if 1e-3 < fraction < 1]:
+            table["active_fraction"] = possible[0]
+        else:
             report.problem(
                 f"{title} > Surface area per unit volume [m-1]",
-                f"with the particle radius it gives an active fraction a R / 3 of {table['active_fraction']:.4g}, "
+                f"with the particle radius it gives an active fraction a R / 3 of {fractions[-1]:.4g}, "
                 "which must be between 0.001 and 1",
             )
-        if table["minimum_stoichiometry"] >= table["maximum_stoichiometry"]:
-            report.problem(f"{title} > Minimum stoichiometry", "must be below the maximum")
+    judged_later = any(overrides.replace(f"{layer}.{end}_stoichiometry") for end in ("minimum", "maximum"))
+    if not judged_later and table["minimum_stoichiometry"] >= table["maximum_stoichiometry"]:
+        report.problem(f"{title} > Minimum stoichiometry", "must be below the maximum")

@@ -1,10 +1,19 @@
 """What is allowed in a case, but is probably not what its author meant."""
 
-from pouchfem.case.report import Report, Tree
+from contextlib import suppress
+
+import numpy as np
+
+from pouchfem.case.keys import ELECTRODES
+from pouchfem.case.report import Refusal, Report, Tree
+from pouchfem.case.resolve.start import stoichiometry_at
 from pouchfem.case.shape import Geometry
 from pouchfem.constants import FARADAY
 from pouchfem.mechanisms.intercalation import particles_of
 from pouchfem.physics.materials import Cell
+
+PAST_CUT_OFF = 5e-3
+"""Volts by which a cell at rest may lie outside its cut-offs unremarked: published stoichiometries are rounded."""
 
 
 def raise_doubts(given: Tree, isothermal: bool, cell: Cell, geometry: Geometry, report: Report) -> None:
@@ -32,3 +41,29 @@ def raise_doubts(given: Tree, isothermal: bool, cell: Cell, geometry: Geometry, 
                 f"it is not set, so both faces of all {geometry.pairs + 1} foils' tabs are cooled like the rest; "
                 "tabs that are welded into a block lose far less heat",
             )
+
+
+def doubt_cut_offs(values: Tree, report: Report) -> None:
+    """Give a notice for each end of the stoichiometry limits at which the cell rests outside its voltage limits."""
+    lower, upper = values["protocol"]["voltage_limits"]
+    for end, soc, side, cut_off, outward in (("full", 1, "upper", upper, 1), ("empty", 0, "lower", lower, -1)):
+        with suppress(Refusal):  # a function need not have a value at the very end
+            voltage = _rest_voltage(values, soc)
+            if (excess := outward * (voltage - cut_off)) > PAST_CUT_OFF:
+                report.notice(
+                    "parameters",
+                    f"the {end} cell rests at {voltage:.4f} V, {1e3 * excess:.1f} mV past the {side} cut-off of "
+                    f"{cut_off:g} V, as a state of charge of {soc} is set by the stoichiometry limits; "
+                    "initial.voltage starts from a voltage instead",
+                )
+
+
+def _rest_voltage(values: Tree, soc: float) -> float:
+    """At the reference temperature."""
+    temperature, potentials = np.array([values["cell"]["reference_temperature"]]), []
+    for layer in ELECTRODES:
+        table = values[layer]
+        x = stoichiometry_at(np.array([soc]), layer, table["minimum_stoichiometry"], table["maximum_stoichiometry"])
+        potentials.append(float(table["ocp"].sample(x, temperature)[0]))
+    negative, positive = potentials
+    return positive - negative

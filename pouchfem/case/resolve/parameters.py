@@ -37,7 +37,7 @@ def load_parameters(given: Tree, report: Report) -> Tree:
     path = name.path()
     if not path.suffix and "/" not in name and len(name) < 200 and not path.exists():
         raise Refusal(f"{show(name)} is neither a built-in set nor a BPX file; {suggest(name, BUILT_IN)}")
-    values = read_bpx(path, report)
+    values = read_bpx(path, given, report)
     if values:
         _complete(values, given, report)
     return values
@@ -75,6 +75,12 @@ def _unit(key: str) -> str:
     return getattr(kind, "value", kind).unit
 
 
+def layer_counts(pairs: int) -> dict[str, int]:
+    """How many of each layer a stack has."""
+    foils = {"negative_collector": pairs // 2 + 1, "positive_collector": pairs - pairs // 2}
+    return dict.fromkeys(POROUS, pairs) | foils
+
+
 def _heat_capacity_scale(values: Tree, given: Tree, report: Report) -> float | None:
     """The factor on the layers' default densities that gives the file's N pairs and N + 1 foils its heat capacity."""
     lumped, pairs = values["lumped"], values["stack"]["pairs"]
@@ -86,9 +92,10 @@ def _heat_capacity_scale(values: Tree, given: Tree, report: Report) -> float | N
         report.notice(
             "parameters", "the case sets a density or specific heat, so total heat capacity is not the file's"
         )
-    thickness = {layer: pairs * values[layer]["thickness"] for layer in POROUS}
-    for layer, count in (("negative_collector", pairs // 2 + 1), ("positive_collector", pairs - pairs // 2)):
-        thickness[layer] = count * (values[layer] | given.get(layer, {}))["thickness"]
+    thickness = {}
+    for layer, count in layer_counts(pairs).items():
+        table = values[layer] if layer in POROUS else values[layer] | given.get(layer, {})
+        thickness[layer] = count * table["thickness"]
     modelled = sum(thickness[layer] * _PAPER[layer]["density"] * _PAPER[layer]["specific_heat"] for layer in LAYERS)
     return lumped["density"] * lumped["specific_heat"] * lumped["volume"] / (modelled * lumped["area"])
 

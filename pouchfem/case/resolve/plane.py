@@ -125,7 +125,7 @@ class Sampler:
         return Surface(merged["h"].law, merged["ambient"].law, in_open_air=not own_coolant)
 
 
-def build_cooling(table: Tree, sampler: Sampler, report: Report) -> Cooling:
+def build_cooling(table: Tree, sampler: Sampler, area_factor: float, report: Report) -> Cooling:
     """The cooling of faces and edges."""
     face = sampler.points()
     faces = {name: sampler.surface(face, table, table.get(name)) for name in ("negative_face", "positive_face")}
@@ -145,7 +145,7 @@ def build_cooling(table: Tree, sampler: Sampler, report: Report) -> Cooling:
         edge: sampler.surface(sampler.edge_points(edge), table, table.get("edges"), table.get(f"{edge}_edge"))
         for edge in EDGES
     }
-    return Cooling(**faces, edges=edges, patches=tuple(patches))
+    return Cooling(**faces, edges=edges, patches=tuple(patches), area_factor=area_factor)
 
 
 def build_variations(values: Tree, sampler: Sampler, report: Report) -> tuple[Variation, ...]:

@@ -9,7 +9,8 @@ from pouchfem.case.keys import CASE, FORMAT
 from pouchfem.case.laws import Formula
 from pouchfem.case.report import Report, Tree, show
 from pouchfem.case.resolve.cell import build_cell
-from pouchfem.case.resolve.doubts import raise_doubts
+from pouchfem.case.resolve.doubts import doubt_cut_offs, raise_doubts
+from pouchfem.case.resolve.external_surface import area_factor
 from pouchfem.case.resolve.outline import Outline, as_points, build_outline
 from pouchfem.case.resolve.parameters import load_parameters, tab_shares
 from pouchfem.case.resolve.plane import Sampler, build_cooling, build_variations
@@ -40,6 +41,8 @@ def resolve(tables: Tree, source: str) -> Spec:
     protocol = build_protocol(values, report)
     if not report.problems:
         raise_doubts(given, values["thermal"] == "isothermal", parts["cell"], parts["geometry"], report)
+        if "lumped" in parameters:  # a BPX file
+            doubt_cut_offs(values, report)
     mesh = values["mesh"]
     if mesh.get("corner_size", 0) > mesh.get("size", np.inf):
         report.problem("mesh.corner_size", f"must not exceed mesh.size, {mesh['size']:g} m")
@@ -75,7 +78,9 @@ def _build_hardware(values: Tree, given: Tree, parameters: Tree, report: Report)
         sampler = Sampler(outline, values["geometry"]["overhang"], report)
         parts["geometry"] = _build_geometry(values, parameters, sampler, report)
         if report.sound("cooling"):
-            parts["cooling"] = build_cooling(values["cooling"], sampler, report)
+            stated = parameters.get("lumped", {}).get("surface")
+            factor = area_factor(stated, outline, values, given, report)
+            parts["cooling"] = build_cooling(values["cooling"], sampler, factor, report)
         _check_area(outline, parameters, report)
         if ambient and (sampled := sampler.check(ambient, sampler.points())) is not None:
             start = float(f"{sampled.mean():.12g}")
