@@ -33,6 +33,15 @@ def read(text, **tables):
             "Charge at 3C until the anode reaches 0 V or until 45 degC or 4.2 V",
             ("c_rate", -3, None, [("anode_potential", 0, -1), ("temperature", 318.15, 1), ("voltage", 4.2, 1)]),
         ),
+        ("Discharge at 1 MOhm for 10 m", ("resistance", 1e6, 600, [])),
+        ("Discharge at 1 mOhm for 1 s", ("resistance", 1e-3, 1, [])),
+        ("Charge at 2 MW for 1 s", ("power", -2e6, 1, [])),
+        ("Discharge at -1C", ("c_rate", -1, None, [("voltage", 4.7, 1)])),
+        ("Charge at 0 A for 1 s", ("current", 0, 1, [])),
+        ("Hold at 1 A for 1 hour", ("current", 1, 3600, [])),
+        ("Charge at 500 mC until 80% SOC", ("c_rate", -0.5, None, [("soc", 0.8, 1)])),
+        ("Hold at 4.1 V until > -0.1 A", ("voltage", 4.1, None, [("current", -0.1, 1)])),
+        ("Discharge at 1 W until 200 mAh or 2 W.h", ("power", 1, None, [("charge", 0.2, 1), ("energy", 2, 1)])),
         ("Charge at 1C until anode potential falls to -10 mV", ("c_rate", -1, None, [("anode_potential", -0.01, -1)])),
     ],
 )
@@ -47,9 +56,13 @@ def test_sentences(text, meaning):
         ("Rest", "never end"),
         ("Hold at 4.2 V", "never end"),
         ("Hold at 5 V for 1 hour", "outside protocol.voltage_limits"),
-        ("Hold at 1 A for 1 hour", "only a voltage"),
+        ("Hold at 1 A.h for 1 hour", "a C-rate, a current"),
         ("Hold at 4 V until 45 C", "45 degC"),
-        ("Discharge at -1C", "above 0"),
+        ("Discharge at 0 A", "never end"),
+        ("Rest until 50% SOC", "no current flows"),
+        ("Charge at 1C until 80%", "of what"),
+        ("Charge at 1C until 120% SOC", "from 0 to 100%"),
+        ("Rest for 1 hour at 35 C", "35 degC"),
         ("Discharge at C/0", "too large"),
         ("Discharge at 1,5 A", "decimal point"),
         ("Discharge at 1 until 3.2 V", "cannot read '1'"),
@@ -57,7 +70,6 @@ def test_sentences(text, meaning):
         ("Discharge at 1C for 0 s", "above 0"),
         ("Discharge at 1C until 45C", "45 degC"),
         ("Discharge at 1C until 3.2 V please", "cannot read"),
-        ("Charge at 2 Ohm for 1 s", "only discharge"),
         ("Follow nowhere.csv", "there is no file"),
     ],
 )
@@ -69,6 +81,21 @@ def test_bad_sentences_name_their_place_and_cause(text, cause):
 def test_repeats_are_written_out():
     steps = ["Rest for 1 s", {"repeat": 2, "steps": ["Rest for 2 s", {"repeat": 2, "steps": "Rest for 3 s"}]}]
     assert [step.duration for step in spec(steps, protocol={"repeat": 2}).protocol.steps] == [1, 2, 3, 3, 2, 3, 3] * 2
+
+
+def test_a_tuple_is_a_cycle_as_in_pybamm():
+    steps = [("Rest for 1 s", "Rest for 2 s")] * 2 + ["Rest for 3 s"]
+    assert [step.duration for step in spec(steps).protocol.steps] == [1, 2, 1, 2, 3]
+
+
+def test_a_capital_m_among_capitals_is_milli_with_a_notice():
+    shouted = spec("DISCHARGE AT 200 MW FOR 1 HOUR")
+    assert shouted.protocol.steps[0].value == 0.2 and "milli" in shouted.notices[0]
+
+
+def test_a_rest_voltage_must_be_possible_and_alone():
+    assert "cannot rest at 6 V" in problem(initial={"voltage": 6})
+    assert "not both" in problem(initial={"voltage": 3.7, "soc": 0.5})
 
 
 def test_limits_are_refused_before_anything_is_written_out():

@@ -26,11 +26,17 @@ def rows(result, step):
     return {name: values[series["Step"] == step] for name, values in series.items()}
 
 
+def toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + "}"
+    return "[" + ", ".join(map(toml, value)) + "]" if isinstance(value, list) else json.dumps(value)
+
+
 def command(folder, steps, settings=None, *extra, ranks=1):
     """Write a case beside `folder`, and return the words that run it."""
     keys = {"parameters": "timms2021", "protocol.steps": steps, "output.fields": False} | SLICE | (settings or {})
     path = folder.with_suffix(".toml")
-    path.write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()))
+    path.write_text("".join(f"{key} = {toml(value)}\n" for key, value in keys.items()))
     launcher = [BIN / "mpiexec", "-n", ranks] if ranks > 1 else []
     return [str(word) for word in (*launcher, BIN / "pouchfem", "run", path, "-o", folder, *extra)]
 

@@ -59,6 +59,30 @@ def test_a_wrong_petsc_option_exits_2_and_spares_the_old_results(tmp_path, optio
     assert pouchfem.load(tmp_path / "out").summary["status"] == "finished"
 
 
+@pytest.mark.parametrize(("option", "ranks"), [("-pc_type lu", 1), ("-pc_type lu", 2), ("-ts_type arkimex", 1)])
+def test_an_option_that_fails_only_in_a_step_spares_them_too(tmp_path, option, ranks):
+    before = solve(tmp_path / "out", BRIEF).summary
+    words = command(tmp_path / "out", BRIEF, {}, "--overwrite", "--", *option.split(), ranks=ranks)
+    assert execute(words, status=2).stderr.count(option) == 1
+    assert pouchfem.load(tmp_path / "out").summary == before
+
+
+def test_an_overruled_option_gets_a_notice_and_a_value_may_hold_a_space(tmp_path):
+    options = ["-ts_max_time", "1", "-log_view", f":{tmp_path}/a log.txt"]
+    assert "-ts_max_time has no effect" in execute(command(tmp_path / "out", BRIEF, {}, "--", *options)).stderr
+    assert "Time steps" in (tmp_path / "a log.txt").read_text()
+
+
+def test_mumps_gets_more_workspace_and_a_limit_on_its_memory_is_named(tmp_path):
+    large = {"geometry.dimension": 3, "mesh.size": 0.006, "mesh.electrode_cells": 1, "model": "potential-pair"}
+    steps = ["Discharge at 1C for 0.01 s"]
+    execute(command(tmp_path / "out", steps, large, "--", "-sheets_mat_mumps_icntl_14", "-90"))
+    words = command(tmp_path / "out", steps, large, "--overwrite", "--", "-sheets_mat_mumps_icntl_23", "1")
+    error = execute(words, status=1).stderr
+    assert "INFOG(1) = -" in error and "icntl_23 allows" in error and "Likely cause" not in error
+    assert pouchfem.load(tmp_path / "out").summary["status"] == "finished"
+
+
 def test_no_option_replaces_the_convergence_test(tmp_path):
     execute(command(tmp_path / "out", BRIEF, {"model": "dfn"}, "--", "-snes_convergence_test", "default"))
     assert_same(pouchfem.load(tmp_path / "out"), solve(tmp_path / "plain", BRIEF), volts=1e-9)
