@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import against_pybamm
+import duties
 import scaling
 from measure import HERE, ours
 
@@ -18,7 +19,7 @@ WITH_PYBAMM = {
 }
 ALONE = {
     name: getattr(scaling, name) for name in ("overheads", "profile", "ranks", "columns", "large", "stack", "many")
-}
+} | {"duties": lambda _options: duties.sweep(range(500))}
 WITH_DATA = ("cycle", "stack")
 
 

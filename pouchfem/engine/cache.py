@@ -17,7 +17,7 @@ from pouchfem.errors import InputError
 from pouchfem.runtime import MPI, everywhere
 
 _FLAGS = ["-shared", "-fPIC", "-w", "-fno-math-errno", "-fno-trapping-math", "-fno-signed-zeros", "-ffp-contract=fast"]
-_BINARY = "code.so"
+_BINARY, _SEAL = "code.so", "seal"
 
 
 def cache_folder() -> Path:
@@ -31,6 +31,19 @@ def folder_of(*identity: object) -> Path:
     return cache_folder() / hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
 
 
+def is_whole(folder: Path) -> bool:
+    """Whether a folder is as it was built. Scratch disks are purged, and loading half a library ends the process."""
+    try:
+        return (folder / _SEAL).read_text() == _contents(folder)
+    except OSError:
+        return False
+
+
+def _contents(folder: Path) -> str:
+    files = (path for path in folder.iterdir() if path.suffix in (".so", ".c", ".cached"))
+    return repr(sorted((path.name, path.stat().st_size) for path in files))
+
+
 @contextlib.contextmanager
 def building(folder: Path) -> Iterator[Path]:
     """A private folder that becomes `folder`, so that a killed or simultaneous build leaves nothing half made."""
@@ -42,7 +55,10 @@ def building(folder: Path) -> Iterator[Path]:
     try:
         yield private
         with contextlib.suppress(OSError):  # another job got there first
+            (private / _SEAL).write_text(_contents(private))
             private.chmod(0o755)
+            if folder.exists() and not is_whole(folder):
+                shutil.rmtree(folder)
             private.rename(folder)
     finally:
         shutil.rmtree(private, ignore_errors=True)
@@ -125,8 +141,9 @@ def load_libraries(comm: MPI.Intracomm) -> None:
 def _load_here() -> None:
     waiting = [each for each in _LIBRARIES.values() if each.code is None]
     for each in waiting:
-        with contextlib.suppress(OSError):
-            each.load(each.folder)
+        if is_whole(each.folder):
+            with contextlib.suppress(OSError):
+                each.load(each.folder)
     if missing := [each for each in waiting if each.code is None]:
         from concurrent.futures import ThreadPoolExecutor
 

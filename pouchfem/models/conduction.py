@@ -42,7 +42,7 @@ def compiled(form: ufl.Form) -> fem.Form:
 
     python = sysconfig.get_config_vars("CFLAGS", "SOABI")
     folder = cache.folder_of(form.signature(), python, ffcx.__version__, ffcx.get_options())
-    if folder.is_dir():
+    if cache.is_whole(folder):
         return build(folder)
     try:
         with cache.building(folder) as private:

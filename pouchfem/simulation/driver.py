@@ -23,6 +23,9 @@ from pouchfem.simulation.timetable import FRAMES, Timetable
 from pouchfem.solver.mumps import FactorsFailed
 from pouchfem.solver.stepper import Stalled, Stepper, complaint
 
+LEAST_PROGRESS = 1e-2
+"""Seconds."""
+
 
 class Driver:
     """Holds the `state`, its `reading`, and the position in the protocol, all fit for a checkpoint between steps."""
@@ -79,9 +82,7 @@ class Driver:
         ending = None
         for stretch in self._schedule.stretches(step):
             if stretch.end > elapsed * (1 + 1e-13):
-                begin = max(elapsed, stretch.start)
-                watched, ending = self._begin(step, stretch, begin)
-                if ending := ending or self._cross(step, stretch, begin, watched):
+                if ending := self._persevere(step, stretch, max(elapsed, stretch.start)):
                     break
         if ending and ending.scope == Scope.MODEL:
             raise self._failure(f"the model ceased to hold: {ending.reason}")
@@ -92,6 +93,18 @@ class Driver:
             position.ended = self._explained(ending.reason)
             if left := len(self._protocol.steps) - position.step:
                 self._notice(f"The {ending.reason} ended the run in step {position.step}, with {left} more not run.")
+
+    def _persevere(self, step: Step, stretch: Stretch, begin: float) -> Ending | None:
+        """Cross a stretch. A stalled integrator may only be misled by its past, so it starts afresh while that helps."""
+        while True:
+            started = self._position.time
+            try:
+                watched, ending = self._begin(step, stretch, begin)
+                return ending or self._cross(step, stretch, begin, watched)
+            except Stalled:
+                if (gained := self._position.time - started) < LEAST_PROGRESS:
+                    raise
+                begin += gained
 
     def _begin(self, step: Step, stretch: Stretch, begin: float) -> tuple[list[Ending], Ending | None]:
         """Apply a stretch's load, `begin` seconds into its step. Returns the endings to watch, and any that holds."""

@@ -86,7 +86,7 @@ class Sheets:
         self._right.array_w[:] = self._unknowns[self._order]
         with _SOLVE:
             self._ksp.solve(self._right, self._solution)
-        self._unknowns[self._order] = self._solution.array_r
+        self._unknowns[self._order] = self._solution.array_r if self._ksp.reason > 0 else np.nan
 
 
 def _allocated(comm: MPI.Intracomm, own: int, rows: np.ndarray, columns: np.ndarray) -> PETSc.Mat:

@@ -62,8 +62,9 @@ def test_a_steps_temperature_is_an_isothermal_cells_own(tmp_path):
 @pytest.mark.parametrize("model", ["full", "potential-pair", "dfncc-thermal", "dfn"])
 def test_a_steps_air_reaches_all_but_the_surfaces_with_a_coolant_of_their_own(tmp_path, model):
     plate = {"h": 30, "ambient": 290}
-    cooling = {"cooling.h": 0, "cooling.negative_face": 10, "cooling.positive_face": plate, "model": model}
-    result = solve(tmp_path, ["Rest for 10 minutes at 330 K", "Rest for 10 minutes"], cooling)
+    cooling = {"cooling.h": 0, "cooling.negative_face": 10, "cooling.positive_face": plate}
+    settings = cooling | {"model": model, "solver.tolerance": 1e-6}
+    result = solve(tmp_path, ["Rest for 10 minutes at 330 K", "Rest for 10 minutes"], settings)
     ends = [rows(result, step)["Mean temperature [K]"][-1] for step in range(2)]
     assert ends == pytest.approx([(10 * air + 30 * 290) / 40 for air in (330, 298.15)], abs=0.03)
     assert abs(result.summary["balance"]["energy"]) < 1e-3

@@ -150,6 +150,11 @@ def test_a_dry_electrolyte_is_named_and_the_run_reaches_its_limit(tmp_path):
     assert abs(result.summary["balance"]["lithium"]) < 1e-9
 
 
+def test_a_full_anode_is_named_and_drives_the_voltage_to_any_limit(tmp_path):
+    result = solve(tmp_path, ["Charge at 2C for 2 hours"], {"protocol.voltage_limits": [3, 9.9]})
+    assert "upper voltage limit; a negative particle's surface is full" in result.summary["termination"]
+
+
 def test_a_cold_cell_starts_and_ends_early(tmp_path):
     warm, cold = (
         solve(tmp_path / str(kelvin), ["Discharge at 1C until 3.2 V"], {"cooling.ambient": kelvin}).timeseries
@@ -163,7 +168,6 @@ def test_a_cold_cell_starts_and_ends_early(tmp_path):
 @pytest.mark.parametrize(
     ("step", "settings", "cause"),
     [
-        ("Charge at 2C for 2 hours", {"protocol.voltage_limits": [3, 9.9]}, "negative particle's surface is full"),
         ("Discharge at 5000 W for 1 hour", {}, "cannot pass that power"),
         ("Rest for 1 hour", {"cooling.ambient": "250 degC", "initial.temperature": 298.15}, "thermal runaway"),
     ],

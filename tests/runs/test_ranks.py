@@ -1,6 +1,7 @@
 """Several ranks give the answer of one, in as many iterations."""
 
 import os
+import shutil
 import subprocess
 import sys
 
@@ -66,3 +67,22 @@ def test_jobs_share_a_cold_cache(tmp_path):
     assert [job.wait(600) for job in jobs] == [0, 0]
     assert_same(pouchfem.load(tmp_path / "a"), pouchfem.load(tmp_path / "b"), volts=1e-6)
     assert not list((tmp_path / "cache").glob("building-*"))
+
+
+def test_a_damaged_cache_is_mended(tmp_path):
+    from pouchfem.engine.cache import cache_folder, is_whole
+
+    words = command(tmp_path / "out", STEPS, {"model": "dfncc"}, "--overwrite")
+    execute(words)
+    cache = shutil.copytree(cache_folder(), tmp_path / "cache")
+    routines = [source.parent for source in cache.glob("*/code.c") if "void check_moves" in source.read_text()]
+    damaged = [*(folder / "code.so" for folder in routines), *cache.glob("*/libffcx*.so")]
+    for path in damaged:
+        os.truncate(path, 3000)
+    execute(words, env=os.environ | {"POUCHFEM_CACHE": str(cache)})
+    assert {path.name[:4] for path in damaged if is_whole(path.parent)} == {"code", "libf"}
+
+
+def test_an_unconverged_solve_on_the_sheets_gives_no_answer(tmp_path):
+    settings = {"model": "potential-pair", "solver.sheets": "gamg"}
+    execute(command(tmp_path / "out", STEPS, settings, "--", "-sheets_ksp_max_it", "0"), status=1)
