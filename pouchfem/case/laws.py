@@ -12,7 +12,6 @@ from pouchfem.arrays import Array
 from pouchfem.case import limits
 from pouchfem.case.formats import units
 from pouchfem.case.formats.expression import compile_expression
-from pouchfem.case.formats.tables import read_curve
 from pouchfem.case.formats.text import Located, digest
 from pouchfem.case.kinds import Kind, Number
 from pouchfem.case.report import Refusal, Report, Tree, show
@@ -91,6 +90,8 @@ class LawKind(Kind):
             if isinstance(value, dict):
                 return self._table(*_inline_table(value))
             if isinstance(value, Located) and _TABLE_FILE.search(value):
+                from pouchfem.case.formats.tables import read_curve  # here, as it is slow to load
+
                 return self._table(*read_curve(value.path(), self.argument, self.value.unit, key, report))
         if isinstance(value, str) and not self._is_quantity(value):
             law = compile_expression(value, self.variables)

@@ -1,7 +1,8 @@
 """A protocol's steps, after validation. Discharge is positive."""
 
 from dataclasses import dataclass
-from typing import Literal
+from pathlib import Path
+from typing import Literal, NamedTuple
 
 from pouchfem.arrays import Array
 
@@ -41,6 +42,16 @@ class Profile:
     values: Array
     every_row: bool = False
     """Whether it must be followed to the letter, noise and all."""
+
+
+class Request(NamedTuple):
+    """What a step asks of a file. `named` pairs "time" or a control with a column's header."""
+
+    path: Path
+    wanted: Control | None
+    named: tuple[tuple[str, str], ...]
+    scale: float
+    every_row: bool
 
 
 @dataclass(frozen=True, kw_only=True)

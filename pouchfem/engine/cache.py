@@ -22,8 +22,9 @@ _BINARY, _SEAL = "code.so", "seal"
 
 def cache_folder() -> Path:
     """Where compiled code is kept."""
-    default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pouchfem"
-    return Path(os.environ.get("POUCHFEM_CACHE") or default)
+    if chosen := os.environ.get("POUCHFEM_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "pouchfem")
 
 
 def folder_of(*identity: object) -> Path:

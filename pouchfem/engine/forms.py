@@ -51,6 +51,7 @@ class Element:
         self.ufl = basix.ufl.element("Lagrange", SHAPES[dimension], 2)
         points = self.ufl.basix_element.points
         self._places = np.rint(2 * points).astype(int)
+        self._apart = (self._places[:, None] != self._places).sum(axis=2)
         self.order = self._places @ 3 ** np.arange(dimension)
         """Where each of Basix's nodes stands in tensor order."""
         weights = SIMPSON[self._places].prod(axis=1)
@@ -58,8 +59,7 @@ class Element:
 
     def reach(self, gradient: bool) -> Array:
         """[q, i] is 1 where basis function i, or its gradient, may differ from zero at node q."""
-        apart = (self._places[:, None] != self._places).sum(axis=2)
-        return (apart <= gradient).astype(float)
+        return (self._apart <= gradient).astype(float)
 
 
 element = functools.cache(Element)

@@ -62,7 +62,13 @@ def substituted(expression: Expr, values: Mapping[Symbol, Expr]) -> Expr:
     """An expression with some symbols replaced."""
     if not values:
         return expression
-    return rebuilt(expression, lambda node: values.get(node) if type(node) is ufl.Coefficient else None)
+
+    def replacement(node: Expr) -> Expr | None:
+        if _leaves(node).isdisjoint(values):
+            return node
+        return values.get(node) if type(node) is ufl.Coefficient else None
+
+    return rebuilt(expression, replacement)
 
 
 def partial(expression: Expr, by: Symbol) -> Expr:

@@ -8,13 +8,13 @@ from typing import ClassVar, NamedTuple
 from pouchfem.constants import FARADAY, GAS_CONSTANT
 from pouchfem.engine.declarations import Bound, Output, Value, Variable
 from pouchfem.engine.equations import Equations
-from pouchfem.engine.maths import exp, maximum, minimum, sqrt
+from pouchfem.engine.maths import exp, minimum, sqrt
 from pouchfem.physics import outputs, sums
 
 TRACE = 1e-5
 """The share of the initial salt, or of a particle's capacity, below which the laws are smoothly rounded off."""
-OVERDRAFT = 5e-5
-"""Each such share by which a reaction overdraws its supply slows it by a factor of e."""
+OVERDRAFT = 1e-3
+"""A reaction that has overdrawn its supply by this share runs 65,000 times slower."""
 
 
 def positive(share: Value) -> Value:
@@ -27,8 +27,11 @@ def supply(share: Value) -> Value:
 
     A root of the share would stop it too, but with an infinite slope; and rounded off, a large overpotential beats it.
     """
-    overdrawn = minimum(share, 0) / OVERDRAFT
-    return exp(maximum(1 - sqrt(1 + overdrawn * overdrawn), -200))
+    overdrawn = minimum(share, 0) * (1 / OVERDRAFT)
+    factor = 1 / (1 + overdrawn * overdrawn)
+    for _ in range(4):  # the 16th power, which is cheaper than an exponential and no steeper
+        factor = factor * factor
+    return factor
 
 
 @dataclass(frozen=True)

@@ -81,9 +81,9 @@ class Driver:
         self._timetable.begin_step(position.time - elapsed, step.period)
         ending = None
         for stretch in self._schedule.stretches(step):
-            if stretch.end > elapsed * (1 + 1e-13):
-                if ending := self._persevere(step, stretch, max(elapsed, stretch.start)):
-                    break
+            is_left = stretch.end > elapsed * (1 + 1e-13)
+            if is_left and (ending := self._persevere(step, stretch, max(elapsed, stretch.start))):
+                break
         if ending and ending.scope == Scope.MODEL:
             raise self._failure(f"the model ceased to hold: {ending.reason}")
         self._close(step, None if ending else stretch.end)
@@ -95,7 +95,7 @@ class Driver:
                 self._notice(f"The {ending.reason} ended the run in step {position.step}, with {left} more not run.")
 
     def _persevere(self, step: Step, stretch: Stretch, begin: float) -> Ending | None:
-        """Cross a stretch. A stalled integrator may only be misled by its past, so it starts afresh while that helps."""
+        """Cross a stretch. A stalled integrator may be misled by its past, so it starts afresh while that helps."""
         while True:
             started = self._position.time
             try:

@@ -15,7 +15,7 @@ from pouchfem.solver.round_off import RoundOff
 from pouchfem.solver.system import System
 from pouchfem.solver.updates import Contraction, Ruler
 
-ACCURACY = 0.25
+ACCURACY = 0.33
 """The error left by Newton, as a share of a time step's tolerance. More shows in the local currents."""
 NEARBY = 30
 """Over updates of fewer tolerances than this the equations are as good as linear."""

@@ -45,7 +45,7 @@ STEPPING: Options = {
     "ts_type": "bdf",
     "ts_adapt_type": "basic",
     "ts_adapt_clip": "0.1,2",
-    "ts_adapt_safety": 0.8,
+    "ts_adapt_safety": 0.87,
     "ts_adapt_dt_min": 1e-12,
 }
 

@@ -10,7 +10,7 @@ from pouchfem.solver.system import System
 
 SLOW = 0.3
 """Updates that shrink by less than this call for new factors, or for GMRES if they are new already."""
-_NEW_FACTORS, _OLD_FACTORS = 0.03, 0.1
+_NEW_FACTORS, _OLD_FACTORS = 0.03, 0.25
 """The best rates that are assumed unseen. Trusting old factors further lets errors into the local currents."""
 
 

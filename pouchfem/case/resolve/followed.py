@@ -1,6 +1,5 @@
 """The files that a protocol follows, as profiles in pouchfem's own sign."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -8,19 +7,9 @@ import numpy as np
 from pouchfem.case.formats.cycles import Log, read_cycle
 from pouchfem.case.formats.text import digest
 from pouchfem.case.report import Report, printable
-from pouchfem.case.steps import Control, Profile
+from pouchfem.case.steps import Control, Profile, Request
 
 _PASSED = {"current": "A.h", "power": "W.h", "c_rate": "times the nominal capacity"}
-
-
-class Request(NamedTuple):
-    """What a step asks of a file. `named` pairs "time" or a control with a column's header."""
-
-    path: Path
-    wanted: Control | None
-    named: tuple[tuple[str, str], ...]
-    scale: float
-    every_row: bool
 
 
 class Followed(NamedTuple):

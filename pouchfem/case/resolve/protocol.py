@@ -10,8 +10,7 @@ from pouchfem.case.formats.sentences import Sentence, parse_ends, parse_sentence
 from pouchfem.case.formats.text import Located, digest
 from pouchfem.case.keys import FOLLOWED_QUANTITIES
 from pouchfem.case.report import Refusal, Report, Tree, show
-from pouchfem.case.resolve.followed import Followed, Request, follow
-from pouchfem.case.steps import Block, Condition, Control, Profile, Protocol, Step
+from pouchfem.case.steps import Block, Condition, Control, Profile, Protocol, Request, Step
 
 _NOISE = 0.02
 """Volts by which a measured voltage may pass the limits."""
@@ -76,7 +75,7 @@ class _Reader:
         self.sign = 1 if table["discharge_sign"] == "positive" else -1
         self.every_row = table.get("every_row", False)
         self.steps: dict[tuple[str, Path], Step | None] = {}
-        self.files: dict[Request, Followed] = {}
+        self.files: dict[Request, tuple[Control, Profile, str]] = {}
 
     def block(self, table: Tree, key: str) -> tuple[list[Step], list[Block]]:
         """Its steps with their repeats; and the blocks among them that have conditions, outer ones first."""
@@ -139,6 +138,8 @@ class _Reader:
         fingerprint = repr(value)
         if sentence.file:
             if request not in self.files:
+                from pouchfem.case.resolve.followed import follow  # here, as the readers of logs are slow to load
+
                 self.files[request] = follow(request, self.sign, key, self.report)
             control, value, fingerprint = self.files[request]
             self.check_followed(control, value, duration, key)

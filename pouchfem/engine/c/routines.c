@@ -56,6 +56,14 @@ void multiply(word height, const int *starts, const int *columns, const double *
               double *restrict target, const double *source, word add) {
     for (word piece = 0; piece < length; piece += 256) EACH(row, height) {
         word i = piece, end = piece + 256 < length ? piece + 256 : length;
+        for (; i + 4 * LANES <= end; i += 4 * LANES) {
+            lanes *to = (lanes *)(target + row * length + i), sums[4] = {0};
+            for (int k = starts[row]; k < starts[row + 1]; k++) {
+                const lanes *from = (const lanes *)(source + columns[k] * length + i);
+                EACH(v, 4) sums[v] += entries[k] * from[v];
+            }
+            EACH(v, 4) to[v] = add ? to[v] + sums[v] : sums[v];
+        }
         for (; i + LANES <= end; i += LANES) {
             lanes *to = (lanes *)(target + row * length + i), sum = {0};
             for (int k = starts[row]; k < starts[row + 1]; k++)
