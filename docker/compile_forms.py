@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import pouchfem
-from pouchfem.engine.declarations import parameters_of
+from pouchfem.case.keys import examples_of
 from pouchfem.mechanisms import MECHANISMS
 from pouchfem.names import MODELS
 
 DEMO = Path(__file__).parents[1] / "demos" / "pouch_cell.toml"
 BRIEF = {"protocol.steps": ["Discharge at 1C for 1 second"], "mesh.resolution": "coarse", "output.fields": True}
-ELECTRODES = ("negative_electrode", "positive_electrode")
 
 
 def run(changes: dict[str, Any]) -> None:
@@ -23,8 +22,7 @@ def run(changes: dict[str, Any]) -> None:
 
 
 for mechanism, model, dimension in itertools.product(MECHANISMS, MODELS, (2, 3)):
-    examples = {name: each.example for name, each in parameters_of(mechanism).items() if each.example is not None}
-    switches = {f"{layer}.{name}": value for layer in ELECTRODES for name, value in examples.items()}
+    switches = examples_of(mechanism)
     for newton in ("auto", "exact") if model == "full" else ("auto",):
         run(switches | {"model": model, "geometry.dimension": dimension, "solver.newton": newton})
     if model == "dfn":  # a law that is not a constant needs a kernel for its arguments

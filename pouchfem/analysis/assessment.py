@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+from pouchfem.case.keys import LAYERS
+
 from pouchfem.runtime import MPI, on_root  # isort: skip
 
 import numpy as np
@@ -18,10 +20,11 @@ from pouchfem.geometry.build import build_plane
 from pouchfem.geometry.layers import (
     FOILS,
     build_stack,
+    stack_of,
 )
 from pouchfem.geometry.plane import Plane, Region
 from pouchfem.geometry.resolution import Resolution, crowding_length, resolution_of
-from pouchfem.mechanisms.intercalation import Intercalation
+from pouchfem.mechanisms.intercalation import Intercalation, materials_of
 from pouchfem.models.collectors import solve_foil
 from pouchfem.models.properties import equations_of
 from pouchfem.models.scope import ONE_COLUMN, as_modelled, omissions
@@ -52,25 +55,28 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
     resistances = [solve_foil(graded, pair, role, spec.geometry.equipotential).resistance for role in FOILS]
 
     column, operators = Column(lumped, plane, pair), PlanarOperators(lumped, plane, pair)
-    path = follow(spec, column, operators, operators.resistance)
+    contact = spec.cell.contact_resistance * operators.area.sum()
+    path = follow(spec, column, operators, operators.resistance + contact)
     if not len(path.spans):  # the foils alone take DFNCC past its limit, which a cell that crowds its current survives
-        path = follow(spec, column, operators, 0)
+        path = follow(spec, column, operators, contact)
         if len(path.spans):
             notices.append("The foils' drop seems to take `dfncc` to a limit at once, so the estimates are rough.")
-    estimates = (
-        Estimate(replace(lumped, geometry=spec.geometry), plane, pair, column, operators, path).errors()
-        if len(path.spans)
-        else {}
-    )
-    estimates = {model: errors for model, errors in estimates.items() if np.isfinite(list(errors.values())).all()}
-    if len(estimates) < len(MODELS) - 1:
-        notices.append("Errors could not be estimated: the protocol seems to end at once, or the cell to run away.")
+    estimates = {}
+    if beyond := _beyond_estimates(spec):
+        notices.append(
+            f"Errors cannot be estimated with {' or '.join(beyond)}, so no reduced model is recommended; `compare` "
+            "measures them. The time scales and groups are those of each electrode's main material."
+        )
+    else:
+        if len(path.spans):
+            estimates = Estimate(replace(lumped, geometry=spec.geometry), plane, pair, column, operators, path).errors()
+        estimates = {model: errors for model, errors in estimates.items() if np.isfinite(list(errors.values())).all()}
+        if len(estimates) < len(MODELS) - 1:
+            notices.append("Errors could not be estimated: the protocol seems to end at once, or the cell to run away.")
     if path.steps < len(spec.protocol.steps):
         notices.append(
             f"The estimates cover the first {path.steps} of the protocol's {len(spec.protocol.steps)} steps."
         )
-    if others := {type(each) for layer in spec.cell.electrodes for each in layer.mechanisms} - {Intercalation}:
-        notices.append(f"The estimates leave out {', '.join(sorted(each.title() for each in others))}.")
     ignored: dict[str, list[str]] = {model: _ignored(spec, model) for model in MODELS[1:]}
 
     def cheapest(names: tuple[str, ...]) -> str:
@@ -79,7 +85,9 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
 
     density = float(np.abs(path.states[State.CURRENT]).max(initial=0))
     length = float(np.ptp(plane.nodes[plane.cells[plane.within((Region.BODY,))].ravel(), -plane.dimension :], 0).min())
-    times, groups = scales(spec, pair, length, density, float(operators.faces[0].sum() / 2 / operators.area.sum()))
+    times, groups = scales(
+        spec, pair, length, density, float(operators.faces.conductance.sum() / 2 / operators.area.sum())
+    )
     return {
         "format": FORMAT,
         "case": spec.source,
@@ -103,6 +111,20 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
     }
 
 
+def _beyond_estimates(spec: Spec) -> list[str]:
+    """What the closed-form column and the plane's linear response cannot stand for."""
+    cell = spec.cell
+    acting = {type(each) for layer in cell.electrodes for each in layer.mechanisms}
+    found = sorted(each.title() for each in acting - {Intercalation})
+    if any(len(materials_of(layer)) > 1 for layer in cell.electrodes):
+        found.append("a blend")
+    if any(each.is_graded or each.depths != (0, 1) or "particle_radius" in each.laws for each in spec.variations):
+        found.append("a graded layer")
+    if spec.temperature_changes and any(getattr(cell, layer).temperature_factors for layer in LAYERS):
+        found.append("conductivities or heat capacities that depend on the temperature")
+    return found
+
+
 def _graded(spec: Spec, resolution: Resolution) -> Plane | None:
     """A resistance converges only at first order in the size of the elements at a tab's corners."""
     fine = replace(resolution, along_tab=500, corner_size=None, growth=0.5, across=max(resolution.across, 4))
@@ -120,7 +142,7 @@ def _ignored(spec: Spec, model: ModelName) -> list[str]:
 
 def _size(spec: Spec, model: ModelName, plane: Plane, resolution: Resolution) -> dict[str, int]:
     spec = as_modelled(replace(spec, model=model))
-    stack = build_stack(spec.cell, spec.geometry.pairs, spec.geometry.resolve, resolution)
+    stack = stack_of(spec, resolution)
     unknowns = estimated_unknowns(spec, plane, stack, equations_of(spec, stack), resolution.radial_nodes)
     return {
         "columns": 1 if model in ONE_COLUMN else len(plane.nodes),

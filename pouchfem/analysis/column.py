@@ -18,6 +18,7 @@ from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.points import Points
 from pouchfem.mechanisms.intercalation import particles_of
 from pouchfem.models.properties import properties
+from pouchfem.physics.point import prefix_of
 
 
 class State(IntEnum):
@@ -57,7 +58,8 @@ class Column:
         self._electrodes, self._surfaces, self.capacities = [], [], []
         for layer in pair.of(*ELECTRODES):
             particles = particles_of(getattr(cell, layer.role.name))
-            particles = replace(particles, active_fraction=self.mean[layer.role]["active_fraction"])
+            fraction = f"{prefix_of(particles.material)}active_fraction"
+            particles = replace(particles, active_fraction=self.mean[layer.role][fraction])
             self._electrodes.append(particles)
             self._surfaces.append(particles.surface_area * layer.thickness)
             self.capacities.append(FARADAY * particles.sites * layer.thickness)
@@ -91,7 +93,7 @@ class Column:
         cell, liquid = self._cell, self._cell.electrolyte
         current, temperature = state[State.CURRENT], state[State.TEMPERATURE]
         at = cell.conditions(temperature)
-        gradient = (1 - liquid.transference_number) * state[State.SALT_LAG] / (FARADAY * liquid.salt_diffusivity(at))
+        gradient = (1 - liquid.transference(at)) * state[State.SALT_LAG] / (FARADAY * liquid.salt_diffusivity(at))
         polarisation = liquid.diffusion_potential(at) * gradient / liquid.initial_concentration
         loss = self._tortuous * (current / liquid.ionic_conductivity(at) + polarisation) + self._solid * current
         surfaces, potentials, heats = [], [], []

@@ -1,6 +1,7 @@
 """The paper's time scales and dimensionless groups, for any cell."""
 
 import math
+from dataclasses import replace
 
 from pouchfem.case.spec import Spec
 from pouchfem.constants import FARADAY
@@ -38,7 +39,7 @@ def scales(spec: Spec, pair: Stack, length: float, density: float, h: float) -> 
     groups = {"delta": delta, "gamma_e": salt / most, "gamma_p": cathode.maximum_concentration / most}
     for name, electrode, particles in zip(SIDES, cell.electrodes, (anode, cathode), strict=True):
         solid = particles.solid_diffusivity(particles.initial_stoichiometry, at)
-        exchange = particles.rate_constant * math.sqrt(salt / cell.electrolyte.reference_concentration)
+        exchange = 2 * particles.exchange_density(0.5, replace(at, temperature=cell.reference_temperature)) / FARADAY
         times[f"{name}_diffusion"] = particles.particle_radius**2 / solid
         times[f"{name}_reaction"] = particles.maximum_concentration / (exchange * particles.surface_area)
         groups[f"C_{name[0]}"] = times[f"{name}_diffusion"] / discharge

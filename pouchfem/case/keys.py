@@ -8,13 +8,14 @@ from typing import Any
 
 from pouchfem.case import limits
 from pouchfem.case.kinds import Choice, Either, Flag, Integer, Kind, ListOf, Number, Table, Text
-from pouchfem.case.laws import LawKind
+from pouchfem.case.laws import PLACE_AND_DEPTH, LawKind
 from pouchfem.case.report import Report, Tree
 from pouchfem.engine.declarations import Parameter, parameters_of
 from pouchfem.mechanisms import MECHANISMS
 from pouchfem.names import MODELS
 from pouchfem.physics import ranges
 from pouchfem.physics.materials import Cell, Collector, Electrode, Electrolyte, Porous
+from pouchfem.physics.point import Mechanism
 
 FORMAT = 1
 EDGES = ("top", "bottom", "left", "right")
@@ -53,6 +54,16 @@ def declared(table: str) -> dict[str, Parameter]:
     return dict(pairs)
 
 
+def examples_of(mechanism: type[Mechanism]) -> dict[str, Any]:
+    """Dotted keys and values that switch a mechanism on in both electrodes of the paper's cell."""
+    examples = {name: each.example for name, each in parameters_of(mechanism).items() if each.example is not None}
+    return {
+        f"{layer}.{name}": example[number] if isinstance(example, tuple) else example
+        for number, layer in enumerate(ELECTRODES)
+        for name, example in examples.items()
+    }
+
+
 def _kinds(table: str) -> dict[str, Kind]:
     def kind(parameter: Parameter) -> Kind:
         if parameter.of:
@@ -62,15 +73,53 @@ def _kinds(table: str) -> dict[str, Kind]:
     return {name: kind(parameter) for name, parameter in declared(table).items()}
 
 
+_LOST = Number(least=0, below=1, usual=(0, 1))
+_RADIUS = Number.within(declared("negative_electrode")["particle_radius"].range)
+_SIZES = Table(
+    {
+        "spread": Number(
+            above=0, most=2, doc="Of a lognormal one by area: its standard deviation over `particle_radius`."
+        ),
+        "count": Integer(2, 20, doc="How many sizes stand for that. Default: 5."),
+        "radii": ListOf(_RADIUS, 1, 20, doc="In place of those two: the sizes themselves."),
+        "shares": ListOf(_FRACTION, 1, 20, doc="Of the material's volume, for each of `radii`."),
+    },
+    doc="Makes a material a [blend of its sizes](materials.md#particle-sizes).",
+)
+_PARTICLES = _kinds("negative_electrode") | {
+    "material_lost": _LOST.means("The share of the active material that the cell [has lost](materials.md#aged-cells)."),
+    "size_distribution": _SIZES,
+}
+MATERIAL_KEYS = (
+    *(name for mechanism in MECHANISMS if mechanism.of_material for name in parameters_of(mechanism)),
+    "material_lost",
+    "size_distribution",
+)
+"""The keys of an electrode that each material of a blend may have for itself."""
+_MATERIAL = Table(
+    {"name": Text("name", doc="It names the material's outputs; required.")}
+    | {k: _PARTICLES[k] for k in MATERIAL_KEYS},
+    ("name",),
+)
+
 _REPLACES = "Each key replaces the parameter set's value."
 _COLLECTOR = Table(_kinds("negative_collector"), doc=f"A metal foil. {_REPLACES}")
+_BLEND = (
+    "One material of a [blend](materials.md#blends). It takes the electrode's keys for particles and for hysteresis."
+)
 _ELECTRODE = Table(
-    _kinds("negative_electrode"), doc=f"A porous electrode. {_REPLACES} In its laws, x is stoichiometry."
+    _PARTICLES | {"material": ListOf(_MATERIAL, 1, 20, lone=True, doc=_BLEND)},
+    doc=f"A porous electrode. {_REPLACES} In its laws, x is stoichiometry.",
 )
 _ELECTROLYTE = Table(_kinds("electrolyte"), doc=f"{_REPLACES} In its laws, x is concentration in mol/m3.")
 _CELL = Table(
     {"nominal_capacity": Number("A.h", above=0, doc="Of the whole cell, all pairs together. It defines 1C.")}
-    | _kinds("cell"),
+    | _kinds("cell")
+    | {
+        "lithium_lost": _LOST.means(
+            "The share of its particles' lithium that the cell [has lost](materials.md#aged-cells)."
+        )
+    },
     doc="Values of the cell as a whole. Left alone, 1C scales with the outline's area and the number of pairs.",
 )
 
@@ -163,17 +212,28 @@ _COOLING = Table(
     },
     doc="Newton cooling. What a surface leaves out, it takes from the more general key.",
 )
+VARIED = {
+    "porosity": _FRACTION.means("Replaces the layer's."),
+    "transport_efficiency": _FRACTION.means("Replaces the layer's."),
+    "active_fraction": Number.within(ranges.OPEN_FRACTION, "Replaces the electrode's; a blend keeps its proportions."),
+    "particle_radius": _RADIUS.means("Replaces the electrode's."),
+}
 _VARIATION = Table(
     {"layer": Choice(POROUS, doc="Required.")}
     | _PATCH
     | {
+        "depth": ListOf(
+            Number.within(ranges.SHARE),
+            2,
+            2,
+            doc="From and to, as shares of the thickness from the foil. Default: all.",
+        ),
         "pairs": ListOf(
             Integer(1, limits.PAIRS), 1, limits.PAIRS, lone=True, doc="Of a resolved stack, from 1. Default: all."
         ),
-        "porosity": LawKind(_FRACTION, doc="Replaces the layer's."),
-        "transport_efficiency": LawKind(_FRACTION, doc="Replaces the layer's."),
-        "active_fraction": LawKind(Number.within(ranges.OPEN_FRACTION), doc="Replaces the electrode's."),
-    },
+        "material": Text("name", doc="Of a blend: the one whose own fraction or radius is replaced."),
+    }
+    | {name: LawKind(number, PLACE_AND_DEPTH, doc=number.doc) for name, number in VARIED.items()},
     ("layer",),
 )
 
@@ -288,7 +348,9 @@ CASE = Table(
             doc="Whether temperature is solved for, or stays at the initial one.",
             default="coupled",
         ),
-        "parameters": Text("name or file name", doc="A [built-in set or a BPX file](parameters.md); required."),
+        "parameters": Text(
+            "name or file name", doc="A [built-in set, a BPX file or `pybamm:NAME`](parameters.md); required."
+        ),
         "geometry": _GEOMETRY,
         "stack": _STACK,
         "negative_tab": ListOf(Table(_TAB), 1, lone=True, doc=_TAB_DOC.format("negative_tab")),

@@ -3,7 +3,8 @@
 import inspect
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from pouchfem.case.report import Refusal, Report, Tree, show
 from pouchfem.engine.declarations import Argument, Law
 
 PLACE = (Argument("y", "m", (-100, 100)), Argument("z", "m", (-100, 100)))
+PLACE_AND_DEPTH = (*PLACE, Argument("depth", "", (0, 1)))
 
 _TABLE_FILE = re.compile(r"\.(csv|tsv|txt|dat)\s*$", re.IGNORECASE)
 
@@ -76,9 +78,11 @@ class LawKind(Kind):
     @property
     def argument(self) -> str | None:
         """The unit of a table's x; None for a law of place, which cannot be a table."""
-        return None if self.of == PLACE else self.of[0].unit
+        return None if self.of[:2] == PLACE else self.of[0].unit
 
     def read(self, value: Any, key: str, report: Report) -> Formula:
+        if self.of == PLACE_AND_DEPTH and not _takes_depth(value):
+            return replace(self, of=PLACE).read(value, key, report)
         formula = self._formula(value, key, report)
         formula.origin = (report.source, key)
         return formula
@@ -118,12 +122,14 @@ class LawKind(Kind):
             raise Refusal(f"x is stoichiometry, from 0 to 1, but the table's runs from {x[0]:g} to {x[-1]:g}")
         if self.argument == "mol/m3" and x[-1] < 20:
             raise Refusal(f"x is in mol/m3, but the table's ends at {x[-1]:g}; is it in mol/L?")
+        if self.argument == "K" and x[0] < 150:
+            raise Refusal(f"x is in kelvin, but the table's begins at {x[0]:g}; is it in degC?")
         record = {"table": digest(x.tobytes(), y.tobytes()), "points": x.size}
         return Formula(Law(lambda a, *_others: np.interp(a, x, y)), record, self, span=(x[0], x[-1]))
 
     def _adapt(self, function: Callable[..., Any]) -> Callable[..., Array]:
         """Call a user's function with the arguments that it takes, point by point if it cannot take arrays."""
-        count = 2 if self.argument is None else min(_argument_count(function), len(self.of))
+        count = len(self.of) if self.argument is None else min(_argument_count(function), len(self.of))
         low, high = {None: (-np.inf, np.inf), "": (1e-9, 1 - 1e-9)}.get(self.argument, (1e-6, np.inf))
         pointwise = np.vectorize(function, otypes=[float])
         takes_arrays = True
@@ -160,8 +166,14 @@ class LawKind(Kind):
         return f"law of {', '.join(self.variables)}: {self.value.summary()}"
 
 
+def _takes_depth(value: Any) -> bool:
+    if callable(value):
+        return _argument_count(value) > 2
+    return isinstance(value, str) and re.search(r"\bdepth\b", value) is not None
+
+
 def _argument_count(function: Callable[..., Any]) -> int:
-    """Whether a material's law is f(x) or f(x, T)."""
+    """Whether a law is f(x), f(x, T) or more. An argument with a default counts only if its name says so."""
     if isinstance(function, np.ufunc):
         return function.nin
     try:
@@ -169,10 +181,8 @@ def _argument_count(function: Callable[..., Any]) -> int:
     except (TypeError, ValueError):
         return 1
     positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    if len(positional) < 2:
-        return 1
-    second = positional[1]
-    return 2 if second.default is second.empty or second.name in ("T", "temperature") else 1
+    wanted = takewhile(lambda p: p.default is p.empty or p.name in ("T", "temperature", "depth"), positional[1:])
+    return 1 + len(list(wanted))
 
 
 def _inline_table(table: Tree) -> tuple[Array, Array]:

@@ -105,12 +105,13 @@ def _sections(title: str, prefix: str, kind: Kind, table: Table, said: frozenset
     for name, entry in table.keys.items():
         inner = _table_of(entry)
         twins = [other for other, candidate in table.keys.items() if candidate is entry]
-        if inner is None or name != twins[0]:
+        if inner is None or name != twins[0] or name in said:
             continue
         shape = "`[[{}]]`" if isinstance(entry, ListOf) and not name.endswith("_tab") else "`[{}]`"
         twin = _table_of(table.keys["negative_tab"]) if table is CASE and name == "positive_tab" else None
+        repeated = frozenset(twin.keys if twin else set(table.keys) & set(inner.keys) if name == "material" else ())
         heading = ", ".join(shape.format(prefix + other) for other in twins)
-        sections += _sections(heading, f"{prefix}{name}.", entry, inner, frozenset(twin.keys if twin else ()))
+        sections += _sections(heading, f"{prefix}{name}.", entry, inner, repeated)
     return sections
 
 

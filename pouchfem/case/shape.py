@@ -1,5 +1,6 @@
 """A cell's outline, tabs, cooling and local variation, after validation. Points are (y, z) in metres."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -111,12 +112,19 @@ class Cooling:
 
 @dataclass(frozen=True, kw_only=True)
 class Variation:
-    """Values, as laws of (y, z), that replace a layer's own over a patch (everywhere if that is None)."""
+    """Values that replace a layer's own over a patch (everywhere if that is None), between two depths."""
 
     layer: Literal["negative_electrode", "separator", "positive_electrode"]
     patch: Patch | None
+    depths: tuple[float, float]
+    """Shares of an electrode's thickness from its foil, or of the separator's from its negative side."""
     pairs: tuple[int, ...] | None
     """The pairs of a resolved stack that it applies to, from 0; None for all."""
-    porosity: Law | None
-    transport_efficiency: Law | None
-    active_fraction: Law | None
+    material: str | None
+    """Of a blend, whose own active fraction and radius it replaces. Without one, the fraction is that of all."""
+    laws: Mapping[str, Law]
+    """Of (y, z, depth), by the name of what they replace."""
+    is_planar: bool
+    """Whether it differs from place to place in the plane."""
+    is_graded: bool
+    """Whether any of its laws depends on the depth."""

@@ -74,6 +74,11 @@ class Spec:
     notices: tuple[str, ...]
     """What the user should know of how the case was read."""
 
+    @property
+    def temperature_changes(self) -> bool:
+        """Whether it is solved for, or set by any step."""
+        return not self.isothermal or any(step.ambient for step in self.protocol.steps)
+
     def one_c(self, area: float) -> float:
         """The 1C current of the whole cell, for a positive electrode of some area."""
         return self.cell.areal_capacity * area * self.geometry.pairs

@@ -7,7 +7,7 @@ from pouchfem.cli.ranks import is_root
 from pouchfem.errors import InputError
 from pouchfem.geometry.build import build_plane
 from pouchfem.geometry.layers import (
-    build_stack,
+    stack_of,
 )
 from pouchfem.geometry.loading import require_gmsh
 from pouchfem.geometry.points import Points
@@ -26,7 +26,7 @@ def main(options: Namespace) -> None:
         raise InputError(f"{path}: it exists; give --overwrite or another name")
     resolution = resolution_of(spec)
     plane = build_plane(spec, resolution)
-    points = Points(plane, build_stack(spec.cell, spec.geometry.pairs, spec.geometry.resolve, resolution))
+    points = Points(plane, stack_of(spec, resolution))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         if path.suffix == ".vtu":

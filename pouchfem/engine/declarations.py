@@ -59,7 +59,7 @@ class Law:
     constant: float | None = None
 
     @classmethod
-    def of(cls, value: float) -> "Law":
+    def of(cls, value: Value) -> "Law":
         """The law that is `value` everywhere."""
         return cls(lambda *_arguments: value, value)
 
@@ -76,12 +76,14 @@ class Parameter:
     _: KW_ONLY
     of: tuple[Argument, ...] = ()
     """With arguments, the field holds a `Law` of them."""
+    seldom_varies: bool = False
+    """Whether such a law is usually a number, which then has kernels of its own that lose no time on it."""
     local: bool = False
     """Whether a case may vary it from place to place."""
     fallback: float | None = None
     """Its value if the parameter file has none."""
-    example: float | None = None
-    """A typical value, with which the tests switch its mechanism on."""
+    example: float | str | tuple[str, str] | None = None
+    """A typical value, or one for each electrode, with which the tests switch its mechanism on."""
     bpx: str = ""
     pybamm: str = ""
     """Its names in BPX and in PyBaMM. {Layer} stands for the layer's name, and {Side} or {side} for its polarity."""
@@ -177,3 +179,5 @@ class Sum:
 
     name: str
     unit: str
+    owner: str | None = None
+    """If it is a string, each owner has a total of its own."""

@@ -11,6 +11,7 @@ from ufl.core.expr import Expr
 
 from pouchfem.arrays import Array
 from pouchfem.engine.declarations import Argument, Law, Output, Sum, Value, Variable, parameters_of
+from pouchfem.engine.separation import separated
 from pouchfem.engine.symbols import Symbol, partial, substituted, symbol, symbols_in
 
 
@@ -89,20 +90,25 @@ class Equations:
             self.given[name] = symbol()
         return self.given[name]
 
-    def symbolic[T](self, declaring: T) -> T:
-        """A copy of a dataclass with symbols for its parameters."""
+    def symbolic[T](self, declaring: T, prefix: str = "") -> T:
+        """A copy of a dataclass with symbols for its parameters. The names of local ones get a `prefix`."""
         symbols: dict[str, Any] = {}
         for name, parameter in parameters_of(declaring).items():
             value = getattr(declaring, name)
             if value is None:
                 continue
-            if parameter.of:
-                symbols[name] = Law(bound(self._use, value, parameter.of))
+            if not parameter.of:
+                symbols[name] = self.local(prefix + name) if parameter.local else self.constant(value)
+            elif parameter.seldom_varies and value.constant is not None:
+                symbols[name] = Law.of(self.constant(value.constant))
             else:
-                symbols[name] = self.local(name) if parameter.local else self.constant(value)
+                symbols[name] = Law(bound(self.law, value, parameter.of))
         return replace(declaring, **symbols)  # type: ignore[type-var]
 
-    def _use(self, law: Law, of: tuple[Argument, ...], *values: Value) -> Symbol:
+    def law(self, law: Law, of: tuple[Argument, ...], *values: Value) -> Expr:
+        """A law at some expressions."""
+        if len(of) == 3 and (factors := separated(law, of)):
+            return self.law(factors[0], of[::2], *values[::2]) * self.law(factors[1], of[1:], *values[1:])
         arguments = tuple(map(ufl.as_ufl, values))
         for use in self.laws:
             if use.law is law and use.arguments == arguments:

@@ -20,7 +20,6 @@ def _either(symbolic: Callable[..., Value], numeric: Callable[..., Value]) -> Ca
 exp = _either(ufl.exp, np.exp)
 log = _either(ufl.ln, np.log)
 sqrt = _either(ufl.sqrt, np.sqrt)
-sinh = _either(ufl.sinh, np.sinh)
 maximum = _either(ufl.max_value, np.maximum)
 minimum = _either(ufl.min_value, np.minimum)
 
@@ -28,3 +27,8 @@ minimum = _either(ufl.min_value, np.minimum)
 def clip(value: Value, least: float, most: float) -> Value:
     """The nearest value between two bounds."""
     return minimum(maximum(value, least), most)
+
+
+def tanh(value: Value) -> Value:
+    """By the exponential, which compiled loops have in vector form."""
+    return 1 - 2 / (exp(2 * clip(value, -20, 20)) + 1)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import basix.ufl
 import numpy as np
 import ufl
-from ufl.classes import MathFunction
+from ufl.classes import Division, MathFunction
 from ufl.core.expr import Expr
 
 from pouchfem.arrays import Array
@@ -51,7 +51,7 @@ class Pointwise:
         common: dict[Expr, Symbol] = {}
 
         def replacement(node: Expr) -> Expr | None:
-            if not isinstance(node, MathFunction) or not by_row.isdisjoint(symbols_in([node])):
+            if not isinstance(node, MathFunction | Division) or not by_row.isdisjoint(symbols_in([node])):
                 return None
             if node not in common:
                 common[node] = symbol()

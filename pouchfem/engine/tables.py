@@ -12,6 +12,7 @@ import numpy as np
 from pouchfem.arrays import Array
 from pouchfem.engine.declarations import Argument, Law
 from pouchfem.engine.program import Call, Callback, Words, indices, routine
+from pouchfem.engine.separation import scattered
 
 ACCURACY = 1e-9
 """Relative to the law's size; near a zero, to a thousandth of its typical size."""
@@ -91,7 +92,7 @@ def tabulated(law: Law, of: Sequence[Argument]) -> list[Cubics]:
         with np.errstate(all="ignore"):
             if len(of) == 1:
                 return _fitted(lambda x: _sampled(law, x[:, None]), of[0].span)
-            return _separated(law, of[0].span, of[1].span) if len(of) == 2 else []
+            return _cross_approximated(law, tuple(of)) if len(of) == 2 else []
     except Exception:  # a user's function may refuse values that no run will reach
         return []
 
@@ -108,8 +109,9 @@ def _size(values: Array) -> Array:
     return np.maximum(np.abs(values), 1e-3 * typical + 1e-300)
 
 
-def _separated(law: Law, x_span: tuple[float, float], y_span: tuple[float, float]) -> list[Cubics]:
-    """Cross approximation: f(x, y) = f(x, Y) f(X, Y)^-1 f(X, y), for a few well chosen X and Y."""
+def _cross_approximated(law: Law, of: tuple[Argument, ...]) -> list[Cubics]:
+    """f(x, y) = f(x, Y) f(X, Y)^-1 f(X, y), for a few well chosen X and Y."""
+    x_span, y_span = (each.span for each in of)
     x, y = np.linspace(*x_span, 50)[1:-1], np.linspace(*y_span, 257)
     grid = _sampled(law, x[:, None], y)
     if np.array_equal(grid, np.broadcast_to(grid[:, :1], grid.shape), equal_nan=True):
@@ -122,8 +124,7 @@ def _separated(law: Law, x_span: tuple[float, float], y_span: tuple[float, float
         factors = [by_x, Cubics(by_y.knots, weights)]
     else:
         return []
-    spread = np.outer(np.arange(1, 4001), [0.7548776662466927, 0.5698402909980532]) % 1  # evenly, but on no grid
-    x, y = (low + share * (high - low) for share, (low, high) in zip(spread.T, (x_span, y_span), strict=True))
+    x, y = scattered(of, 4000)
     truth = _sampled(law, x, y)
     ours = np.prod([factor(at) for factor, at in zip(factors, (x, y), strict=False)], axis=0).sum(axis=1)
     return [] if (np.abs(ours - truth) > 100 * ACCURACY * _size(truth)).any() else factors

@@ -21,7 +21,7 @@ from pouchfem.geometry.variation import check_variations
 def build_plane(spec: Spec, resolution: Resolution) -> Plane:
     """Mesh the outline, and add the overhang and the protruding tabs."""
     plane = mesh_line(spec, resolution) if spec.geometry.dimension == 2 else _mesh_plane(spec, resolution)
-    check_variations(spec, plane)
+    check_variations(spec, plane, resolution)
     check_cooling(spec, plane)
     return plane
 

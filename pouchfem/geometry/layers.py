@@ -1,11 +1,15 @@
 """The layers through a cell, and the nodes across each."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from pouchfem.arrays import Array, Indices
+from pouchfem.case.spec import Spec
 from pouchfem.engine.quadrature import SIMPSON
 from pouchfem.geometry.plane import Region
 from pouchfem.geometry.resolution import Resolution
@@ -47,6 +51,8 @@ class Layer:
     start: float
     thickness: float
     levels: range
+    depths: tuple[float, float] = (0, 1)
+    """Of its first and last levels, as shares of the whole coating from its foil. A graded one is several layers."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +114,15 @@ class Stack:
         return [layer for layer in self.layers if layer.role in roles]
 
 
-def build_stack(cell: Cell, pairs: int, resolve: bool, resolution: Resolution) -> Stack:
+def stack_of(spec: Spec, resolution: Resolution) -> Stack:
+    """A case's layers, each cut at the depths where a variation begins or ends."""
+    cuts = [(variation.layer, depth) for variation in spec.variations for depth in variation.depths]
+    return build_stack(spec.cell, spec.geometry.pairs, spec.geometry.resolve, resolution, cuts)
+
+
+def build_stack(
+    cell: Cell, pairs: int, resolve: bool, resolution: Resolution, cuts: Sequence[tuple[str, float]] = ()
+) -> Stack:
     """Double-coated electrodes on shared foils, or one pair that carries its share of all the foils' metal."""
     meshed = pairs if resolve else 1
     order = [(NEGATIVE_COLLECTOR, 0)]
@@ -120,8 +134,13 @@ def build_stack(cell: Cell, pairs: int, resolve: bool, resolution: Resolution) -
     layers: list[Layer] = []
     for role, pair in order:
         material: Material = getattr(cell, role.name)
-        thickness = material.thickness * (foils[role] / pairs if role in FOILS and not resolve else 1)
-        start, level = (layers[-1].start + layers[-1].thickness, layers[-1].levels.stop) if layers else (-thickness, 0)
-        levels = range(level, level + 2 * counts.get(role, resolution.separator_cells) + 1)
-        layers.append(Layer(role, material, pair, start, thickness, levels))
+        whole = material.thickness * (foils[role] / pairs if role in FOILS and not resolve else 1)
+        backwards = (role == POSITIVE_ELECTRODE) != bool(pair % 2)
+        for depths in pairwise(sorted({0, 1, *(at for name, at in cuts if name == role.name)}, reverse=backwards)):
+            share = abs(depths[1] - depths[0])
+            start, level = (layers[-1].start + layers[-1].thickness, layers[-1].levels.stop) if layers else (-whole, 0)
+            cells = math.ceil(share * counts.get(role, resolution.separator_cells) - 1e-9)
+            layers.append(
+                Layer(role, material, pair, start, share * whole, range(level, level + 2 * cells + 1), depths)
+            )
     return Stack(tuple(layers), pairs // meshed)

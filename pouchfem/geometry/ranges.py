@@ -9,7 +9,7 @@ from pouchfem.errors import InputError
 
 
 def evaluated(law: Law, places: Array, key: str) -> Array:
-    """A law's values at rows of (y, z). `key` names the case and the law."""
+    """A law's values at rows of (y, z), and of the depth if it takes that. `key` names the case and the law."""
     try:
         with np.errstate(all="ignore"):
             return np.broadcast_to(np.asarray(law.function(*places.T), dtype=float), len(places))
@@ -27,4 +27,4 @@ def checked(law: Law, places: Array, bounds: Number, key: str) -> Array:
 
 def where(place: Array) -> str:
     """A place, for a message."""
-    return f"at y = {place[0]:.4g} m, z = {place[1]:.4g} m"
+    return f"at y = {place[0]:.4g} m, z = {place[1]:.4g} m" + "".join(f", depth = {each:.4g}" for each in place[2:])

@@ -8,7 +8,7 @@ import numpy as np
 from pouchfem.case.spec import Spec
 from pouchfem.constants import FARADAY
 from pouchfem.engine.declarations import Law
-from pouchfem.mechanisms.intercalation import particles_of
+from pouchfem.mechanisms.intercalation import Intercalation, materials_of
 from pouchfem.physics.materials import Cell, Electrode
 
 
@@ -40,8 +40,9 @@ PRESETS = {
 def resolution_of(spec: Spec) -> Resolution:
     """The case's preset, with more nodes for particles and electrodes that need them, and its own knobs on top."""
     preset, cell = PRESETS[spec.mesh.resolution], spec.cell
+    materials = [each for electrode in cell.electrodes for each in materials_of(electrode)]
     needed = {
-        "radial_nodes": round(preset.radial_nodes * max(_steepness(cell, each) for each in cell.electrodes)),
+        "radial_nodes": round(preset.radial_nodes * max(_steepness(cell, each) for each in materials)),
         "electrode_cells": round(preset.electrode_cells * max(_depletion(cell, each) for each in cell.electrodes)),
     }
     knobs = {key: value for key, value in vars(spec.mesh).items() if key != "resolution" and value is not None}
@@ -52,15 +53,14 @@ def _depletion(cell: Cell, electrode: Electrode) -> float:
     """From 1 to 2: where 2C is more than the salt's diffusion can carry, the reaction crowds into a front."""
     salt = cell.electrolyte
     diffusivity = _initial(cell, salt.diffusivity) * electrode.efficiency()
-    limiting = (
-        FARADAY * salt.initial_concentration * diffusivity / ((1 - salt.transference_number) * electrode.thickness)
-    )
+    carried = 1 - _initial(cell, salt.transference_number)
+    limiting = FARADAY * salt.initial_concentration * diffusivity / (carried * electrode.thickness)
     return float(np.clip(math.sqrt(2 * cell.areal_capacity / limiting), 1, 2))
 
 
-def _steepness(cell: Cell, electrode: Electrode) -> float:
+def _steepness(cell: Cell, particles: Intercalation) -> float:
     """From 1 to 2.5: slow diffusion keeps lithium in a thin shell, and a varying diffusivity makes fronts."""
-    particles, at = particles_of(electrode), cell.conditions(cell.reference_temperature)
+    at = cell.conditions(cell.reference_temperature)
     values = np.asarray(particles.solid_diffusivity(np.linspace(0.02, 0.98, 49), at))
     hours = particles.particle_radius**2 / values.min() / 3600
     return float(np.clip(hours**0.25 * (values.max() / values.min()) ** 0.1, 1, 2.5))
@@ -73,10 +73,8 @@ def through_cell_resistance(cell: Cell, temperature: float | None = None) -> flo
     at = replace(at, concentration=at.reference_concentration)
     resistance = cell.separator.thickness / (kappa * cell.separator.efficiency())
     for layer in cell.electrodes:
-        particles = particles_of(layer)
-        resistance += at.thermal_voltage / (
-            particles.exchange_current(0.5, at) * particles.surface_area * layer.thickness
-        )
+        exchange = sum(each.exchange_density(0.5, at) * each.surface_area for each in materials_of(layer))
+        resistance += at.thermal_voltage / (exchange * layer.thickness)
         resistance += layer.thickness / 3 * (1 / (kappa * layer.efficiency()) + 1 / layer.solid_conductivity())
     return float(resistance)
 

@@ -1,69 +1,99 @@
-"""The porous layers' properties over the plane, with the case's local variations."""
+"""The porous layers' properties from place to place, with the case's local variations."""
 
 import numpy as np
 
 from pouchfem.arrays import Array
-from pouchfem.case.kinds import Number
+from pouchfem.case.keys import VARIED
 from pouchfem.case.resolve.cell import MOST_VOLUME
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
 from pouchfem.geometry.coverage import coverage
 from pouchfem.geometry.layers import (
-    ROLES,
-    Role,
+    Layer,
+    stack_of,
 )
 from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.ranges import checked, where
-from pouchfem.mechanisms.intercalation import particles_of
+from pouchfem.geometry.resolution import Resolution
+from pouchfem.mechanisms.intercalation import materials_of
 from pouchfem.physics.materials import Electrode, Porous
-
-_BOUNDS = {
-    "porosity": Number(above=0, most=1),
-    "transport_efficiency": Number(above=0, most=1),
-    "active_fraction": Number(above=0, below=1),
-}
+from pouchfem.physics.point import prefix_of
 
 
-def varied(spec: Spec, plane: Plane, role: Role, pair: int) -> dict[str, Array | float]:
-    """A porous layer's porosity, transport efficiency and any active fraction: numbers, or values at each cell's nodes.
+def depths_in(spec: Spec, layer: Layer) -> list[tuple[range, float]]:
+    """A layer's levels, in groups that have the same properties, each with a depth that stands for it."""
+    if not any(variation.is_graded for variation in spec.variations if variation.layer == layer.role.name):
+        return [(layer.levels, sum(layer.depths) / 2)]
+    depths = np.linspace(*layer.depths, len(layer.levels))
+    return [(range(level, level + 1), depth) for level, depth in zip(layer.levels, depths.tolist(), strict=True)]
+
+
+def varied(spec: Spec, plane: Plane, layer: Layer, depth: float) -> dict[str, Array | float]:
+    """A porous layer's local properties at a depth: numbers, or values at each cell's nodes.
 
     A later variation replaces an earlier one. Raises InputError if a value leaves its range.
     """
-    material: Porous = getattr(spec.cell, role.name)
-    present = np.isin(plane.regions, role.regions)[:, None]
-    variations = [
-        (f"{spec.source}: variation[{number}]", variation, *coverage(spec, plane, variation.patch))
-        for number, variation in enumerate(spec.variations, 1)
-        if variation.layer == role.name and (variation.pairs is None or pair in variation.pairs)
-    ]
+    material, replacing = layer.material, _Replacing(spec, plane, layer, depth)
+    assert isinstance(material, Porous)
+    values = {"porosity": replacing.over_plane("porosity", material.porosity)}
+    values["transport_efficiency"] = replacing.over_plane(
+        "transport_efficiency", material.efficiency(values["porosity"])
+    )
+    if not isinstance(material, Electrode):
+        return values
 
-    def over_plane(name: str, value: Array | float) -> Array | float:
-        for key, variation, shares, places in variations:
-            if not (inside := present & (shares > 0)).any():
-                raise InputError(f"{key}: the patch covers no element of its layer")
-            if law := getattr(variation, name):
-                value = np.array(np.broadcast_to(value, plane.cells.shape), dtype=float)
-                local = checked(law, places[inside], _BOUNDS[name], f"{key}.{name}")
-                value[inside] = shares[inside] * local + (1 - shares[inside]) * value[inside]
-        return value
-
-    values = {"porosity": over_plane("porosity", material.porosity)}
-    efficiency = material.efficiency(values["porosity"])
-    values["transport_efficiency"] = over_plane("transport_efficiency", efficiency)
-    if isinstance(material, Electrode):
-        values["active_fraction"] = over_plane("active_fraction", particles_of(material).active_fraction)
-        filled = np.asarray(values["porosity"] + values["active_fraction"])
-        if filled.ndim and filled.max() > MOST_VOLUME:
-            raise InputError(
-                f"{spec.source}: variation: the {role.name}'s porosity and active_fraction sum to "
-                f"{filled.max():.4g}, which is more than 1, {where(plane.nodes[plane.cells.flat[filled.argmax()]])}"
-            )
+    blend = materials_of(material)
+    whole = sum(each.active_fraction for each in blend)
+    filled = np.asarray(values["porosity"])
+    for each in blend:
+        prefix, share = prefix_of(each.material), each.active_fraction / whole
+        fraction = replacing.over_plane("active_fraction", each.active_fraction, each.material, share)
+        values[f"{prefix}active_fraction"], filled = fraction, filled + fraction
+        values[f"{prefix}particle_radius"] = replacing.over_plane(
+            "particle_radius", each.particle_radius, each.material
+        )
+    if filled.ndim and filled.max() > MOST_VOLUME:
+        raise InputError(
+            f"{spec.source}: variation: the {layer.role.name}'s porosity and active_fraction sum to "
+            f"{filled.max():.4g}, which is more than 1, {where(plane.nodes[plane.cells.flat[filled.argmax()]])}"
+        )
     return values
 
 
-def check_variations(spec: Spec, plane: Plane) -> None:
-    """Evaluate every variation once, so that a wrong one is refused before any long work."""
-    pairs = range(spec.geometry.pairs if any(v.pairs for v in spec.variations) else 1)
-    for layer in sorted({variation.layer for variation in spec.variations}):
-        for pair in pairs:
-            varied(spec, plane, ROLES[layer], pair)
+class _Replacing:
+    """The variations that reach one depth of one layer."""
+
+    def __init__(self, spec: Spec, plane: Plane, layer: Layer, depth: float) -> None:
+        self._shape, self._depth = plane.cells.shape, depth
+        self._present = np.isin(plane.regions, layer.role.regions)[:, None]
+        self._variations = [
+            (f"{spec.source}: variation[{number}]", variation, *coverage(spec, plane, variation.patch))
+            for number, variation in enumerate(spec.variations, 1)
+            if variation.layer == layer.role.name
+            and (variation.pairs is None or layer.pair in variation.pairs)
+            and variation.depths[0] <= sum(layer.depths) / 2 <= variation.depths[1]
+        ]
+
+    def over_plane(
+        self, name: str, value: Array | float, material: str | None = None, share: float = 1
+    ) -> Array | float:
+        """A property of the layer, or of a `material`, which takes its `share` of what is given for the whole blend."""
+        for key, variation, covered, places in self._variations:
+            if not (inside := self._present & (covered > 0)).any():
+                raise InputError(f"{key}: the patch covers no element of its layer")
+            if name in variation.laws and (material is None or variation.material in (None, material)):
+                at = np.column_stack([places[inside], np.full(inside.sum(), self._depth)])
+                local = checked(variation.laws[name], at, VARIED[name], f"{key}.{name}")
+                local = local * (1 if variation.material else share)
+                value = np.array(np.broadcast_to(value, self._shape), dtype=float)
+                value[inside] = covered[inside] * local + (1 - covered[inside]) * value[inside]
+        return value
+
+
+def check_variations(spec: Spec, plane: Plane, resolution: Resolution) -> None:
+    """Evaluate every variation, so that a wrong one is refused before any long work."""
+    names, by_pair = {each.layer for each in spec.variations}, any(each.pairs for each in spec.variations)
+    for layer in stack_of(spec, resolution).layers if names else ():
+        if layer.role.name in names and (by_pair or layer.pair == 0):
+            for _, depth in depths_in(spec, layer):
+                varied(spec, plane, layer, depth)

@@ -6,12 +6,11 @@ from typing import Annotated
 import numpy as np
 
 from pouchfem.constants import FARADAY
-from pouchfem.engine.declarations import Bound, Law, Output, Parameter, Range, Value, Variable
+from pouchfem.engine.declarations import Bound, Law, Output, Parameter, Range, Sum, Value, Variable
 from pouchfem.engine.maths import clip, exp, sqrt
 from pouchfem.physics import outputs, ranges, sums
 from pouchfem.physics.materials import Electrode
-from pouchfem.physics.outputs import SIDES
-from pouchfem.physics.point import Conditions, Mechanism, Point, positive, supply
+from pouchfem.physics.point import Conditions, Mechanism, Particle, Point, positive, supply
 
 FLOOR = 1e-10
 """Laws see stoichiometries no nearer than this to 0 or 1, so that a Newton iterate out of range gives no NaN."""
@@ -26,25 +25,24 @@ STOICHIOMETRY = Variable(
 SURFACE_STOICHIOMETRY = Output("Surface stoichiometry", "", "field")
 MEAN_STOICHIOMETRY = Output("Mean stoichiometry", "", "field")
 REACTION_CURRENT = Output("Reaction current density", "A.m-2", "field")
-SURFACE_CONCENTRATION = {
-    side: Output(f"{side.capitalize()} surface concentration", "mol.m-3", "mean map", layer=f"{side}_electrode")
-    for side in SIDES
-}
-
-_OF_X_AND_T = (ranges.X_STOICHIOMETRY, ranges.T)
+SURFACE_CONCENTRATION = outputs.in_each_electrode("surface concentration", "mol.m-3", "mean map")
+MATERIAL_CURRENT = outputs.in_each_electrode("{material} current density", "A.m-2", "total map")
+MATERIAL_STOICHIOMETRY = outputs.in_each_electrode("{material} stoichiometry", "", "mean map")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Intercalation(Mechanism):
-    """j = 2 j0 sinh(F eta / 2RT), with j0 = F K sqrt((c / c_ref) s (1 - s)) and eta = phi_s - phi_e - U."""
+    """j = j0 (exp(alpha F eta / RT) - exp((alpha - 1) F eta / RT)), with eta = phi_s - phi_e - U."""
 
-    maps = tuple(SURFACE_CONCENTRATION.values())
+    of_material = True
+    maps = (*SURFACE_CONCENTRATION.values(), *MATERIAL_CURRENT.values(), *MATERIAL_STOICHIOMETRY.values())
 
     particle_radius: Annotated[
         float,
         Parameter(
             Range("m", above=0, usual=(0, 4e-4)),
             "Of the spherical particles.",
+            local=True,
             bpx="Particle radius [m]",
             pybamm="{Side} particle radius [m]",
         ),
@@ -81,9 +79,9 @@ class Intercalation(Mechanism):
     ocp: Annotated[
         Law,
         Parameter(
-            Range("V", least=-1, most=10),
+            ranges.POTENTIAL,
             "Open-circuit potential at the reference temperature.",
-            of=_OF_X_AND_T,
+            of=ranges.OF_STOICHIOMETRY,
             bpx="OCP [V]",
             pybamm="{Layer} OCP [V]",
         ),
@@ -93,7 +91,7 @@ class Intercalation(Mechanism):
         Parameter(
             Range("V/K", least=-0.02, most=0.02),
             "dU/dT.",
-            of=_OF_X_AND_T,
+            of=ranges.OF_STOICHIOMETRY,
             fallback=0.0,
             bpx="Entropic change coefficient [V.K-1]",
             pybamm="{Layer} OCP entropic change [V.K-1]",
@@ -104,7 +102,7 @@ class Intercalation(Mechanism):
         Parameter(
             ranges.DIFFUSIVITY,
             "In the particles, before its Arrhenius factor.",
-            of=_OF_X_AND_T,
+            of=ranges.OF_STOICHIOMETRY,
             bpx="Diffusivity [m2.s-1]",
             pybamm="{Side} particle diffusivity [m2.s-1]",
         ),
@@ -116,18 +114,35 @@ class Intercalation(Mechanism):
         ),
     ]
     rate_constant: Annotated[
-        float,
+        float | None,
         Parameter(
             Range("mol/m2/s", above=0),
             "K in j0 = F K sqrt((c_e / c_ref) s (1 - s)).",
             bpx="Reaction rate constant [mol.m-2.s-1]",
         ),
-    ]
+    ] = None
+    exchange_current: Annotated[
+        Law | None,
+        Parameter(
+            Range("A/m2", above=0),
+            "j0, with c the salt's concentration in mol/m3, in place of `rate_constant`.",
+            of=(ranges.X_STOICHIOMETRY, ranges.C, ranges.T),
+            pybamm="{Layer} exchange-current density [A.m-2]",
+        ),
+    ] = None
+    transfer_coefficient: Annotated[
+        float | None,
+        Parameter(
+            Range(above=0, below=1),
+            "alpha, of the anodic term. Default: 0.5.",
+            pybamm="{Layer} Butler-Volmer transfer coefficient",
+        ),
+    ] = None
     rate_activation_energy: Annotated[
         float,
         Parameter(
             ranges.ACTIVATION_ENERGY,
-            "Of `rate_constant`.",
+            "Of `rate_constant` or `exchange_current`.",
             fallback=0.0,
             bpx="Reaction rate constant activation energy [J.mol-1]",
         ),
@@ -135,26 +150,59 @@ class Intercalation(Mechanism):
 
     def act(self, point: Point) -> None:
         at, particle = point.conditions, point.particle(STOICHIOMETRY, self.initial_stoichiometry)
-        potential, entropic = self.equilibrium(particle.surface, at)
+        equilibrium, entropic = self.equilibrium(particle.surface, at)
+        potential = equilibrium + point.total(sums.OCP_SHIFT)
         overpotential = point.potential_difference - point.total(sums.FILM_DROP) - potential
         density = self.current(overpotential, particle.surface, at)
         outflux = density / (FARADAY * self.maximum_concentration)
         point.diffuse(STOICHIOMETRY, self.solid_diffusivity(particle.inside, at), self.particle_radius, outflux)
 
         current = self.surface_area * density
-        point.add(sums.SURFACE_AREA, self.surface_area)
         point.add(sums.CURRENT, current)
         point.add(sums.LITHIUM, self.sites * particle.mean)
-        point.add(sums.ENTHALPY, -current * (potential - at.temperature * entropic))
+        point.add(sums.ENTHALPY, -current * (equilibrium - at.temperature * entropic))
         point.heat("Reaction", current * (point.potential_difference - potential))
         point.heat("Reversible", current * at.temperature * entropic)
 
+        point.add(sums.SURFACE_AREA, self.surface_area)
+        point.add(sums.ACTIVE_VOLUME, self.active_fraction)
+        point.add(sums.SITES, self.sites)
+        point.add(sums.MATERIAL_CURRENT, current)
+        point.add(sums.EMPTYING, 3 * outflux / self.particle_radius)
+        point.add(sums.SURFACE_STOICHIOMETRY, _inside(particle.surface))
+        point.add(sums.OCP, self.ocp(_inside(particle.surface), at.temperature))
+        self._report(point, particle, density)
+
+    def _report(self, point: Point, particle: Particle, density: Value) -> None:
+        """The electrode's outputs are means over its materials, each weighted by what it is a density of."""
+
+        def share(own: Value, total: Sum) -> Value:
+            return own / point.total(total) if self.material else 1
+
         point.report(outputs.STATE_OF_CHARGE, self.sites * (particle.mean - self.minimum_stoichiometry))
         point.report(outputs.CYCLABLE, self.sites * (self.maximum_stoichiometry - self.minimum_stoichiometry))
-        point.report(SURFACE_STOICHIOMETRY, particle.surface)
-        point.report(MEAN_STOICHIOMETRY, particle.mean)
-        point.report(REACTION_CURRENT, density)
-        point.report(SURFACE_CONCENTRATION[point.side], self.maximum_concentration * particle.surface)
+        point.report(SURFACE_STOICHIOMETRY, share(self.sites, sums.SITES) * particle.surface)
+        point.report(MEAN_STOICHIOMETRY, share(self.sites, sums.SITES) * particle.mean)
+        point.report(REACTION_CURRENT, share(self.surface_area, sums.SURFACE_AREA) * density)
+        concentration = self.maximum_concentration * particle.surface
+        point.report(SURFACE_CONCENTRATION[point.side], share(self.active_fraction, sums.ACTIVE_VOLUME) * concentration)
+        if self.material:
+            self._report_own(point, particle, density)
+
+    def _report_own(self, point: Point, particle: Particle, density: Value) -> None:
+        point.report(point.of_material(SURFACE_STOICHIOMETRY), particle.surface)
+        point.report(point.of_material(MEAN_STOICHIOMETRY), particle.mean)
+        point.report(point.of_material(REACTION_CURRENT), density)
+
+        discharging = (1 if point.side == "negative" else -1) * self.surface_area * density
+        point.report(outputs.named_for(self.material, MATERIAL_CURRENT[point.side]), discharging)
+        point.report(outputs.named_for(self.material, MATERIAL_STOICHIOMETRY[point.side]), particle.mean)
+
+        name = f"{point.side.capitalize()} {self.material}"
+        sites = Output(f"{name} sites", "mol", "total", listed=False)
+        point.report(sites, self.sites)
+        point.report(Output(f"{name} current", "A", "total"), discharging)
+        point.report(Output(f"{name} stoichiometry", "", "total", over=sites), self.sites * particle.mean)
 
     @property
     def surface_area(self) -> Value:
@@ -168,33 +216,67 @@ class Intercalation(Mechanism):
 
     def equilibrium(self, stoichiometry: Value, at: Conditions) -> tuple[Value, Value]:
         """U + (T - T_ref) dU/dT, and dU/dT."""
-        inside = clip(stoichiometry, FLOOR, 1 - FLOOR)
+        inside = _inside(stoichiometry)
         entropic = self.entropic_coefficient(inside, at.temperature)
         return self.ocp(inside, at.temperature) + (at.temperature - at.reference_temperature) * entropic, entropic
 
-    def exchange_current(self, stoichiometry: Value, at: Conditions) -> Value:
-        """j0"""
+    def exchange_density(self, stoichiometry: Value, at: Conditions) -> Value:
+        """j0, which stays above zero at a full or an empty surface."""
+        warming = at.arrhenius(self.rate_activation_energy)
+        if self.exchange_current:
+            inside = positive(stoichiometry) - positive(stoichiometry - 1)
+            return warming * self.exchange_current(inside, at.concentration, at.temperature)
         room = positive(stoichiometry * (1 - stoichiometry))
-        root = sqrt(room * at.concentration / at.reference_concentration)
-        return FARADAY * self.rate_constant * at.arrhenius(self.rate_activation_energy) * root
+        return sqrt(room * at.concentration / at.reference_concentration) * warming * FARADAY * self.rate_constant
+
+    def _exponentials(self, scaled: Value) -> tuple[Value, Value]:
+        """The anodic and the cathodic, of F eta / RT."""
+        if self.transfer_coefficient is None:
+            return exp(scaled / 2), 1 / exp(scaled / 2)
+        return exp(self.transfer_coefficient * scaled), exp((self.transfer_coefficient - 1) * scaled)
 
     def current(self, overpotential: Value, stoichiometry: Value, at: Conditions) -> Value:
         """j, per area of particle. Each direction stops when what it needs has run out."""
-        growth = exp(overpotential / (2 * at.thermal_voltage))
-        leaving = supply(stoichiometry) * growth
-        entering = supply(1 - stoichiometry) * at.salt_supply / growth
-        return self.exchange_current(stoichiometry, at) * (leaving - entering)
+        anodic, cathodic = self._exponentials(overpotential / at.thermal_voltage)
+        leaving = supply(stoichiometry) * anodic
+        entering = supply(1 - stoichiometry) * at.salt_supply * cathodic
+        return self.exchange_density(stoichiometry, at) * (leaving - entering)
 
     def overpotential(self, current: Value, stoichiometry: Value, at: Conditions) -> Value:
         """The inverse of `current`, for numbers and arrays."""
-        return 2 * at.thermal_voltage * np.arcsinh(current / (2 * self.exchange_current(stoichiometry, at)))
+        ratio, alpha = current / self.exchange_density(stoichiometry, at), self.transfer_coefficient
+        if alpha is None:
+            return 2 * at.thermal_voltage * np.arcsinh(ratio / 2)
+        scaled = np.log1p(np.abs(ratio)) / np.where(ratio > 0, alpha, alpha - 1)
+        for _ in range(12):  # Newton's method, from beyond the root
+            anodic, cathodic = self._exponentials(scaled)
+            scaled = scaled - (anodic - cathodic - ratio) / (alpha * anodic + (1 - alpha) * cathodic)
+        return at.thermal_voltage * scaled
 
     def solid_diffusivity(self, stoichiometry: Value, at: Conditions) -> Value:
         """D_s(s, T)"""
-        inside = clip(stoichiometry, FLOOR, 1 - FLOOR)
-        return self.diffusivity(inside, at.temperature) * at.arrhenius(self.diffusivity_activation_energy)
+        return self.diffusivity(_inside(stoichiometry), at.temperature) * at.arrhenius(
+            self.diffusivity_activation_energy
+        )
+
+
+def _inside(stoichiometry: Value) -> Value:
+    return clip(stoichiometry, FLOOR, 1 - FLOOR)
+
+
+def materials_of(electrode: Electrode) -> list[Intercalation]:
+    """Its particles of each kind."""
+    return [mechanism for mechanism in electrode.mechanisms if isinstance(mechanism, Intercalation)]
 
 
 def particles_of(electrode: Electrode) -> Intercalation:
-    """Every electrode has them."""
-    return next(mechanism for mechanism in electrode.mechanisms if isinstance(mechanism, Intercalation))
+    """The material that holds the most."""
+    return max(materials_of(electrode), key=lambda each: each.sites)
+
+
+def rest_potential(electrode: Electrode, particles: Intercalation, stoichiometry: Value, at: Conditions) -> Value:
+    """Of one of an electrode's materials at the start, with whatever shifts it. For numbers and arrays."""
+    inside = _inside(stoichiometry)
+    ocp = particles.ocp(inside, at.temperature)
+    own = (each for each in electrode.mechanisms if each.material == particles.material)
+    return particles.equilibrium(inside, at)[0] + sum(each.initial_shift(ocp, inside, at) for each in own)

@@ -15,9 +15,9 @@ from pouchfem.physics.circuit import CONTROLS, CURRENT, VOLTAGE, load_equations
 class Load:
     """Its `domain` has one point, which is on rank 0."""
 
-    def __init__(self, workspace: Workspace, unknowns: Unknowns, start: Start) -> None:
+    def __init__(self, workspace: Workspace, unknowns: Unknowns, start: Start, contact_resistance: float) -> None:
         self._held, self._target = {control: np.zeros(1) for control in CONTROLS}, np.zeros(1)
-        equations = load_equations(start, self._held, self._target)
+        equations = load_equations(start, contact_resistance, self._held, self._target)
         count = int(workspace.layout.comm.rank == 0)
         slots = {variable: unknowns.scalar(variable, np.arange(count)) for variable in equations.unknowns}
         self.domain = Domain(workspace, equations, Places(slots=slots, own=count, volume=np.ones(count)))

@@ -8,7 +8,7 @@ import numpy as np
 from pouchfem.arrays import Array, Indices
 from pouchfem.engine.declarations import Output
 from pouchfem.engine.program import Call, accumulate, extremes, gather
-from pouchfem.geometry.layers import FOILS, POSITIVE_ELECTRODE, Role
+from pouchfem.geometry.layers import FOILS, POSITIVE_ELECTRODE, ROLES, Role
 from pouchfem.geometry.points import Points
 from pouchfem.models.model import Model
 from pouchfem.models.reported import Reported
@@ -47,7 +47,10 @@ class Maps:
         points = self._model.points
         sources = [(each.values, each.points[: each.own]) for each in parts if each.points is not None]
         thickness = _thickness(points, np.concatenate([at for _, at in sources]))
-        area = points.areas[POSITIVE_ELECTRODE][points.columns] * self._model.spec.geometry.pairs
+        area = (
+            points.areas[ROLES[output.layer] if output.layer else POSITIVE_ELECTRODE][points.columns]
+            * self._model.spec.geometry.pairs
+        )
 
         def add(target: Array, values: Array, at: Indices) -> Call:
             column = points.column[at]

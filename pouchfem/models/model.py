@@ -59,7 +59,7 @@ class Model:
 
         meshes = self._volume() if spec.model == "full" else self._columns()
         self.layers = {role: self._layer(role, equations[role], meshes[role]) for role in stack.roles}
-        self.load = Load(self.workspace, self.unknowns, self.start)
+        self.load = Load(self.workspace, self.unknowns, self.start, spec.cell.contact_resistance)
         self._outside = [self.load.domain]
         if self.foils:
             heating = np.sum([foil.heating for foil in self.foils.values()], axis=0)
@@ -121,13 +121,13 @@ class Model:
     def _sheets(self) -> list[tuple[Domain, Indices]]:
         """The foils of each polarity as sheets, which lie on their first levels."""
         points, given = self.points, sheet_properties(self.points, self.properties["thermal_conductivity"])
-        found = []
+        materials, found = {layer.role.name: layer.material for layer in self.stack.layers}, []
         for role in FOILS:
             levels = np.array([foil.levels[0] for foil in self.stack.of(role)])
             on = np.flatnonzero(np.isin(points.level, levels))
             cells = np.searchsorted(on, points.sheet_cells(levels))
             mesh = Mesh(points.coordinates()[on], self._planar_axes, cells, self.plane.depth * self.stack.copies)
-            equations = sheet_equations(role.name, self.spec.cell, self.start)
+            equations = sheet_equations(role.name, materials, self.spec.cell, self.start)
             places = Places(
                 slots={variable: self.unknowns.slots(variable)[on] for variable in equations.unknowns},
                 own=int(points.owned[on].sum()),

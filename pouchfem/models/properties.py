@@ -1,5 +1,7 @@
 """What is given of each layer: its equations, and at each point the properties that do not change in time."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from pouchfem.arrays import Array
@@ -7,17 +9,21 @@ from pouchfem.case.spec import Spec
 from pouchfem.engine.equations import Equations
 from pouchfem.geometry.layers import FOILS, NEGATIVE_COLLECTOR, Layer, Role, Stack
 from pouchfem.geometry.points import Points
-from pouchfem.geometry.variation import varied
-from pouchfem.mechanisms.intercalation import particles_of
+from pouchfem.geometry.variation import depths_in, varied
+from pouchfem.mechanisms.intercalation import particles_of, rest_potential
 from pouchfem.physics.balances import Start, layer_equations
 from pouchfem.physics.materials import Collector, Electrode, Porous
 
 
 def start_of(spec: Spec) -> Start:
     """Each electrode rests at the potential of its initial stoichiometry."""
-    at, particles = spec.cell.conditions(np.array([spec.initial_temperature])), map(particles_of, spec.cell.electrodes)
-    anode, cathode = (each.equilibrium(np.array([each.initial_stoichiometry]), at)[0][0] for each in particles)
-    return Start(spec.initial_temperature, float(anode), float(cathode))
+    at, potentials = spec.cell.conditions(np.array([spec.initial_temperature])), []
+    for electrode in spec.cell.electrodes:
+        particles = particles_of(electrode)
+        potentials.append(
+            float(rest_potential(electrode, particles, np.array([particles.initial_stoichiometry]), at)[0])
+        )
+    return Start(spec.initial_temperature, *potentials)
 
 
 def equations_of(spec: Spec, stack: Stack) -> dict[Role, Equations]:
@@ -28,21 +34,24 @@ def equations_of(spec: Spec, stack: Stack) -> dict[Role, Equations]:
 
 def properties(spec: Spec, points: Points) -> dict[str, Array]:
     """By name; 0 in a layer that lacks one. On a patch's border a node takes the mean over its cells."""
-    in_columns: dict[range, dict[str, Array | float]] = {}
+    found: dict[str, Array] = defaultdict(lambda: np.zeros(len(points)))
     for layer in points.stack.layers:
         area = np.maximum(points.areas[layer.role], 1e-300)
-        in_columns[layer.levels] = {
-            name: points.integrate(layer.role, value) / area if isinstance(value, np.ndarray) else value
-            for name, value in _in_cells(spec, layer, points).items()
-        }
+        for levels, depth in depths_in(spec, layer):
+            at = points.at[:, levels]
+            present = at[:, 0] >= 0
+            for name, value in _in_cells(spec, layer, depth, points).items():
+                if isinstance(value, np.ndarray):
+                    value = (points.integrate(layer.role, value) / area)[points.columns[present], None]
+                found[name][at[present]] = value
 
-    def at_points(name: str) -> Array:
-        return points.spread(lambda layer: in_columns[layer.levels].get(name, 0.0))
+    porous = (layer for layer in points.stack.layers if isinstance(layer.material, Porous))
+    volume = points.stack.copies * sum(layer.thickness * points.areas[layer.role].sum() for layer in porous)
+    whole = {"inverse_area": 1 / (points.plane.area * spec.geometry.pairs), "inverse_volume": 1 / volume}
+    return dict(found) | {name: np.broadcast_to(value, len(points)) for name, value in whole.items()}
 
-    return {name: at_points(name) for name in {name for values in in_columns.values() for name in values}}
 
-
-def _in_cells(spec: Spec, layer: Layer, points: Points) -> dict[str, Array | float]:
+def _in_cells(spec: Spec, layer: Layer, depth: float, points: Points) -> dict[str, Array | float]:
     material = layer.material
     values: dict[str, Array | float] = {
         "thermal_conductivity": material.thermal_conductivity,
@@ -51,7 +60,7 @@ def _in_cells(spec: Spec, layer: Layer, points: Points) -> dict[str, Array | flo
     if isinstance(material, Collector):
         values["solid_conductivity"] = material.conductivity
     if isinstance(material, Porous):
-        values |= varied(spec, points.plane, layer.role, layer.pair)
+        values |= varied(spec, points.plane, layer, depth)
     if isinstance(material, Electrode):
         values["solid_conductivity"] = material.solid_conductivity(values["porosity"])
     return values
@@ -63,15 +72,20 @@ def sheet_properties(points: Points, thermal_conductivity: Array) -> dict[str, A
     foils = [number for number, layer in enumerate(stack.layers) if layer.role in FOILS]
     foils.sort(key=lambda number: stack.layers[number].role != NEGATIVE_COLLECTOR)  # a separator goes with the larger
     nearest = np.array(foils)[np.abs(stack.layer[:, None] - foils).argmin(axis=1)]
-    electric, thermal = np.zeros((2, len(points)))
     conductance = thermal_conductivity * stack.weight[points.level] * points.spread(lambda a: points.areas[a.role])
+    parts = {"thermal_conductivity": conductance}
+    for layer in stack.layers:
+        if "thermal_conductivity" in layer.material.temperature_factors:
+            parts[f"{layer.role.name}.thermal_conductivity"] = conductance * (stack.tag[points.level] == layer.role.tag)
+
+    found = {name: np.zeros(len(points)) for name in ("solid_conductivity", *parts)}
     for number in foils:
         foil = stack.layers[number]
         assert isinstance(foil.material, Collector)
-        beside = points.at[:, nearest == number]
         present = points.at[:, foil.levels[0]] >= 0
-        sheet = points.at[present, foil.levels[0]]
-        electric[sheet] = foil.material.conductivity * foil.thickness
-        total = np.where(beside >= 0, conductance[beside], 0).sum(axis=1)
-        thermal[sheet] = total[present] / points.areas[foil.role][points.columns[present]]
-    return {"solid_conductivity": electric, "thermal_conductivity": thermal}
+        sheet, beside = points.at[present, foil.levels[0]], points.at[present][:, nearest == number]
+        found["solid_conductivity"][sheet] = foil.material.conductivity * foil.thickness
+        for name, part in parts.items():
+            total = np.where(beside >= 0, part[beside], 0).sum(axis=1)
+            found[name][sheet] = total / points.areas[foil.role][points.columns[present]]
+    return found

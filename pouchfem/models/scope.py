@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pouchfem.case.keys import LAYERS, POROUS
 from pouchfem.case.spec import Spec
 from pouchfem.geometry.ranges import evaluated
 
@@ -35,8 +36,10 @@ def omissions(spec: Spec) -> Iterator[Omission]:
         yield Omission("ignores stack.resolve: one pair stands for all", "stack.resolve")
     if len(kept.variations) < len(spec.variations):
         yield Omission("ignores each [[variation]] that applies to chosen pairs", "variation")
-    if one_column and kept.variations:
+    if one_column and any(variation.is_planar for variation in kept.variations):
         yield Omission("has one column, so it takes only the planar mean of each [[variation]]", "variation")
+    if frozen := _frozen_laws(spec):
+        yield Omission(f"takes {', '.join(frozen)} at the initial temperature in the plane", frozen[0])
     if spec.model in ("dfn", "dfncc") and not spec.isothermal and _cools_unevenly(spec):
         yield Omission("has one temperature, so it sums the cooling of all surfaces, wherever they are")
     if spec.model == "dfn" and any(tab.length for tab in (*geometry.negative_tabs, *geometry.positive_tabs)):
@@ -67,6 +70,17 @@ def _representable(spec: Spec) -> Spec:
         geometry = replace(geometry, resolve=False)
         variations = tuple(variation for variation in variations if variation.pairs is None)
     return replace(spec, geometry=geometry, variations=variations)
+
+
+def _frozen_laws(spec: Spec) -> list[str]:
+    """The laws of temperature that lie in the planar problems of DFNCC, which are linear."""
+    keys = [(layer, "conductivity") for layer in LAYERS if layer not in POROUS and spec.model.startswith("dfncc")]
+    keys += [(layer, "thermal_conductivity") for layer in LAYERS if has_planar_heat(spec)]
+    return [
+        f"{layer}.{name}"
+        for layer, name in keys
+        if spec.temperature_changes and name in getattr(spec.cell, layer).temperature_factors
+    ]
 
 
 def _cools_unevenly(spec: Spec) -> bool:

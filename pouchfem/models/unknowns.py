@@ -50,7 +50,7 @@ class Unknowns:
         self, comm: MPI.Intracomm, spec: Spec, points: Points, equations: Mapping[Role, Equations], radial_nodes: int
     ) -> None:
         self._spec, self._points, self._radial_nodes = spec, points, radial_nodes
-        self._states = {v: role for role, each in equations.items() for v in each.unknowns if v not in FIELDS}
+        self._states = {v: role for role, each in equations.items() for v in _solved(spec, each) if v not in FIELDS}
         self.keys = Keys([*FIELDS, *self._states, PLANAR_TEMPERATURE, *SCALARS])
         self.sheet_levels = np.array([foil.levels[0] for foil in points.stack.of(*FOILS)])
 
@@ -162,6 +162,8 @@ class Unknowns:
 
     def slots(self, variable: Variable) -> Indices:
         """Of a variable at each point; of a sphere, at its surface. Where it is absent, the slot of ZERO."""
+        if variable in SCALARS:
+            return np.full(len(self._points), self.scalar(variable))
         return self.layout.slots(self._keys[variable])
 
     def interior(self, variable: Variable) -> Indices:
@@ -180,8 +182,9 @@ class Unknowns:
 
 
 def _solved(spec: Spec, equations: Equations) -> list[Variable]:
-    """The unknowns of a layer. An isothermal cell's temperature is held instead."""
-    return [variable for variable in equations.unknowns if not (spec.isothermal and variable == TEMPERATURE)]
+    """A layer's own unknowns. It only reads the cell's scalars, and an isothermal cell's temperature."""
+    read = (*SCALARS, TEMPERATURE) if spec.isothermal else SCALARS
+    return [variable for variable in equations.unknowns if variable not in read]
 
 
 def _nodes(spec: Spec, stack: Stack, field: Variable) -> Indices:

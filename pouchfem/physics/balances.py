@@ -4,6 +4,7 @@ A layer has those that its material can: heat in all, current in foils and elect
 that leaves through a boundary (tab current, Newton cooling) is added by whoever knows that boundary.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from ufl import dot, grad
@@ -12,9 +13,9 @@ from pouchfem.constants import FARADAY
 from pouchfem.engine.declarations import Bound, Value, Variable
 from pouchfem.engine.equations import Equations
 from pouchfem.engine.maths import log
-from pouchfem.physics import outputs, sums
+from pouchfem.physics import outputs, ranges, sums
 from pouchfem.physics.materials import Cell, Collector, Electrode, Material, Porous
-from pouchfem.physics.point import Conditions, Point, positive, supply
+from pouchfem.physics.point import Conditions, Point, positive, prefix_of, supply
 
 _POTENTIAL = Variable("potential", lives="on the mesh", algebraic=True, largest_move=0.1)
 """A longer step up an exponential overshoots."""
@@ -57,23 +58,32 @@ def layer_equations(name: str, material: Material, cell: Cell, start: Start) -> 
     """The balances in one layer. Its effective properties are given later, point by point."""
     layer = _Layer(name, cell, start, porous=isinstance(material, Porous))
     if isinstance(material, Collector):
-        layer.conduct(layer.local("solid_conductivity"))
+        layer.conduct(layer.local("solid_conductivity") * layer.factor(material, "conductivity"))
     if isinstance(material, Electrode):
         layer.react(material)
-        layer.conduct(layer.local("solid_conductivity") * layer.solid_share(material))
+        share = layer.solid_share(material) * layer.factor(material, "conductivity")
+        layer.conduct(layer.local("solid_conductivity") * share)
     if isinstance(material, Collector | Electrode):
         layer.report_potential()
     if isinstance(material, Porous):
         layer.carry_ions(material)
-    layer.heat_up(layer.local("heat_capacity"))
+        if cell.contact_resistance:
+            layer.take_contact_heat(cell.contact_resistance)
+    conductivity = layer.local("thermal_conductivity") * layer.factor(material, "thermal_conductivity")
+    layer.heat_up(layer.local("heat_capacity"), conductivity, layer.stored_beyond(material))
     return layer.equations.close()
 
 
-def sheet_equations(name: str, cell: Cell, start: Start) -> Equations:
-    """All that acts in the plane of a foil that is taken as a sheet: conduction of current and heat."""
+def sheet_equations(name: str, materials: Mapping[str, Material], cell: Cell, start: Start) -> Equations:
+    """All that acts in the plane of a foil that is taken as a sheet: conduction of current, and of all layers' heat."""
     layer = _Layer(name, cell, start, porous=False)
-    layer.conduct(layer.local("solid_conductivity"))
-    layer.heat_up(0)
+    layer.conduct(layer.local("solid_conductivity") * layer.factor(materials[name], "conductivity"))
+    conductance = layer.local("thermal_conductivity")
+    for other, material in materials.items():
+        if "thermal_conductivity" in material.temperature_factors:
+            part = layer.local(f"{other}.thermal_conductivity")
+            conductance += part * (layer.factor(material, "thermal_conductivity") - 1)
+    layer.heat_up(0, conductance, 0)
     return layer.equations.close()
 
 
@@ -91,6 +101,11 @@ class _Layer:
             at = replace(at, concentration=salt.initial_concentration * positive(ratio), salt_supply=supply(ratio))
         self._point = Point(equations, name, at)
 
+    def factor(self, material: Material, name: str) -> Value:
+        """How a property has changed with the temperature."""
+        law = material.temperature_factors.get(name)
+        return self.equations.law(law, (ranges.T,), self._point.conditions.temperature) if law else 1
+
     def react(self, electrode: Electrode) -> None:
         """Let the mechanisms fill the sums."""
         equations, point = self.equations, self._point
@@ -98,7 +113,7 @@ class _Layer:
         change = equations.unknown(SOLID_POTENTIAL) - equations.unknown(ELECTROLYTE_POTENTIAL)
         point.potential_difference = at_rest + change
         for mechanism in electrode.mechanisms:
-            equations.symbolic(mechanism).act(point)
+            equations.symbolic(mechanism, prefix_of(mechanism.material)).act(point.within(mechanism.material))
 
         current, charge, lithium = map(point.total, (sums.CURRENT, sums.CHARGE, sums.LITHIUM))
         point.report(outputs.CURRENT_DENSITY, -current - point.rate(charge))
@@ -153,13 +168,27 @@ class _Layer:
 
         held = porosity * salt.initial_concentration * ratio
         diffusion = FARADAY * salt.initial_concentration * efficiency * salt.salt_diffusivity(at) * grad(ratio)
-        equations.balance(CONCENTRATION, FARADAY * held, salt.transference_number * current - diffusion, reaction)
+        equations.balance(CONCENTRATION, FARADAY * held, salt.transference(at) * current - diffusion, reaction)
 
         point.report(outputs.LITHIUM, held)
         point.report(outputs.ELECTROLYTE_POTENTIAL, potential - equations.constant(self._start.anode))
         point.report(outputs.CONCENTRATION, salt.initial_concentration * ratio)
 
-    def heat_up(self, capacity: Value) -> None:
-        """d(rho c_p T)/dt - div(lambda grad T) = the heats of every kind"""
-        flux = -self.local("thermal_conductivity") * grad(self._rise)
-        self.equations.balance(TEMPERATURE, capacity * self._rise, flux, self._point.total(sums.HEAT))
+    def take_contact_heat(self, resistance: float) -> None:
+        """An even share of I^2 R."""
+        current, ohms = self._point.cell_current(), self.equations.constant(resistance)
+        self._point.heat("Contact", ohms * current * current * self.local("inverse_volume"))
+
+    def stored_beyond(self, material: Material) -> Value:
+        """The rate at which heat is stored beyond what the initial heat capacity would take."""
+        if "specific_heat" not in material.temperature_factors:
+            return 0
+        gained = self.equations.constant(material.heat_capacity) * (self.factor(material, "specific_heat") - 1)
+        stored = gained * self._point.rate(self._rise)
+        self._point.report(outputs.FIRST_LAW_HEAT, -stored)
+        return stored
+
+    def heat_up(self, capacity: Value, conductivity: Value, stored_beyond: Value) -> None:
+        """rho c_p dT/dt - div(lambda grad T) = the heats of every kind"""
+        source = self._point.total(sums.HEAT) - stored_beyond
+        self.equations.balance(TEMPERATURE, capacity * self._rise, -conductivity * grad(self._rise), source)

@@ -7,21 +7,21 @@ from pouchfem.engine.declarations import Variable
 from pouchfem.engine.equations import Equations
 from pouchfem.physics import outputs
 from pouchfem.physics.balances import TEMPERATURE, Start
+from pouchfem.physics.point import CURRENT
 
 VOLTAGE = Variable("voltage", algebraic=True)
-"""Less its value at the start."""
-CURRENT = Variable("current", algebraic=True, scale=10)
+"""Between the tabs, less its value at the start. The contact resistance lies outside them."""
 CAPACITY = Variable("discharge_capacity", scale=10)
 ENERGY = Variable("discharge_energy", scale=40)
-"""The scales of currents, and of what follows from them, count in units of 1C."""
 
 CONTROLS = ("current", "voltage", "power", "resistance")
 
 
-def load_equations(start: Start, held: Mapping[str, Array], target: Array) -> Equations:
+def load_equations(start: Start, contact_resistance: float, held: Mapping[str, Array], target: Array) -> Equations:
     """One of CONTROLS equals `target`: the one whose entry of `held` is 1 and not 0. What passes is counted."""
     equations = Equations()
-    current, change, capacity, energy = map(equations.unknown, (CURRENT, VOLTAGE, CAPACITY, ENERGY))
+    current, at_tabs, capacity, energy = map(equations.unknown, (CURRENT, VOLTAGE, CAPACITY, ENERGY))
+    change = at_tabs - equations.constant(contact_resistance) * current
     voltage, value = equations.constant(start.voltage) + change, equations.constant(target)
     misses = {
         "current": current - value,

@@ -3,7 +3,8 @@
 Everything is SI. The methods take numbers, arrays or UFL alike.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Annotated
 
 from pouchfem.engine.declarations import Law, Parameter, Range, Value, parameters_of
@@ -15,7 +16,10 @@ _WHOLE = "Of the layer as a whole, with any electrolyte."
 
 @dataclass(frozen=True, kw_only=True)
 class Material:
-    """What every layer has. By itself, it only stores and conducts heat."""
+    """What every layer has. By itself, it only stores and conducts heat.
+
+    A law of temperature is held as its value at the start, and its entry in `temperature_factors`.
+    """
 
     thickness: Annotated[
         float,
@@ -32,15 +36,23 @@ class Material:
     specific_heat: Annotated[
         float,
         Parameter(
-            Range("J/kg/K", above=0, usual=(10, 1e9)), _WHOLE, pybamm="{Layer} specific heat capacity [J.kg-1.K-1]"
+            Range("J/kg/K", above=0, usual=(10, 1e9)),
+            _WHOLE,
+            of=(ranges.T,),
+            pybamm="{Layer} specific heat capacity [J.kg-1.K-1]",
         ),
     ]
     thermal_conductivity: Annotated[
         float,
         Parameter(
-            Range("W/m/K", above=0), "The same in every direction.", pybamm="{Layer} thermal conductivity [W.m-1.K-1]"
+            Range("W/m/K", above=0),
+            "The same in every direction.",
+            of=(ranges.T,),
+            pybamm="{Layer} thermal conductivity [W.m-1.K-1]",
         ),
     ]
+
+    temperature_factors: Mapping[str, Law] = field(default_factory=dict)
 
     @property
     def heat_capacity(self) -> float:
@@ -52,7 +64,9 @@ class Material:
 class Collector(Material):
     """A metal foil."""
 
-    conductivity: Annotated[float, Parameter(ranges.CONDUCTIVITY, "Electrical.", pybamm="{Layer} conductivity [S.m-1]")]
+    conductivity: Annotated[
+        float, Parameter(ranges.CONDUCTIVITY, "Electrical.", of=(ranges.T,), pybamm="{Layer} conductivity [S.m-1]")
+    ]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +113,7 @@ class Electrode(Porous):
         Parameter(
             ranges.CONDUCTIVITY,
             "Of the solid; multiplied by (1 - porosity) to `solid_bruggeman`.",
+            of=(ranges.T,),
             bpx="Conductivity [S.m-1]",
             pybamm="{Layer} conductivity [S.m-1]",
         ),
@@ -136,23 +151,33 @@ class Electrolyte:
         float, Parameter(ranges.CONCENTRATION, "c_ref, at which the rate constants are stated.")
     ]
     transference_number: Annotated[
-        float,
+        Law,
         Parameter(
             Range(above=-1, below=1),
             "Of the cation.",
+            of=ranges.OF_CONCENTRATION,
+            seldom_varies=True,
             bpx="Cation transference number",
             pybamm="Cation transference number",
         ),
     ]
     thermodynamic_factor: Annotated[
-        float, Parameter(Range(above=0, most=100), "1 + d ln f / d ln c.", fallback=1.0, pybamm="Thermodynamic factor")
+        Law,
+        Parameter(
+            Range(above=0, most=100),
+            "1 + d ln f / d ln c, without the factor 1 - t+ that some papers include.",
+            of=ranges.OF_CONCENTRATION,
+            seldom_varies=True,
+            fallback=1.0,
+            pybamm="Thermodynamic factor",
+        ),
     ]
     conductivity: Annotated[
         Law,
         Parameter(
             ranges.CONDUCTIVITY,
             "Of the bulk, before its Arrhenius factor.",
-            of=(ranges.X_CONCENTRATION, ranges.T),
+            of=ranges.OF_CONCENTRATION,
             bpx="Conductivity [S.m-1]",
             pybamm="Electrolyte conductivity [S.m-1]",
         ),
@@ -168,7 +193,7 @@ class Electrolyte:
         Parameter(
             ranges.DIFFUSIVITY,
             "Of the bulk, before its Arrhenius factor.",
-            of=(ranges.X_CONCENTRATION, ranges.T),
+            of=ranges.OF_CONCENTRATION,
             bpx="Diffusivity [m2.s-1]",
             pybamm="Electrolyte diffusivity [m2.s-1]",
         ),
@@ -188,9 +213,14 @@ class Electrolyte:
         """D_e(c, T) of the bulk."""
         return self.diffusivity(at.concentration, at.temperature) * at.arrhenius(self.diffusivity_activation_energy)
 
+    def transference(self, at: Conditions) -> Value:
+        """t+(c, T)"""
+        return self.transference_number(at.concentration, at.temperature)
+
     def diffusion_potential(self, at: Conditions) -> Value:
         """2 (1 - t+) chi RT/F: how far the potential rises with ln c where no current flows."""
-        return 2 * (1 - self.transference_number) * self.thermodynamic_factor * at.thermal_voltage
+        factor = self.thermodynamic_factor(at.concentration, at.temperature)
+        return 2 * (1 - self.transference(at)) * factor * at.thermal_voltage
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -217,6 +247,15 @@ class Cell:
             pybamm="Reference temperature [K]",
         ),
     ]
+
+    contact_resistance: Annotated[
+        float,
+        Parameter(
+            Range("Ohm", least=0),
+            "In series with the whole cell. Its heat is spread through the electrodes and separators. Default: 0.",
+            pybamm="Contact resistance [Ohm]",
+        ),
+    ] = 0.0
 
     @property
     def electrodes(self) -> tuple[Electrode, Electrode]:

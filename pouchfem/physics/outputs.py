@@ -1,8 +1,9 @@
 """What the balance laws report of any cell. Mechanisms declare their own outputs."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
-from pouchfem.engine.declarations import Output
+from pouchfem.engine.declarations import Output, Reduction
 
 SIDES = ("negative", "positive")
 
@@ -41,6 +42,16 @@ ELECTROLYTE_POTENTIAL = Output("Electrolyte potential", "V", "field")
 CONCENTRATION = Output("Electrolyte concentration", "mol.m-3", "field")
 ANODE_POTENTIAL = Output("Anode potential", "V", "field", layer="negative_electrode")
 TEMPERATURE = Output("Temperature", "K", "field")
+
+
+def in_each_electrode(name: str, unit: str, reduction: Reduction) -> dict[str, Output]:
+    """By side, which also begins its name."""
+    return {side: Output(f"{side.capitalize()} {name}", unit, reduction, layer=f"{side}_electrode") for side in SIDES}
+
+
+def named_for(material: str, output: Output) -> Output:
+    """An output whose name has a place for a material's."""
+    return replace(output, name=output.name.replace("{material}", material))
 
 
 class Heat(NamedTuple):

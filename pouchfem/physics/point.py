@@ -2,11 +2,12 @@
 
 import re
 from abc import ABC, abstractmethod
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 from pouchfem.constants import FARADAY, GAS_CONSTANT
-from pouchfem.engine.declarations import Bound, Output, Value, Variable
+from pouchfem.engine.declarations import Bound, Output, Sum, Value, Variable
 from pouchfem.engine.equations import Equations
 from pouchfem.engine.maths import exp, minimum, sqrt
 from pouchfem.physics import outputs, sums
@@ -15,6 +16,9 @@ TRACE = 1e-5
 """The share of the initial salt, or of a particle's capacity, below which the laws are smoothly rounded off."""
 OVERDRAFT = 1e-3
 """A reaction that has overdrawn its supply by this share runs 65,000 times slower."""
+
+CURRENT = Variable("current", algebraic=True, scale=10)
+"""Of the whole cell. The scales of currents, and of what follows from them, count in units of 1C."""
 
 
 def positive(share: Value) -> Value:
@@ -65,24 +69,54 @@ class Particle(NamedTuple):
 
 
 class Point:
-    """Any point of one layer. All that it gives and takes is UFL."""
+    """Any point of one layer, as the mechanisms of one material see it. All that it gives and takes is UFL."""
 
     def __init__(self, equations: Equations, layer: str, conditions: Conditions) -> None:
         self._equations, self._layer = equations, layer
         self.side = layer.partition("_")[0]
         """`negative` or `positive`."""
+        self.material = ""
         self.conditions = conditions
         self.potential_difference: Value = None
         """phi_s - phi_e"""
-        self.add, self.total, self.rate = equations.add, equations.total, equations.rate
+        self.rate = equations.rate
+
+    def within(self, material: str) -> "Point":
+        """The same point, for one material of a blend."""
+        point = copy(self)
+        point.material = material
+        return point
+
+    def add(self, total: Sum, amount: Value) -> None:
+        """Add to a sum."""
+        self._equations.add(self._own_sum(total), amount)
+
+    def total(self, total: Sum) -> Value:
+        """All that is added to a sum, before or after this call."""
+        return self._equations.total(self._own_sum(total))
+
+    def cell_current(self) -> Value:
+        """In A, positive in discharge."""
+        return self._equations.unknown(CURRENT)
+
+    def cell_current_density(self) -> Value:
+        """That over the area of all the pairs."""
+        return self.cell_current() * self._equations.local("inverse_area")
+
+    def of_material(self, output: Output) -> Output:
+        """A field that each material of a blend has for itself."""
+        return replace(output, name=f"{output.name} of {self.material}") if self.material else output
+
+    def _own_sum(self, total: Sum) -> Sum:
+        return total if total.owner is None else replace(total, owner=self.material)
 
     def _own(self, variable: Variable) -> Variable:
-        """The variable of this layer."""
+        """The variable of this layer and material."""
 
         def worded(bound: Bound | None) -> Bound | None:
-            return bound and replace(bound, meaning=bound.meaning.format(side=self.side))
+            return bound and replace(bound, meaning=bound.meaning.format(side=f"{self.side} {self.material}".strip()))
 
-        name = f"{self._layer}.{variable.name}"
+        name = f"{self._layer}.{prefix_of(self.material)}{variable.name}"
         return replace(variable, name=name, floor=worded(variable.floor), ceiling=worded(variable.ceiling))
 
     def state(self, variable: Variable, initial: Value = 0) -> Value:
@@ -105,7 +139,7 @@ class Point:
 
     def diffuse(self, variable: Variable, diffusivity: Value, radius: Value, outflux: Value) -> None:
         """du/dt = div(diffusivity grad u), with -diffusivity du/dr = outflux at the radius."""
-        self._equations.diffuse(self._own(variable), diffusivity / radius**2, -3 * outflux / radius)
+        self._equations.diffuse(self._own(variable), diffusivity * (1 / radius**2), -3 * outflux / radius)
 
     def heat(self, kind: str, power: Value) -> None:
         """Add a heat source in W/m3. Each kind gets a column and a field."""
@@ -119,14 +153,29 @@ class Point:
             self._equations.report(output, value)
 
 
+def prefix_of(material: str) -> str:
+    """Of the names of a material's states and local properties."""
+    return f"{material}." if material else ""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Mechanism(ABC):
     """Something that happens in an electrode. It is a dataclass whose fields are its parameters.
 
     It is on in an electrode whose table gives any of them, and then needs all that have no default.
     """
 
+    of_material: ClassVar[bool] = False
+    """Whether each material of a blend has one of its own."""
     maps: ClassVar[tuple[Output, ...]] = ()
-    """The planar maps that it reports, which readers of results must know."""
+    """The planar maps that it reports, which readers of results must know. Those of a blend hold "{material}"."""
+
+    material: str = ""
+    """The name of its own, in a blend."""
+
+    def initial_shift(self, ocp: Value, stoichiometry: Value, at: Conditions) -> Value:
+        """What it adds to its material's `ocp` in the cell at rest, for numbers and arrays."""
+        return 0
 
     @classmethod
     def title(cls) -> str:

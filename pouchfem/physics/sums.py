@@ -18,3 +18,17 @@ FILM_DROP = Sum("film drop", "V")
 """Across whatever covers the particles. Reactions beneath it see that much less potential."""
 PORE_VOLUME = Sum("pore volume", "")
 """Gained since the start; a deposit adds a negative share."""
+ACTIVE_VOLUME = Sum("active volume", "")
+SITES = Sum("sites", "mol/m3")
+"""The lithium that the particles can hold."""
+
+# Each material of a blend has the rest for itself.
+SURFACE_STOICHIOMETRY = Sum("surface stoichiometry", "", owner="")
+"""As laws may take it: within (0, 1)."""
+EMPTYING = Sum("emptying", "1/s", owner="")
+"""How fast the mean stoichiometry falls."""
+MATERIAL_CURRENT = Sum("material current", "A/m3", owner="")
+OCP = Sum("open-circuit potential", "V", owner="")
+"""That of equilibrium, at the reference temperature."""
+OCP_SHIFT = Sum("shift of the open-circuit potential", "V", owner="")
+"""From that. Whoever shifts it accounts for the heat."""

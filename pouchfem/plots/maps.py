@@ -16,7 +16,7 @@ from pouchfem.geometry.layers import (
 from pouchfem.geometry.plane import Contact, Plane, Region
 from pouchfem.plots import choices, style
 from pouchfem.plots.style import MM, Scale
-from pouchfem.results.planar import MAPS, regions_of
+from pouchfem.results.planar import MAPS, map_named, regions_of
 from pouchfem.results.stored import StoredRun
 
 _TRIANGLES = np.array([[0, 1, 4], [1, 2, 4], [2, 5, 4], [5, 8, 4], [8, 7, 4], [7, 6, 4], [6, 3, 4], [3, 0, 4]])
@@ -26,14 +26,14 @@ _MOST_ROWS = 2000
 
 def draw_maps(figure: Figure, result: StoredRun, name: str | None, time: float | None) -> None:
     """One planar quantity, or all of them."""
-    held = [each for each in MAPS if each in result.summary["planar"]]
+    held = [each for each in MAPS | result.summary["planar"] if each in result.summary["planar"]]
     names = held if name is None else [choices.named(name, held, "planar quantity")]
     plane, times = result._plane, result.timeseries["Time [s]"]
     row = choices.nearest(result, times, time)
     if plane.dimension == 1:
         rows = choices.evenly(len(times), _MOST_ROWS)
         for axes, each in zip(style.panels(figure, len(names), 3, (5.2, 3.4)), names, strict=True):
-            label, values = MAPS[each].label, result._nodal(each)[rows]
+            label, values = map_named(each).label, result._nodal(each)[rows]
             if each == "positive_collector_potential":  # the voltage's fall would hide the variation with z
                 label = "Positive collector less voltage [V]"
                 values = values - result.timeseries["Voltage [V]"][rows, None]
@@ -60,7 +60,7 @@ def _shading(scale: Scale) -> dict:
 
 def _face(axes: Axes, plane: Plane, name: str, values: Array) -> Scale:
     parts, nodes = _parts(plane, name), plane.nodes * MM
-    scale = Scale.of(MAPS[name].label, [values[cells] for cells in parts])
+    scale = Scale.of(map_named(name).label, [values[cells] for cells in parts])
     for cells in parts:
         triangles = cells[:, _TRIANGLES].reshape(-1, 3)
         if len(triangles := triangles[np.isfinite(values[triangles]).all(axis=1)]):

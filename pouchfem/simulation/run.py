@@ -20,7 +20,7 @@ from pouchfem.errors import InputError, Interrupted, SolverError
 from pouchfem.geometry.build import build_plane
 from pouchfem.geometry.layers import (
     Stack,
-    build_stack,
+    stack_of,
 )
 from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.resolution import Resolution
@@ -103,7 +103,7 @@ def _discretise(spec: Spec, wanted: Resolution, folder: Path, position: Position
     resolution = Resolution(**position.resolution)
     with stage("Mesh"):
         plane = on_root(comm, lambda: read_plane(folder) if position.generation else build_plane(spec, resolution))
-    stack = build_stack(spec.cell, spec.geometry.pairs, spec.geometry.resolve, resolution)
+    stack = stack_of(spec, resolution)
     return plane, stack, resolution
 
 

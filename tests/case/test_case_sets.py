@@ -17,7 +17,9 @@ PYBAMM = json.loads(Path(__file__).with_name("pybamm_values.json").read_text())
 def as_pybamm_states(cell, part, name):
     if part in cell.electrodes and not hasattr(part, name):
         part = particles_of(part)
-    if callable(getattr(part, name)):
+    if name in ("transference_number", "thermodynamic_factor"):
+        return getattr(part, name).constant
+    if name == "exchange_current" or callable(getattr(part, name)):
         grid = PYBAMM["concentrations" if part is cell.electrolyte else "stoichiometries"]
         x, t = np.array(list(product(grid, PYBAMM["temperatures"]))).T
         energy = getattr(part, f"{'rate' if name == 'exchange_current' else name}_activation_energy", 0)

@@ -142,5 +142,5 @@ def test_each_surface_takes_what_it_lacks_from_the_more_general_key():
 def test_a_variation_is_checked_only_over_its_patch():
     entry = {"layer": "negative_electrode", "porosity": "0.3 - 10 * abs(y - 0.1)", "pairs": [3, 1], **_DISC}
     [variation] = spec(variation=[entry], stack={"pairs": 3, "resolve": True}).variations
-    assert (variation.patch, variation.pairs, variation.active_fraction) == (Disc((0.1, 0.07), 0.01), (0, 2), None)
-    assert at(variation.porosity, 0.11, 0.07) == pytest.approx(0.2)
+    assert (variation.patch, variation.pairs, list(variation.laws)) == (Disc((0.1, 0.07), 0.01), (0, 2), ["porosity"])
+    assert variation.laws["porosity"](0.11, 0.07, 0.5) == pytest.approx(0.2)

@@ -10,8 +10,9 @@ import pytest
 from jacobians import error_of_the_factors, mismatch, poor_foils
 
 import pouchfem
+from pouchfem.case.keys import examples_of
 from pouchfem.constants import FARADAY
-from pouchfem.engine.declarations import Parameter, Range, Variable, parameters_of
+from pouchfem.engine.declarations import Parameter, Range, Variable
 from pouchfem.engine.maths import exp
 from pouchfem.mechanisms import MECHANISMS
 from pouchfem.physics import sums
@@ -43,10 +44,7 @@ class InventedFilm(Mechanism):
 
 def switched_on(case, mechanism):
     if mechanism in MECHANISMS:
-        examples = {name: each.example for name, each in parameters_of(mechanism).items() if each.example is not None}
-        case = case.replace(
-            {f"{side}_electrode.{k}": v for side in ("negative", "positive") for k, v in examples.items()}
-        )
+        case = case.replace(examples_of(mechanism))
     else:
         cell, anode = case._spec.cell, case._spec.cell.negative_electrode
         anode = replace(anode, mechanisms=(mechanism(), *anode.mechanisms))

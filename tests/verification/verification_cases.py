@@ -8,7 +8,7 @@ import pouchfem
 from pouchfem.case import spec_of
 from pouchfem.geometry.build import build_plane
 from pouchfem.geometry.layers import (
-    build_stack,
+    stack_of,
 )
 from pouchfem.geometry.resolution import resolution_of
 from pouchfem.models.model import Model
@@ -35,7 +35,7 @@ def small(*steps, dimension=2, **changes):
 def model_of(case, plane=None):
     spec = as_modelled(spec_of(case))
     resolution = resolution_of(spec)
-    stack = build_stack(spec.cell, spec.geometry.pairs, spec.geometry.resolve, resolution)
+    stack = stack_of(spec, resolution)
     return Model(
         MPI.COMM_SELF, spec, plane or build_plane(spec, resolution), stack, resolution, equations_of(spec, stack)
     )

@@ -23,8 +23,8 @@ from pouchfem.names import suggest
 
 def _names(table: str) -> dict[str, str]:
     """Those that a table's parameters declare."""
-    parameters = declared(table).items()
-    return {each.bpx: f"{table}.{name}{'' if each.fallback is None else '?'}" for name, each in parameters if each.bpx}
+    optional = {name for name, each in declared(table).items() if each.fallback is not None or each.example}
+    return {each.bpx: f"{table}.{name}{'?' * (name in optional)}" for name, each in declared(table).items() if each.bpx}
 
 
 def _electrode(table: str) -> dict[str, str]:
@@ -76,8 +76,8 @@ _KINDS: dict[str, Kind] = {
     "lumped.surface": Number("m2", least=0),
     "lumped.volume": Number("m3", above=0, most=1),
     "lumped.density": kind_of("separator.density"),
-    "lumped.specific_heat": kind_of("separator.specific_heat"),
-    "lumped.thermal_conductivity": kind_of("separator.thermal_conductivity"),
+    "lumped.specific_heat": kind_of("separator.specific_heat").value,
+    "lumped.thermal_conductivity": kind_of("separator.thermal_conductivity").value,
     "cooling.ambient": TEMPERATURE,
     "cooling.h": HEAT_TRANSFER,
     **{f"{layer}.surface_area": Number("1/m", above=0) for layer in ELECTRODES},

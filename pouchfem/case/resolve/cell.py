@@ -1,48 +1,70 @@
 """From the tables of the layers and the electrolyte to a `Cell`."""
 
-from contextlib import suppress
-from dataclasses import MISSING, fields
+import math
+from dataclasses import MISSING, fields, replace
 from typing import Any
 
 import numpy as np
 
-from pouchfem.case.keys import DECLARING, ELECTRODES, LAYERS, POROUS
+from pouchfem.case.keys import DECLARING, ELECTRODES, LAYERS, MATERIAL_KEYS, POROUS
 from pouchfem.case.laws import Formula
-from pouchfem.case.report import Refusal, Report, Tree
-from pouchfem.case.resolve.start import at_rest_voltage, stoichiometry_at
-from pouchfem.engine.declarations import parameters_of
+from pouchfem.case.report import Report, Tree
+from pouchfem.case.resolve import start
+from pouchfem.case.resolve.blends import material_tables, size_classes, with_sizes
+from pouchfem.case.resolve.start import HIGH, INITIAL, LOW
+from pouchfem.case.resolve.visited import check_laws
+from pouchfem.engine.declarations import Law, parameters_of
 from pouchfem.mechanisms import MECHANISMS
-from pouchfem.physics import ranges
+from pouchfem.mechanisms.intercalation import particles_of
 from pouchfem.physics.materials import Cell
 from pouchfem.physics.point import Mechanism
 
 MOST_VOLUME = 1.001
 """Porosity and active fraction may sum to this: published figures are rounded."""
 
-_GRID = np.linspace(0.002, 0.998, 167)
-_POSSIBLE = {ranges.X_STOICHIOMETRY: _GRID, ranges.X_CONCENTRATION: 4000 * _GRID, ranges.T: np.array([278.15, 318.15])}
+type Materials = dict[str, dict[str, Tree]]
+"""For each electrode, its materials' tables by the keys that messages give them."""
 
 
-def build_cell(values: Tree, given: Tree, area: float | None, report: Report) -> Cell | None:
-    """The cell, for an outline of this `area`. What is derived is written back into `values`."""
+def build_cell(values: Tree, given: Tree, parameters: Tree, area: float | None, report: Report) -> Cell | None:
+    """The cell, for an outline of this `area`. What is derived by arithmetic is written back into `values`."""
+    materials = {layer: _materials(layer, values, given, parameters, report) for layer in ELECTRODES}
     for layer in POROUS:
         _choose_transport(layer, values[layer], given.get(layer, {}), report)
     for layer in ELECTRODES:
-        _set_stoichiometry(layer, values, given, report)
-    mechanisms = {layer: _mechanisms(layer, values[layer], report) for layer in ELECTRODES}
-    _check_laws(values, report)
+        _check_volume(layer, values[layer]["porosity"], materials[layer], report)
+        _choose_start(layer, materials[layer], values, given, report)
+        if "rest_voltages" not in parameters and not any({LOW, HIGH} <= set(t) for t in materials[layer].values()):
+            report.problem(f"{layer}.material", f"at least one needs its {LOW} and {HIGH}")
+    mechanisms = {layer: _mechanisms(layer, values[layer], materials[layer], report) for layer in ELECTRODES}
+    classes = {layer: _size_classes(materials[layer], report) for layer in ELECTRODES}
+    check_laws(values, {key: table for each in materials.values() for key, table in each.items()}, report)
     _set_capacity(values, given.get("cell", {}), area, report)
     if report.problems:
         return None
-    parts = {}
-    for name in (*LAYERS, "electrolyte"):
+
+    parts = {"electrolyte": _filled(DECLARING["electrolyte"][0], values["electrolyte"])}
+    for name in LAYERS:
         acting = {"mechanisms": mechanisms[name]} if name in ELECTRODES else {}
-        parts[name] = _filled(DECLARING[name][0], values[name], **acting)
-    cell = _filled(Cell, values["cell"], **parts)
-    if "voltage" in given.get("initial", {}):
-        with report.at("initial.voltage"):
-            return at_rest_voltage(cell, values, given)
-    return cell
+        parts[name] = _layer(name, values[name], values["initial"]["temperature"], **acting)
+    with report.at("initial.voltage" if "voltage" in values["initial"] else "parameters"):
+        cell = _settled(_filled(Cell, values["cell"], **parts), materials, values, given, parameters, report)
+        _check_polarity(cell, values["initial"]["temperature"], report)
+        sized: Tree = {layer: with_sizes(getattr(cell, layer), classes[layer]) for layer in ELECTRODES}
+        return replace(cell, **sized)
+    return None
+
+
+def _materials(layer: str, values: Tree, given: Tree, parameters: Tree, report: Report) -> dict[str, Tree]:
+    """The tables returned are those in `values`: the electrode's own, or the entries of its `material`."""
+    tables, electrode = material_tables(layer, parameters[layer], given.get(layer, {}), report), values[layer]
+    for key in MATERIAL_KEYS:
+        electrode.pop(key, None)
+    if layer in tables:
+        electrode.update(tables[layer])
+        return {layer: electrode}
+    electrode["material"] = list(tables.values())
+    return tables
 
 
 def _filled(declaring: Any, table: Tree, **others: Any) -> Any:
@@ -51,19 +73,57 @@ def _filled(declaring: Any, table: Tree, **others: Any) -> Any:
     return declaring(**{name: v.law if isinstance(v, Formula) else v for name, v in found.items()}, **others)
 
 
-def _mechanisms(layer: str, table: Tree, report: Report) -> tuple[Mechanism, ...]:
-    """Those that an electrode's table switches on, by giving any of their parameters."""
+def _layer(name: str, table: Tree, temperature: float, **others: Any) -> Any:
+    """Each of its laws of temperature becomes a number and, if it varies, a factor."""
+    declaring, numbers, factors = DECLARING[name][0], {}, {}
+    for key in parameters_of(declaring):
+        if isinstance(formula := table.get(key), Formula):
+            numbers[key] = float(formula.sample(np.array([temperature]))[0])
+            if formula.law.constant is None:
+                factors[key] = _over(formula.law, numbers[key])
+    return _filled(declaring, table | numbers, temperature_factors=factors, **others)
+
+
+def _over(law: Law, number: float) -> Law:
+    return Law(lambda at: law(at) / number)
+
+
+def _mechanisms(layer: str, electrode: Tree, materials: dict[str, Tree], report: Report) -> tuple[Mechanism, ...]:
+    """Those that are switched on, by giving any of their parameters. Stoichiometries may still be open."""
     found = []
     for mechanism in MECHANISMS:
-        present = [name for name in parameters_of(mechanism) if name in table]
-        needed = [each.name for each in fields(mechanism) if each.default is MISSING]  # type: ignore[arg-type]
-        missing = [name for name in needed if name not in table]
-        if present and not missing:
-            found.append(_filled(mechanism, table))
-        for name in missing if present else ():
-            if report.sound(f"{layer}.{name}"):
-                report.problem(f"{layer}.{name}", f"is needed, as {present[0]} is given")
+        for key, table in (materials if mechanism.of_material else {layer: electrode}).items():
+            present = [name for name in parameters_of(mechanism) if name in table]
+            table = dict.fromkeys((LOW, INITIAL, HIGH), math.nan) | table
+            missing = [each.name for each in fields(mechanism) if each.default is MISSING and each.name not in table]
+            if present and not missing:
+                found.append(_filled(mechanism, table, material=table.get("name", "")))
+            for name in missing if present else ():
+                if report.sound(f"{key}.{name}"):
+                    report.problem(f"{key}.{name}", f"is needed, as {present[0]} is given")
+    for key, table in materials.items():
+        _check_alternatives(key, table, report)
     return tuple(found)
+
+
+def _check_alternatives(key: str, table: Tree, report: Report) -> None:
+    kinetics = ("rate_constant", "exchange_current")
+    if set(kinetics).isdisjoint(table) and report.sound(*(f"{key}.{name}" for name in kinetics)):
+        report.problem(f"{key}.rate_constant", "is needed, or else exchange_current")
+    if "hysteresis_rate" not in table and report.sound(f"{key}.hysteresis_rate"):
+        if "delithiation_hysteresis_rate" in table:
+            report.problem(f"{key}.hysteresis_rate", "is needed, as delithiation_hysteresis_rate is given")
+        elif table.get("initial_hysteresis"):
+            report.notice(f"{key}.initial_hysteresis", "has no effect: with no hysteresis_rate, h follows the current")
+
+
+def _size_classes(materials: dict[str, Tree], report: Report) -> dict[str, list[tuple[float, float]]]:
+    found = {}
+    for key, table in materials.items():
+        if "size_distribution" in table and report.sound(key):
+            with report.at(f"{key}.size_distribution"):
+                found[table.get("name", "")] = size_classes(table["size_distribution"], table["particle_radius"])
+    return found
 
 
 def _choose_transport(layer: str, table: Tree, given: Tree, report: Report) -> None:
@@ -73,55 +133,86 @@ def _choose_transport(layer: str, table: Tree, given: Tree, report: Report) -> N
         table.pop("transport_efficiency", None)
     elif "porosity" in given and "transport_efficiency" in table and "transport_efficiency" not in given:
         report.notice(f"{layer}.porosity", "the parameter file's transport efficiency is kept, and does not follow it")
-    total = table["porosity"] + table.get("active_fraction", 0)
-    if total > MOST_VOLUME and report.sound(f"{layer}.porosity", f"{layer}.active_fraction"):
+
+
+def _check_volume(layer: str, porosity: float, materials: dict[str, Tree], report: Report) -> None:
+    active = sum(table.get("active_fraction", 0) for table in materials.values())
+    if porosity + active <= MOST_VOLUME or not report.sound(f"{layer}.porosity", f"{layer}.active_fraction"):
+        return
+    if layer in materials:
+        report.problem(f"{layer}.porosity", f"{porosity:g} and the active_fraction of {active:g} sum to more than 1")
+    else:
         report.problem(
-            f"{layer}.porosity",
-            f"{table['porosity']:g} and the active_fraction of {table['active_fraction']:g} sum to more than 1",
+            f"{layer}.material",
+            f"their active_fraction, {active:g} in all, and the porosity of {porosity:g} sum to more than 1",
         )
 
 
-def _set_stoichiometry(layer: str, values: Tree, given: Tree, report: Report) -> None:
-    table = values[layer]
-    low, high = table["minimum_stoichiometry"], table["maximum_stoichiometry"]
-    if low >= high:
-        report.problem(f"{layer}.minimum_stoichiometry", f"{low:g} is not below the maximum, {high:g}")
-    soc_given = "soc" in given.get("initial", {})
-    if "initial_stoichiometry" in given.get(layer, {}):
-        if soc_given:
-            report.notice(f"{layer}.initial_stoichiometry", "is used in place of initial.soc for this electrode")
-    elif soc_given or "initial_stoichiometry" not in table:
-        table["initial_stoichiometry"] = float(stoichiometry_at(values["initial"]["soc"], layer, low, high))
+def _choose_start(layer: str, materials: dict[str, Tree], values: Tree, given: Tree, report: Report) -> None:
+    """Drop each initial stoichiometry of the set's that the case overrules. A plain electrode's is set here."""
+    own, initial = given.get(layer, {}), given.get("initial", {})
+    stated = {str(entry.get("name", "")).strip() for entry in own.get("material", []) if INITIAL in entry}
+    if "voltage" in initial and (INITIAL in own or stated or "soc" in initial):
+        report.problem("initial.voltage", f"give this or {'initial.soc' if 'soc' in initial else INITIAL}, not both")
+    if "soc" in initial and (INITIAL in own or stated):
+        report.notice(f"{layer}.{INITIAL}", "is used in place of initial.soc for this electrode")
+    for key, table in materials.items():
+        if table.get(LOW, -math.inf) >= table.get(HIGH, math.inf):
+            report.problem(f"{key}.{LOW}", f"{table[LOW]:g} is not below the maximum, {table[HIGH]:g}")
+        if key != layer and INITIAL in own:
+            report.problem(f"{layer}.{INITIAL}", "in a blend, give it for each material, or give initial.soc")
+        is_overruled = "soc" in initial or INITIAL not in table
+        if (
+            key == layer
+            and INITIAL not in own
+            and is_overruled
+            and "voltage" not in initial
+            and {LOW, HIGH} <= set(table)
+        ):
+            table[INITIAL] = start.stoichiometry_at(values["initial"]["soc"], layer, table[LOW], table[HIGH])
 
 
-def _check_laws(values: Tree, report: Report) -> None:
-    """Sample each law over the range that a run is sure to visit."""
-    salt, start = values["electrolyte"]["initial_concentration"], values["initial"]["temperature"]
-    for table in ("electrolyte", *ELECTRODES):
-        visited = {ranges.X_CONCENTRATION: np.linspace(0.1 * salt, 2 * salt, 201), ranges.T: start + np.array([0, 10])}
-        if table in ELECTRODES:
-            ends = [values[table][f"{name}_stoichiometry"] for name in ("minimum", "initial", "maximum")]
-            visited[ranges.X_STOICHIOMETRY] = np.linspace(max(min(ends), 1e-3), min(max(ends), 1 - 1e-3), 201)
-        for name, formula in values[table].items():
-            if not isinstance(formula, Formula):
-                continue
-            with suppress(Refusal):  # a callable is known by its values over all that its arguments could be
-                formula.sample(*np.meshgrid(*(_POSSIBLE[argument] for argument in formula.kind.of)))
-            formula.check(np.meshgrid(*(visited[argument] for argument in formula.kind.of)), report)
-            low, high = visited[formula.kind.of[0]][[0, -1]]
-            slack = 0.01 * (high - low)
-            if formula.span and (formula.span[0] > low + slack or formula.span[1] < high - slack):
-                first, last = formula.span
-                report.notice(f"{table}.{name}", f"the table covers x = {first:g} to {last:g}, and is constant beyond")
-    if not report.problems:
-        negative, positive = (
-            values[layer]["ocp"].sample(np.array([values[layer]["initial_stoichiometry"]]), np.array([start]))[0]
-            for layer in ELECTRODES
+def _settled(cell: Cell, materials: Materials, values: Tree, given: Tree, parameters: Tree, report: Report) -> Cell:
+    """With all its limits, its losses, and the stoichiometries that it starts from."""
+    initial, temperature = given.get("initial", {}), values["initial"]["temperature"]
+    cell = start.with_limits(cell, parameters.get("rest_voltages"), report)
+    socs = {layer: _inherited_soc(layer, values, given, parameters) for layer in ELECTRODES}
+
+    lost = [[table.get("material_lost", 0.0) for table in materials[layer].values()] for layer in ELECTRODES]
+    losses = start.Losses(values["cell"].get("lithium_lost", 0.0), lost)
+    if losses.lithium or any(map(any, lost)):
+        if "soc" not in initial and math.isfinite(fresh := start.state_of_charge(cell)):
+            socs = dict.fromkeys(ELECTRODES, fresh)
+        cell = start.degraded(cell, losses, report)
+    if "voltage" in initial:
+        socs = dict.fromkeys(ELECTRODES, start.soc_at(cell, initial["voltage"], temperature))
+
+    overruled = bool({"soc", "voltage"} & set(initial))
+    for layer in ELECTRODES:
+        own = given.get(layer, {})
+        stated = {str(entry.get("name", "")).strip(): entry.get(INITIAL) for entry in [own, *own.get("material", [])]}
+        is_set = layer in materials[layer] and "voltage" not in initial and LOW in values[layer]
+        cell = start.restated(cell, layer, stated, keep_others=is_set or not overruled)
+    return start.started(cell, socs, temperature)
+
+
+def _inherited_soc(layer: str, values: Tree, given: Tree, parameters: Tree) -> float:
+    """The case's; or where the set's one material starts, for the materials that take its place."""
+    theirs = parameters[layer]
+    if "soc" in given.get("initial", {}) or not {LOW, INITIAL, HIGH} <= set(theirs):
+        return values["initial"].get("soc", 1.0)
+    return float(start.share_at((theirs[INITIAL] - theirs[LOW]) / (theirs[HIGH] - theirs[LOW]), layer))
+
+
+def _check_polarity(cell: Cell, temperature: float, report: Report) -> None:
+    potentials = []
+    for particles in map(particles_of, cell.electrodes):
+        potentials.append(float(np.mean(particles.ocp(np.array([particles.initial_stoichiometry]), temperature))))
+    negative, positive = potentials
+    if not positive > negative:
+        report.problem(
+            "positive_electrode.ocp", f"starts at {positive:.4g} V, not above the negative's {negative:.4g} V"
         )
-        if not positive > negative:
-            report.problem(
-                "positive_electrode.ocp", f"starts at {positive:.4g} V, not above the negative's {negative:.4g} V"
-            )
 
 
 def _set_capacity(values: Tree, given: Tree, area: float | None, report: Report) -> None:

@@ -4,12 +4,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from pouchfem.case.keys import ELECTRODES
 from pouchfem.case.report import Refusal, Report, Tree
-from pouchfem.case.resolve.start import stoichiometry_at
+from pouchfem.case.resolve.start import rest_voltage
 from pouchfem.case.shape import Geometry
 from pouchfem.constants import FARADAY
-from pouchfem.mechanisms.intercalation import particles_of
+from pouchfem.mechanisms.intercalation import materials_of
 from pouchfem.physics.materials import Cell
 
 PAST_CUT_OFF = 5e-3
@@ -18,7 +17,9 @@ PAST_CUT_OFF = 5e-3
 
 def raise_doubts(given: Tree, isothermal: bool, cell: Cell, geometry: Geometry, report: Report) -> None:
     """Give a notice for each; a capacity far past what the electrodes hold is a problem."""
-    held = min(particles_of(each).sites * each.thickness * FARADAY / 3600 for each in cell.electrodes)
+    held = min(
+        FARADAY / 3600 * layer.thickness * sum(each.sites for each in materials_of(layer)) for layer in cell.electrodes
+    )
     ratio = cell.areal_capacity / held
     for key in {"nominal_capacity", "areal_capacity"} & set(given.get("cell", {})):
         unit = "A.h, not mA.h" if key == "nominal_capacity" else "A.h/m2, of which 10 make 1 mA.h/cm2"
@@ -43,27 +44,15 @@ def raise_doubts(given: Tree, isothermal: bool, cell: Cell, geometry: Geometry, 
             )
 
 
-def doubt_cut_offs(values: Tree, report: Report) -> None:
+def doubt_cut_offs(cell: Cell, limits: list[float], report: Report) -> None:
     """Give a notice for each end of the stoichiometry limits at which the cell rests outside its voltage limits."""
-    lower, upper = values["protocol"]["voltage_limits"]
-    for end, soc, side, cut_off, outward in (("full", 1, "upper", upper, 1), ("empty", 0, "lower", lower, -1)):
-        with suppress(Refusal):  # a function need not have a value at the very end
-            voltage = _rest_voltage(values, soc)
-            if (excess := outward * (voltage - cut_off)) > PAST_CUT_OFF:
+    with suppress(Refusal):  # a function need not have a value at the very end
+        voltages = rest_voltage(cell, np.array([0.0, 1.0]))
+        for end, soc, side, outward in (("full", 1, "upper", 1), ("empty", 0, "lower", -1)):
+            if (excess := outward * (voltages[soc] - limits[soc])) > PAST_CUT_OFF:
                 report.notice(
                     "parameters",
-                    f"the {end} cell rests at {voltage:.4f} V, {1e3 * excess:.1f} mV past the {side} cut-off of "
-                    f"{cut_off:g} V, as a state of charge of {soc} is set by the stoichiometry limits; "
+                    f"the {end} cell rests at {voltages[soc]:.4f} V, {1e3 * excess:.1f} mV past the {side} cut-off of "
+                    f"{limits[soc]:g} V, as a state of charge of {soc} is set by the stoichiometry limits; "
                     "initial.voltage starts from a voltage instead",
                 )
-
-
-def _rest_voltage(values: Tree, soc: float) -> float:
-    """At the reference temperature."""
-    temperature, potentials = np.array([values["cell"]["reference_temperature"]]), []
-    for layer in ELECTRODES:
-        table = values[layer]
-        x = stoichiometry_at(np.array([soc]), layer, table["minimum_stoichiometry"], table["maximum_stoichiometry"])
-        potentials.append(float(table["ocp"].sample(x, temperature)[0]))
-    negative, positive = potentials
-    return positive - negative

@@ -10,14 +10,12 @@ from pouchfem.case import polygons
 from pouchfem.case.keys import EDGES
 from pouchfem.case.laws import Formula
 from pouchfem.case.report import Refusal, Report, Tree
-from pouchfem.case.resolve.cell import MOST_VOLUME
 from pouchfem.case.resolve.outline import Outline
 from pouchfem.case.resolve.tabs import OUTWARD
-from pouchfem.case.shape import CooledPatch, Cooling, Disc, Patch, Point, Rectangle, Surface, Variation
+from pouchfem.case.shape import CooledPatch, Cooling, Disc, Patch, Point, Rectangle, Surface
 
 _FAR = 1e3
 """Metres: the reach of a patch that is open along y or z, when the outline is not known."""
-_VARIED = ("porosity", "transport_efficiency", "active_fraction")
 
 
 class Sampler:
@@ -146,46 +144,3 @@ def build_cooling(table: Tree, sampler: Sampler, area_factor: float, report: Rep
         for edge in EDGES
     }
     return Cooling(**faces, edges=edges, patches=tuple(patches), area_factor=area_factor)
-
-
-def build_variations(values: Tree, sampler: Sampler, report: Report) -> tuple[Variation, ...]:
-    """The local variations, in the order given."""
-    variations = []
-    for number, entry in enumerate(values.get("variation", []), 1):
-        key = f"variation[{number}]"
-        if not report.sound(key):
-            continue
-        with report.at(key):
-            patch = sampler.patch(entry, key)
-            _check_variation(entry, values[entry["layer"]], patch, sampler, key)
-            laws = {name: entry[name].law if name in entry else None for name in _VARIED}
-            pairs = _pairs(entry.get("pairs"), values["stack"]) if report.sound("stack") else None
-            variations.append(Variation(layer=entry["layer"], patch=patch, pairs=pairs, **laws))
-    return tuple(variations)
-
-
-def _check_variation(entry: Tree, layer: Tree, patch: Patch | None, sampler: Sampler, key: str) -> None:
-    sampled = {name: sampler.check(entry[name], sampler.points(patch)) for name in _VARIED if name in entry}
-    if not sampled:
-        raise Refusal(f"changes nothing; give one of {', '.join(_VARIED)}")
-    if "porosity" in entry and "transport_efficiency" in layer and "transport_efficiency" not in entry:
-        sampler.report.notice(key, "the layer's transport efficiency is a given number, and does not follow porosity")
-    if entry["layer"] == "separator":
-        if "active_fraction" in entry:
-            raise Refusal("the separator has no active_fraction")
-        return
-    pores, solid = (sampled.get(name, layer[name]) for name in ("porosity", "active_fraction"))
-    if pores is not None and solid is not None and np.max(pores + solid) > MOST_VOLUME:
-        raise Refusal(f"porosity and active_fraction sum to {np.max(pores + solid):.4g}, which is more than 1")
-
-
-def _pairs(pairs: list[int] | None, stack: Tree) -> tuple[int, ...] | None:
-    if pairs is None:
-        return None
-    if max(pairs) > stack["pairs"]:
-        raise Refusal(f"pairs names pair {max(pairs)}, but stack.pairs is {stack['pairs']}")
-    if len(set(pairs)) == stack["pairs"]:
-        return None
-    if not stack["resolve"]:
-        raise Refusal("pairs needs stack.resolve = true: otherwise one pair stands for all")
-    return tuple(sorted({pair - 1 for pair in pairs}))

@@ -1,58 +1,161 @@
-"""The stoichiometries that a run starts from: by state of charge, or by the voltage at rest."""
+"""The stoichiometry limits of a cell's materials, and the stoichiometries that a run starts from.
+
+What no table gave is NaN in the cell that comes in.
+"""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pouchfem.arrays import Array
 from pouchfem.case.keys import ELECTRODES
-from pouchfem.case.report import Refusal, Tree
-from pouchfem.mechanisms.intercalation import particles_of
-from pouchfem.physics.materials import Cell
+from pouchfem.case.report import Refusal, Report, Tree
+from pouchfem.case.resolve.equilibrium import MARGIN, Equilibrium, root_of, split_at, with_each
+from pouchfem.mechanisms.intercalation import materials_of
+from pouchfem.physics.materials import Cell, Electrode
 
-_MARGIN = 1e-6
-"""A particle that is exactly full or empty has no exchange current."""
+LOW, INITIAL, HIGH = (f"{name}_stoichiometry" for name in ("minimum", "initial", "maximum"))
 _BEYOND = 0.1
 """How far past a state of charge of 0 or 1 a voltage is looked for."""
 
 
-def stoichiometry_at(soc: Array | float, layer: str, low: float, high: float) -> Array:
-    """An electrode's, between its limits."""
-    share = soc if layer == "negative_electrode" else 1 - soc
-    return np.clip(low * (1 - share) + high * share, _MARGIN, 1 - _MARGIN)
+class Losses(NamedTuple):
+    """Shares of the fresh cell's lithium, and of each material in each electrode."""
+
+    lithium: float
+    materials: list[list[float]]
 
 
-def at_rest_voltage(cell: Cell, values: Tree, given: Tree) -> Cell:
-    """The cell at the state of charge that gives `initial.voltage`. The stoichiometries are written into `values`."""
-    others = [
-        f"{layer}.initial_stoichiometry" for layer in ELECTRODES if "initial_stoichiometry" in given.get(layer, {})
-    ]
-    if others := others + ["initial.soc"] * ("soc" in given["initial"]):
-        raise Refusal(f"give this or {others[0]}, not both")
-    at, wanted = cell.conditions(values["initial"]["temperature"]), given["initial"]["voltage"]
-    pair = dict(zip(ELECTRODES, map(particles_of, cell.electrodes), strict=True))
+def share_at(soc: Array | float, layer: str) -> Array | float:
+    """How far an electrode is from its minimum to its maximum; and the inverse of that."""
+    return soc if layer == "negative_electrode" else 1 - soc
 
-    def stoichiometries(soc: Array) -> list[Array]:
-        return [stoichiometry_at(soc, k, p.minimum_stoichiometry, p.maximum_stoichiometry) for k, p in pair.items()]
 
-    def voltage(soc: Array) -> Array:
-        anode, cathode = (p.equilibrium(s, at)[0] for p, s in zip(pair.values(), stoichiometries(soc), strict=True))
-        return cathode - anode + 0 * soc
+def stoichiometry_at(soc: float, layer: str, low: float, high: float) -> float:
+    """Of an electrode that has one material."""
+    share = share_at(soc, layer)
+    return float(np.clip(low * (1 - share) + high * share, MARGIN, 1 - MARGIN))
 
-    soc = np.linspace(-_BEYOND, 1 + _BEYOND, 1201)
-    for _ in range(6):
-        miss = voltage(soc) - wanted
-        if not len(crossings := np.flatnonzero(miss[:-1] * miss[1:] <= 0)):
-            empty, full = voltage(np.array([0.0, 1.0]))
-            raise Refusal(f"the cell cannot rest at {wanted:g} V; empty it has {empty:.4g} V, and full {full:.4g} V")
-        nearest = crossings[np.abs(soc[crossings] - 0.5).argmin()]
-        soc = np.linspace(soc[nearest], soc[nearest + 1], 33)
-    changed = {}
-    for (layer, particles), found in zip(pair.items(), stoichiometries(soc), strict=True):
-        values[layer]["initial_stoichiometry"] = start = float(found[16])
-        electrode = getattr(cell, layer)
-        acting = [
-            replace(each, initial_stoichiometry=start) if each is particles else each for each in electrode.mechanisms
-        ]
-        changed[layer] = replace(electrode, mechanisms=tuple(acting))
+
+def _each(electrode: Electrode, name: str) -> Array:
+    return np.array([getattr(particles, name) for particles in materials_of(electrode)])
+
+
+def _with(cell: Cell, electrodes: list[Electrode]) -> Cell:
+    return replace(cell, negative_electrode=electrodes[0], positive_electrode=electrodes[1])
+
+
+def _equilibria(cell: Cell, temperature: float | None = None) -> list[Equilibrium]:
+    """At a temperature the cell is as it starts. Without one, it is as its limits are stated."""
+    at = cell.conditions(temperature or cell.reference_temperature)
+    return [Equilibrium(electrode, at, shifted=temperature is not None) for electrode in cell.electrodes]
+
+
+def with_limits(cell: Cell, rest_voltages: list[float] | None, report: Report) -> Cell:
+    """A material without limits takes those at which it has the potentials of one that has them.
+
+    A parameter set with no limits at all gives the `rest_voltages` of its empty and its full cell.
+    """
+    missing = [np.isnan(_each(electrode, LOW) + _each(electrode, HIGH)) for electrode in cell.electrodes]
+    if not any(each.any() for each in missing):
+        return cell
+    pair, derived = _equilibria(cell), cell
+    if rest_voltages:
+        derived = _between(cell, sum(each.held(INITIAL) for each in pair), rest_voltages, report)
+    electrodes = []
+    for electrode, rest, lacking, other in zip(cell.electrodes, pair, missing, derived.electrodes, strict=True):
+        limits = {}
+        for name in (LOW, HIGH):
+            stated, found = _each(electrode, name), _each(other, name)
+            if not rest_voltages:
+                guide = rest.materials[lacking.argmin()]
+                found = rest.stoichiometries_at(rest.potential_of(guide, np.array([getattr(guide, name)]))[0])
+            limits[name] = np.where(np.isnan(stated), found, stated)
+        electrodes.append(with_each(electrode, **limits))
+    return _with(cell, electrodes)
+
+
+def _between(cell: Cell, lithium: float, voltages: list[float], report: Report) -> Cell:
+    """The cell with the limits at which so much lithium gives two voltages."""
+    anode, cathode = _equilibria(cell)
+    parts = []
+    for end, voltage in zip(("empty", "full"), voltages, strict=True):
+        part, reached = split_at(anode, cathode, lithium, voltage)
+        parts.append(part)
+        if not reached:
+            report.notice(
+                "parameters", f"an electrode runs out before the {end} cell's {voltage:.4g} V, and sets its limit"
+            )
+    if not parts[0] < parts[1]:
+        raise Refusal(f"no lithium can move between {voltages[0]:.4g} and {voltages[1]:.4g} V")
+    negative = {LOW: anode.shared(parts[0]), HIGH: anode.shared(parts[1])}
+    positive = {LOW: cathode.shared(lithium - parts[1]), HIGH: cathode.shared(lithium - parts[0])}
+    return _with(cell, [with_each(cell.negative_electrode, **negative), with_each(cell.positive_electrode, **positive)])
+
+
+def degraded(cell: Cell, losses: Losses, report: Report) -> Cell:
+    """With less material and lithium, between the fresh cell's two rest voltages. Where it starts is then open."""
+    anode, cathode = _equilibria(cell)
+    lithium = (1 - losses.lithium) * (anode.held(HIGH) + cathode.held(LOW))
+    voltages = rest_voltage(cell, np.array([0.0, 1.0])).tolist()
+    electrodes = []
+    for electrode, lost in zip(cell.electrodes, losses.materials, strict=True):
+        left = _each(electrode, "active_fraction") * (1 - np.array(lost))
+        electrodes.append(with_each(electrode, active_fraction=left, initial_stoichiometry=np.nan * left))
+    return _between(_with(cell, electrodes), lithium, voltages, report)
+
+
+def state_of_charge(cell: Cell) -> float:
+    """At the start; NaN if that is open."""
+    anode = cell.negative_electrode
+    low, initial, high = (_each(anode, "sites") @ _each(anode, name) for name in (LOW, INITIAL, HIGH))
+    return float((initial - low) / (high - low))
+
+
+def _lithium_at(rest: Equilibrium, soc: Array | float, layer: str) -> Array:
+    share = np.asarray(share_at(soc, layer))
+    return rest.held(LOW) * (1 - share) + rest.held(HIGH) * share
+
+
+def _voltage(pair: list[Equilibrium], soc: Array) -> Array:
+    anode, cathode = (
+        rest.potential(_lithium_at(rest, soc, layer)) for rest, layer in zip(pair, ELECTRODES, strict=True)
+    )
+    return cathode - anode
+
+
+def rest_voltage(cell: Cell, soc: Array) -> Array:
+    """Of equilibrium, at the reference temperature."""
+    return _voltage(_equilibria(cell), soc)
+
+
+def soc_at(cell: Cell, voltage: float, temperature: float) -> float:
+    """Where the cell rests at a voltage."""
+    pair = _equilibria(cell, temperature)
+    if (soc := root_of(lambda soc: _voltage(pair, soc) - voltage, -_BEYOND, 1 + _BEYOND)) is None:
+        empty, full = _voltage(pair, np.array([0.0, 1.0]))
+        raise Refusal(f"the cell cannot rest at {voltage:g} V; empty it has {empty:.4g} V, and full {full:.4g} V")
+    return soc
+
+
+def restated(cell: Cell, layer: str, stated: dict[str, float | None], keep_others: bool) -> Cell:
+    """With the initial stoichiometries that a case states for some materials. The others' are kept, or left open."""
+    electrode = getattr(cell, layer)
+    others = _each(electrode, INITIAL) * (1 if keep_others else np.nan)
+    starts = [stated.get(each.material) or other for each, other in zip(materials_of(electrode), others, strict=True)]
+    changed: Tree = {layer: with_each(electrode, initial_stoichiometry=np.array(starts))}
     return replace(cell, **changed)
+
+
+def started(cell: Cell, socs: Tree, temperature: float) -> Cell:
+    """Each material whose start is open takes its share of its electrode's lithium, at that one's state of charge."""
+    electrodes = []
+    for layer, electrode in zip(ELECTRODES, cell.electrodes, strict=True):
+        stated = _each(electrode, INITIAL)
+        if np.isnan(stated).any():
+            rest = Equilibrium(electrode, cell.conditions(temperature), shifted=True)
+            found = rest.shared(_lithium_at(rest, socs[layer], layer))
+            electrode = with_each(electrode, initial_stoichiometry=np.where(np.isnan(stated), found, stated))
+        electrodes.append(electrode)
+    return _with(cell, electrodes)

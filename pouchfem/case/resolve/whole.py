@@ -13,9 +13,10 @@ from pouchfem.case.resolve.doubts import doubt_cut_offs, raise_doubts
 from pouchfem.case.resolve.external_surface import area_factor
 from pouchfem.case.resolve.outline import Outline, as_points, build_outline
 from pouchfem.case.resolve.parameters import load_parameters, tab_shares
-from pouchfem.case.resolve.plane import Sampler, build_cooling, build_variations
+from pouchfem.case.resolve.plane import Sampler, build_cooling
 from pouchfem.case.resolve.protocol import build_protocol
 from pouchfem.case.resolve.tabs import place_tabs
+from pouchfem.case.resolve.variations import build_variations
 from pouchfem.case.shape import Geometry, Tab
 from pouchfem.case.spec import MeshSettings, OutputSettings, SolverSettings, Spec
 from pouchfem.errors import InputError
@@ -42,7 +43,7 @@ def resolve(tables: Tree, source: str) -> Spec:
     if not report.problems:
         raise_doubts(given, values["thermal"] == "isothermal", parts["cell"], parts["geometry"], report)
         if "lumped" in parameters:  # a BPX file
-            doubt_cut_offs(values, report)
+            doubt_cut_offs(parts["cell"], values["protocol"]["voltage_limits"], report)
     mesh = values["mesh"]
     if mesh.get("corner_size", 0) > mesh.get("size", np.inf):
         report.problem("mesh.corner_size", f"must not exceed mesh.size, {mesh['size']:g} m")
@@ -89,9 +90,9 @@ def _build_hardware(values: Tree, given: Tree, parameters: Tree, report: Report)
             report.problem("initial.temperature", "is needed when cooling.ambient varies over a Gmsh outline")
         values["initial"]["temperature"] = start or 298.15
         report.default("initial.temperature", start, "the ambient temperature")
-    parts["cell"] = build_cell(values, given, outline.area if outline else None, report)
+    parts["cell"] = build_cell(values, given, parameters, outline.area if outline else None, report)
     if outline and report.sound("variation"):
-        parts["variations"] = build_variations(values, sampler, report)
+        parts["variations"] = build_variations(values, parts["cell"], sampler, report)
     return parts
 
 

@@ -8,8 +8,6 @@ __attribute__((simd("notinbranch"))) double exp(double), log(double), pow(double
 #endif
 #define fmax(a, b) ((a) > (b) ? (a) : (b))
 #define fmin(a, b) ((a) < (b) ? (a) : (b))
-#define sinh(x) ((exp(x) - 1 / exp(x)) / 2)
-#define cosh(x) ((exp(x) + 1 / exp(x)) / 2)
 #define UNROLLED _Pragma("GCC unroll 1000")
 
 static inline __attribute__((always_inline)) void kernel(double *restrict A, const double *restrict c) KERNEL

@@ -1,0 +1,131 @@
+"""The materials of an electrode: what each inherits, and the sizes that a distribution stands for."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from pouchfem.case.keys import MATERIAL_KEYS
+from pouchfem.case.laws import Formula
+from pouchfem.case.report import Refusal, Report, Tree, show
+from pouchfem.engine.declarations import Law
+from pouchfem.mechanisms.intercalation import materials_of
+from pouchfem.physics.materials import Electrode
+
+BRANCHES = ("ocp_lithiation", "ocp_delithiation")
+HYSTERESIS = ("hysteresis_rate", "delithiation_hysteresis_rate", "initial_hysteresis")
+LIMITS = ("minimum_stoichiometry", "maximum_stoichiometry")
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9 _-]{0,39}")
+
+
+def material_tables(layer: str, inherited: Tree, given: Tree, report: Report) -> dict[str, Tree]:
+    """Each material's values, by the key that messages give it. `inherited` is the parameter set's table.
+
+    From the weakest to the strongest: the set's electrode, its material, the case's electrode, and its material.
+    """
+    general, own = ({key: table[key] for key in MATERIAL_KEYS if key in table} for table in (inherited, given))
+    theirs, ours = (_by_name(table.get("material", []), layer, report) for table in (inherited, given))
+    if not theirs and not ours:
+        return {layer: _overridden(general, own, layer, report)}
+
+    names = list(theirs if set(ours) <= set(theirs) else ours)
+    total = own.pop("active_fraction", None) if len(names) > 1 else None
+    settings = {key: own.pop(key) for key in HYSTERESIS if key in own}
+    if len(names) > 1:
+        general.pop("active_fraction", None)
+    for table in (general, own):  # the materials share the electrode's lithium; see start.py
+        table.pop("initial_stoichiometry", None)
+    tables = {}
+    for name in names:
+        key = f"{layer}.material[{list(ours).index(name) + 1}]" if name in ours else f"{layer}.material ({name})"
+        table = _overridden(general | theirs.get(name, {}), own, key, report)
+        if "ocp" in ours.get(name, {}) and name not in theirs:  # another chemistry
+            table = {k: value for k, value in table.items() if k not in (*LIMITS, *BRANCHES, *HYSTERESIS)}
+        tables[key] = _overridden(table, ours.get(name, {}), key, report)
+        if name not in theirs and (borrowed := [k for k in table if k not in ours[name] and k not in own]):
+            report.default(key, ", ".join(borrowed), "taken from the parameter set's electrode")
+
+    branched = [table for table in tables.values() if not set(BRANCHES).isdisjoint(table)]
+    for table in branched or tables.values():
+        table.update({k: value for k, value in settings.items() if k not in ours.get(_plain(table["name"]), {})})
+    if total and all("active_fraction" in table for table in tables.values()):
+        scale = total / sum(table["active_fraction"] for table in tables.values())
+        for table in tables.values():
+            table["active_fraction"] *= scale
+    return tables
+
+
+def _plain(name: str) -> str:
+    """Equal for names whose outputs would be."""
+    return re.sub("[ _-]+", " ", name.strip().lower())
+
+
+def _by_name(entries: list[Tree], layer: str, report: Report) -> dict[str, Tree]:
+    found: dict[str, Tree] = {}
+    for number, entry in enumerate(entries, 1):
+        with report.at(f"{layer}.material[{number}].name"):
+            if "name" not in entry:  # which has been reported
+                continue
+            if not _NAME.fullmatch(name := str(entry["name"]).strip()):
+                raise Refusal(f"{show(name)} is not up to 40 letters, digits, spaces, hyphens and underscores")
+            if _plain(name) in found:
+                raise Refusal(f"two materials are called {show(name)}")
+            found[_plain(name)] = entry | {"name": name}
+    return found
+
+
+def _overridden(under: Tree, over: Tree, key: str, report: Report) -> Tree:
+    """A value also displaces those that it stands in place of."""
+    table = dict(under)
+    if "exchange_current" in over:
+        if "rate_constant" in over:
+            report.problem(f"{key}.exchange_current", "give this or rate_constant, not both")
+        table.pop("rate_constant", None)
+        table["rate_activation_energy"] = 0.0
+    elif "rate_constant" in over:
+        table.pop("exchange_current", None)
+    if "hysteresis_rate" in over:
+        table.pop("delithiation_hysteresis_rate", None)
+    if all(branch in over for branch in BRANCHES) and "ocp" not in over:
+        table["ocp"] = mean_of(*(over[branch] for branch in BRANCHES))
+    return table | over
+
+
+def mean_of(lower: Formula, upper: Formula) -> Formula:
+    """The potential of equilibrium, where only the branches are known."""
+    law = Law(lambda *at: (lower.law(*at) + upper.law(*at)) / 2)
+    return Formula(law, "the mean of the branches", lower.kind, origin=lower.origin)
+
+
+def size_classes(distribution: Tree, radius: float) -> list[tuple[float, float]]:
+    """The radius of each, and its share of the volume. A lognormal one keeps the surface area of that mean `radius`."""
+    if set(distribution) == {"radii", "shares"}:
+        radii, volumes = np.array(distribution["radii"]), np.array(distribution["shares"])
+        if len(radii) != len(volumes):
+            raise Refusal(f"it has {len(radii)} radii and {len(volumes)} shares")
+        if abs(volumes.sum() - 1) > 0.02:
+            raise Refusal(f"the shares of the volume sum to {volumes.sum():.4g}, not to 1")
+    elif set(distribution) - {"count"} == {"spread"}:
+        variance = np.log1p(distribution["spread"] ** 2)
+        nodes, areas = np.polynomial.hermite_e.hermegauss(distribution.get("count", 5))
+        radii = np.exp(np.sqrt(variance) * nodes)
+        radii *= radius / np.average(radii, weights=areas)
+        volumes = areas * radii
+    else:
+        raise Refusal("give spread, with count if you like; or radii and shares")
+    return list(zip(radii.tolist(), (volumes / volumes.sum()).tolist(), strict=True))
+
+
+def with_sizes(electrode: Electrode, classes: dict[str, list[tuple[float, float]]]) -> Electrode:
+    """Each material that has size classes becomes one for each, with all its mechanisms."""
+    particles, acting = materials_of(electrode), []
+    for mechanism in electrode.mechanisms:
+        if not mechanism.of_material or mechanism.material not in classes:
+            acting.append(mechanism)
+            continue
+        for number, (radius, share) in enumerate(classes[mechanism.material], 1):
+            changes: Tree = {"material": f"{mechanism.material} size {number}".strip()}
+            if own := next((each for each in particles if each is mechanism), None):
+                changes |= {"particle_radius": radius, "active_fraction": share * own.active_fraction}
+            acting.append(replace(mechanism, **changes))
+    return replace(electrode, mechanisms=tuple(acting))

@@ -1,0 +1,48 @@
+"""Samples each law of a cell's materials over the range that a run is sure to visit."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from pouchfem.arrays import Array
+from pouchfem.case.keys import LAYERS
+from pouchfem.case.laws import Formula
+from pouchfem.case.report import Refusal, Report, Tree
+from pouchfem.engine.declarations import Argument
+from pouchfem.physics.ranges import X_CONCENTRATION, X_STOICHIOMETRY, C, T
+
+_GRID = np.linspace(0.002, 0.998, 167)
+_POSSIBLE = {
+    X_STOICHIOMETRY: _GRID,
+    X_CONCENTRATION: 4000 * _GRID,
+    C: 4000 * _GRID[::20],
+    T: np.array([278.15, 318.15]),
+}
+"""A callable is known by its values over all that its arguments could be."""
+
+
+def check_laws(values: Tree, materials: dict[str, Tree], report: Report) -> None:
+    """A law that leaves its bounds is a problem, and a table that ends too soon gets a notice."""
+    salt = values["electrolyte"]["initial_concentration"] * np.linspace(0.1, 2, 201)
+    visited = {X_CONCENTRATION: salt, C: salt[::20], T: values["initial"]["temperature"] + np.array([0, 10])}
+    for key, table in ({name: values[name] for name in ("electrolyte", *LAYERS)} | materials).items():
+        low, high = table.get("minimum_stoichiometry", 0.05), table.get("maximum_stoichiometry", 0.95)
+        ends = (low, table.get("initial_stoichiometry", low), high)
+        visited[X_STOICHIOMETRY] = np.linspace(max(min(ends), 1e-3), min(max(ends), 1 - 1e-3), 201)
+        for name, formula in table.items():
+            if isinstance(formula, Formula):
+                _check(formula, visited, f"{key}.{name}", report)
+
+
+def _check(formula: Formula, visited: dict[Argument, Array], key: str, report: Report) -> None:
+    if formula.law.constant is not None:  # it was judged when it was read
+        return
+    if formula.record is None:
+        with suppress(Refusal):
+            formula.sample(*np.meshgrid(*(_POSSIBLE[argument] for argument in formula.kind.of)))
+    formula.check(np.meshgrid(*(visited[argument] for argument in formula.kind.of)), report)
+    low, high = visited[formula.kind.of[0]][[0, -1]]
+    slack = 0.01 * (high - low)
+    if formula.span and (formula.span[0] > low + slack or formula.span[1] < high - slack):
+        first, last = formula.span
+        report.notice(key, f"the table covers x = {first:g} to {last:g}, and is constant beyond")

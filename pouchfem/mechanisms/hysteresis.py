@@ -1,0 +1,102 @@
+"""Hysteresis: a material's potential lies between two branches, by which way it was last driven."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from pouchfem.engine.declarations import Law, Output, Parameter, Range, Value, Variable
+from pouchfem.engine.maths import maximum, minimum, tanh
+from pouchfem.physics import ranges, sums
+from pouchfem.physics.point import Conditions, Mechanism, Point
+
+STATE = Variable("hysteresis", scale=5)
+"""From -1 on the branch of lithiation to 1 on the other. That scale is about a volt for a usual gap between them."""
+
+SHARPNESS = 100
+"""m2/A: how soon the cell's current takes a material without a rate to a branch."""
+
+STATE_FIELD = Output("Hysteresis state", "", "field")
+
+_RATE = Range(above=0, most=1e5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hysteresis(Mechanism):
+    """U = ((1 + h) U_delithiation + (1 - h) U_lithiation) / 2, with dh/dt = (g / 2) |ds/dt| (sign(j) - h)."""
+
+    of_material = True
+
+    ocp_lithiation: Annotated[
+        Law,
+        Parameter(
+            ranges.POTENTIAL,
+            "The branch for lithium going in. Giving both branches switches hysteresis on.",
+            of=ranges.OF_STOICHIOMETRY,
+            example=("0.19 - 0.1 * x", "4.56 - x"),
+            bpx="OCP (lithiation) [V]",
+            pybamm="{Layer} lithiation OCP [V]",
+        ),
+    ]
+    ocp_delithiation: Annotated[
+        Law,
+        Parameter(
+            ranges.POTENTIAL,
+            "The branch for lithium coming out.",
+            of=ranges.OF_STOICHIOMETRY,
+            example=("0.24 - 0.12 * x", "4.6 - x"),
+            bpx="OCP (delithiation) [V]",
+            pybamm="{Layer} delithiation OCP [V]",
+        ),
+    ]
+    hysteresis_rate: Annotated[
+        Law | None,
+        Parameter(
+            _RATE,
+            "g: h goes 63% of its way in a change of 2 / g in stoichiometry. Without it, h follows the cell's current.",
+            of=ranges.OF_STOICHIOMETRY,
+            example="20 + 10 * x",
+            bpx="OCP hysteresis decay constant",
+            pybamm="{Side} particle lithiation hysteresis decay rate",
+        ),
+    ] = None
+    delithiation_hysteresis_rate: Annotated[
+        Law | None,
+        Parameter(
+            _RATE,
+            "g while lithium comes out. Default: `hysteresis_rate`.",
+            of=ranges.OF_STOICHIOMETRY,
+            pybamm="{Side} particle delithiation hysteresis decay rate",
+        ),
+    ] = None
+    initial_hysteresis: Annotated[
+        float,
+        Parameter(
+            Range(least=-1, most=1),
+            "h at the start: after a charge, -1 in the negative electrode and 1 in the positive. Default: 0.",
+            example=0.3,
+            pybamm="Initial hysteresis state in {side} electrode",
+        ),
+    ] = 0.0
+
+    def act(self, point: Point) -> None:
+        surface, at = point.total(sums.SURFACE_STOICHIOMETRY), point.conditions
+        if self.hysteresis_rate is None:
+            state = tanh((SHARPNESS if point.side == "negative" else -SHARPNESS) * point.cell_current_density())
+        else:
+            state, emptying = point.state(STATE, self.initial_hysteresis), point.total(sums.EMPTYING)
+            rising = (self.delithiation_hysteresis_rate or self.hysteresis_rate)(surface, at.temperature)
+            falling = self.hysteresis_rate(surface, at.temperature)
+            pull = rising * maximum(emptying, 0) * (1 - state) + falling * minimum(emptying, 0) * (1 + state)
+            point.evolve(STATE, pull / 2)
+
+        shift = self._between(state, surface, at) - point.total(sums.OCP)
+        point.add(sums.OCP_SHIFT, shift)
+        point.heat("Hysteresis", point.total(sums.MATERIAL_CURRENT) * shift)
+        point.report(point.of_material(STATE_FIELD), state)
+
+    def initial_shift(self, ocp: Value, stoichiometry: Value, at: Conditions) -> Value:
+        return self._between(self.initial_hysteresis if self.hysteresis_rate else 0, stoichiometry, at) - ocp
+
+    def _between(self, state: Value, stoichiometry: Value, at: Conditions) -> Value:
+        upper = self.ocp_delithiation(stoichiometry, at.temperature)
+        lower = self.ocp_lithiation(stoichiometry, at.temperature)
+        return ((1 + state) * upper + (1 - state) * lower) / 2
