@@ -114,3 +114,27 @@ def test_the_command_prints_json_or_text_and_refuses_a_bad_mesh(tmp_path, capsys
     assert main(["check", str(case), "--set", "mesh.size=1e-8"]) == 2
     assert main(["check", str(case), "--tolerance", "nan"]) == 2
     assert "tolerance: expected" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"positive_electrode.size_distribution": {"spread": 0.2}}, "a blend"),
+        ({"negative_electrode.ocp_lithiation": 0.1, "negative_electrode.ocp_delithiation": 0.2}, "hysteresis"),
+        ({"variation": [{"layer": "separator", "depth": [0, 0.5], "porosity": 0.6}]}, "a graded layer"),
+        ({"separator.specific_heat": "2 * T"}, "depend on the temperature"),
+    ],
+)
+def test_nothing_is_recommended_on_what_cannot_be_estimated(changes, cause):
+    report = pouchfem.check(BRIEF.replace(changes))
+    assert report["estimates"] == {} and {report["recommended"], *report["recommended_for"].values()} == {"full"}
+    assert cause in report["notices"][-1]
+
+
+def test_free_laws_and_a_contact_resistance_are_estimated(tmp_path):
+    free = {"electrolyte.transference_number": "0.5 - 1e-4 * x", "cell.contact_resistance": 0.05}
+    free |= {"negative_electrode.exchange_current": "0.01 * c**0.3 * x", "negative_electrode.transfer_coefficient": 0.7}
+    case = BRIEF.replace(free | {"positive_collector.thickness": 2e-6, "solver.tolerance": 1e-6})
+    full, dfncc = (pouchfem.run(case, tmp_path / m, overrides={"model": m}, progress=False) for m in ("full", "dfncc"))
+    for name, estimate in pouchfem.check(case)["estimates"]["dfncc"].items():
+        assert 1 / 3 < estimate / Pairing(full, dfncc).difference(name).relative < 3, name

@@ -45,6 +45,8 @@ def _advice(report: dict[str, Any]) -> list[str]:
         lines.append(row(model, [*(f"{errors[name]:.1e}" for name in QUANTITIES), *ignored]))
     lines += [LEGEND, "", f"Cheapest model within {report['tolerance']:g} in V, i, T and c: {report['recommended']}"]
     lines.append(f"For the voltage alone: {report['recommended_for']['voltage']}")
+    if not report["estimates"]:
+        lines = ["", "No reduced model is recommended, as their errors are not estimated: see the notices."]
     for title, key in (("Defaults used", "defaults"), ("Notices", "notices")):
         lines += ["", title, *(f"  {text}" for text in report[key])] if report[key] else []
     return lines

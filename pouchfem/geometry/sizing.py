@@ -98,12 +98,19 @@ def _laws(spec: Spec) -> Iterator[tuple[str, Law, Patch | None]]:
     tables: list[tuple[str, object, Patch | None]] = [
         *((f"cooling.{face}", getattr(cooling, face), None) for face in ("negative_face", "positive_face")),
         *((f"cooling.patch[{n}]", cooled.surface, cooled.patch) for n, cooled in enumerate(cooling.patches, 1)),
-        *((f"variation[{n}]", variation, variation.patch) for n, variation in enumerate(spec.variations, 1)),
     ]
-    for key, table, patch in tables:
-        for name, law in vars(table).items():
-            if isinstance(law, Law) and law.constant is None:
-                yield f"{spec.source}: {key}.{name}", law, patch
+    found = [
+        (f"{key}.{name}", getattr(table, name), patch) for key, table, patch in tables for name in ("h", "ambient")
+    ]
+    for number, variation in enumerate(spec.variations, 1):
+        for name, law in variation.laws.items():
+            for depth in np.linspace(*variation.depths, 3 if variation.is_graded else 1):
+                found.append((f"variation[{number}].{name}", _at_depth(law, depth), variation.patch))
+    return ((f"{spec.source}: {key}", law, patch) for key, law, patch in found if law.constant is None)
+
+
+def _at_depth(law: Law, depth: float) -> Law:
+    return Law(lambda y, z: law(y, z, np.full_like(y, depth)), law.constant)
 
 
 def _steep_places(

@@ -181,7 +181,7 @@ def test_generated_files_are_current():
     assert json.loads(Path(pouchfem.case.__file__).with_name("case.schema.json").read_text()) == json_schema(), remedy
 
 
-@pytest.mark.parametrize("page", ["parameters.md", "protocols.md"])
+@pytest.mark.parametrize("page", ["parameters.md", "protocols.md", "materials.md"])
 def test_the_manuals_examples_are_valid(tmp_path, monkeypatch, page):
     save(bpx(), tmp_path)
     (tmp_path / "graphite.csv").write_text("x,OCP [V]\n0,1\n1,0.1")

@@ -81,8 +81,11 @@ class Load:
         self._model, self._solution, self._count = model, solution, count
         self._at, self._sphere = functools.cache(self._assemble), Sphere(model.resolution.radial_nodes)
         self.fields = np.array([model.unknowns.slots(field) for field in balances.FIELDS])
-        spheres = {role: next(iter(model.layers[role].equations.profiles)) for role in ELECTRODES}
-        self.particles = {role: model.unknowns.interior(variable).T for role, variable in spheres.items()}
+        self.particles = [
+            (role, values, model.unknowns.interior(variable).T)
+            for role in ELECTRODES
+            for values, variable in zip(cell.materials(role.name), model.layers[role].equations.profiles, strict=True)
+        ]
 
     def residual(self, time, y, rates):
         """The model's own, less the load. The workspace keeps it, as the solver expects."""
@@ -130,8 +133,8 @@ class Load:
                     mismatch[0] += cell.CURRENT / (WIDTH * layer.thickness)
                 rows[:, on] += mismatch * area[on]
             np.add.at(load, self.fields[:, span], rows)
-        for role, slots in self.particles.items():
-            inside, surface = Equations(self._solution, role.name).particle_defects(self._inside(role, time))
+        for role, values, slots in self.particles:
+            inside, surface = Equations(self._solution, role.name).particle_defects(values, self._inside(role, time))
             load[slots] += inside * self._sphere.weights
             load[slots[:, -1]] += surface
         return load
@@ -146,8 +149,8 @@ class Load:
             offset = cell.rest_potential("positive_electrode") - anode if name.startswith("positive") else 0
             values = [u.solid(name, p) - offset, u.ionic(p) + anode, u.salt(p) / cell.C0, u.temperature(p) - cell.T0]
             y[self.fields[:, span]] = values
-        for role, slots in self.particles.items():
-            y[slots] = u.particle(role.name, self._inside(role, time))
+        for role, values, slots in self.particles:
+            y[slots] = u.particle(values, self._inside(role, time))
         return y[: model.layout.owned]
 
 
@@ -170,5 +173,5 @@ def errors(solution, dimension, through, count, radial=6, steps=2, order=4, tole
     error = stepper.state.y - load.exact(DURATION)
     stepper.close()
     groups = [np.unique(slots[slots < len(error)]) for slots in load.fields]
-    groups.append(np.concatenate(list(load.particles.values())))
+    groups.append(np.concatenate([slots for *_, slots in load.particles]))
     return {name: rms(error[group]) for name, group in zip(FIELDS, groups, strict=True)}

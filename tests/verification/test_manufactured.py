@@ -36,7 +36,7 @@ def observed(show, sizes, solve):
         pytest.param(2, (2, 0, 4), (4, 8), lambda n: (n, 2 * n), id="slice-both"),
         pytest.param(3, (2.5, 0.04, 0.05), (4, 8), lambda n: (n, 1), id="hexahedra-through"),
         pytest.param(3, (0.02, 3, 4), (3, 6), lambda n: (1, n), id="hexahedra-plane"),
-        pytest.param(3, (2, 3, 4), (1, 2), lambda n: (n, 2 * n), id="hexahedra-both"),
+        pytest.param(3, (2, 3, 4), (2, 3), lambda n: (n, 2 * n), id="hexahedra-both"),
     ],
 )
 def test_every_field_is_of_fourth_order_at_the_nodes(show, dimension, waves, sizes, cells):
@@ -86,9 +86,11 @@ def right():
         {"separator.bruggeman": 2.02},
         {"separator.thermal_conductivity": "1.01e-4 W/m/K"},
         {"negative_electrode.specific_heat": "202 J/kg/K"},
-        {"electrolyte.thermodynamic_factor": 1.414},
+        {"electrolyte.thermodynamic_factor": "1.01 + 0.505 * (x / 1000)**2 * 300 / T"},
+        {"electrolyte.transference_number": "0.5 - 2e-4 * x + 4.04e-3 * (T - 300)"},
+        {"negative_electrode.material[2].rate_constant": 4.04e-6},
         {"electrolyte.diffusivity": "6.06e-10 * exp(-x / 2000)"},
-        {"negative_electrode.diffusivity": "1.01e-13 * exp(x)"},
+        {"negative_electrode.material[1].diffusivity": "1.01e-13 * exp(x)"},
         {"positive_electrode.entropic_coefficient": "-4.04e-4 * x"},
         {"cooling.h": 2.02},
     ],

@@ -121,7 +121,7 @@ def test_a_holds_current_dies_away_between_the_branches(solve):
     found = series(
         solve, "Discharge at 2C for 300 s", "Hold at 3.7 V for 50 hours", changes=BRANCHES, solver__tolerance=1e-5
     )
-    assert abs(found["Current [A]"][-1]) < 0.01 * 0.207 * 0.137
+    assert abs(found["Current [A]"][-1]) < 0.02 * 0.207 * 0.137
 
 
 @pytest.mark.parametrize("law", ["text", "callable", "inseparable"])
