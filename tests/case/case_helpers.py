@@ -95,6 +95,29 @@ def bpx():
     return copy.deepcopy(_BPX)
 
 
+def bpx_blend(first="Graphite", second="Silicon"):
+    """The same with two negative materials, of active fractions 0.5 and 0.1. The second has hysteresis."""
+    document = bpx()
+    electrode = document["Parameterisation"]["Negative electrode"]
+    kept = ("Thickness [m]", "Porosity", "Transport efficiency", "Conductivity [S.m-1]")
+    particle = {name: electrode.pop(name) for name in list(electrode) if name not in kept}
+    electrode["Particle"] = {
+        first: particle | {"Surface area per unit volume [m-1]": 300000, "OCP [V]": "0.5 - 0.4 * x"},
+        second: particle
+        | {
+            "Particle radius [m]": 1e-6,
+            "Surface area per unit volume [m-1]": 300000,
+            "OCP [V]": "0.7 - 0.8 * x",
+            "Minimum stoichiometry": 0.3,
+            "Maximum stoichiometry": 0.7,
+            "OCP (lithiation) [V]": "0.68 - 0.8 * x",
+            "OCP (delithiation) [V]": "0.74 - 0.8 * x",
+            "OCP hysteresis decay constant": 12,
+        },
+    }
+    return document
+
+
 def save(document, folder, name="cell.json"):
     (folder / name).write_text(json.dumps(document))
     return folder / name

@@ -4,13 +4,13 @@ import json
 
 import pytest
 import yaml
-from case_helpers import at, bpx, problem, problems, reference, save, seeded, spec
+from case_helpers import at, bpx, bpx_blend, problem, reference, save, seeded, spec
 from hypothesis import given
 from hypothesis import strategies as st
 
 from pouchfem.case.keys import LAYERS
 from pouchfem.errors import InputError
-from pouchfem.mechanisms.intercalation import particles_of
+from pouchfem.mechanisms.intercalation import materials_of, particles_of
 
 PAIRS = "Number of electrode pairs connected in parallel to make a cell"
 SURFACE = "Cell/External surface area [m2]"
@@ -194,10 +194,11 @@ def test_version_1_state_and_yaml_give_the_same_cell(tmp_path):
     ("path", "value", "cause"),
     [
         ("Header/BPX", "2.0.0", "only versions 0.x and 1.x"),
-        ("Parameterisation/Positive electrode/Particle", {"Large": {}}, "blended electrode"),
-        ("Parameterisation/Negative electrode/OCP (lithiation) [V]", "0.1", "hysteresis"),
-        ("Parameterisation/User-defined", {"Negative electrode delithiation OCP [V]": 0.1}, "hysteresis"),
-        ("State", {"Degradation": {"LLI": 0.05}}, "degradation state"),
+        ("Parameterisation/Negative electrode/OCP (lithiation) [V]", "0.1", "OCP (delithiation) [V] is missing"),
+        ("Parameterisation/User-defined", {"Negative electrode delithiation OCP [V]": 0.1}, "needs both branches"),
+        ("Parameterisation/User-defined", {"Anode lithiation OCP [V]": 0.1}, "no branch of hysteresis that is known"),
+        ("Parameterisation/User-defined", {"Contact resistance [Ohm]": -1}, "User-defined > Contact resistance"),
+        ("Parameterisation/Separator", 3, "Separator: must be a section"),
         ("State", {"Initial conditions": {"Initial temperature [K]": 280}}, "elsewhere in the file"),
         ("Parameterisation/Separator/Porosity", -0.4, "cell.json: Separator > Porosity: must be above 0"),
         ("Parameterisation/Separator/Porosity", None, "is missing"),
@@ -246,13 +247,11 @@ def test_the_standards_examples():
     negative, positive = (at(e.ocp, e.initial_stoichiometry) for e in map(particles_of, cell.electrodes))
     assert positive - negative == pytest.approx(4.2018, abs=5e-5)
     assert spec(parameters=reference("bpx/lfp_18650_cell_BPX.json")).protocol.voltage_limits == (2.0, 3.65)
-    for name, cause in {
-        "SPM": "single-",
-        "blended_electrode": "blended",
-        "user-defined_hysteresis": "hysteresis",
-    }.items():
-        [message] = problems(parameters=reference(f"bpx/nmc_pouch_cell_BPX_{name}.json"))
-        assert cause in message.partition("does not model")[2]
+    blend = spec(parameters=reference("bpx/nmc_pouch_cell_BPX_blended_electrode.json")).cell.positive_electrode
+    assert [each.material for each in materials_of(blend)] == ["Large Particles", "Small Particles"]
+    branched = spec(parameters=reference("bpx/nmc_pouch_cell_BPX_user-defined_hysteresis.json"))
+    assert branched.resolved["negative_electrode"]["ocp"] == "the mean of the branches"
+    assert "separator.thickness" in problem(parameters=reference("bpx/nmc_pouch_cell_BPX_SPM.json"))
 
 
 def _paths(tree):
@@ -268,10 +267,30 @@ _JSON = st.recursive(
 )
 
 
+def _aged_blend():
+    document = bpx_blend()
+    document["Parameterisation"]["User-defined"] = {
+        "Positive electrode lithiation OCP [V]": "4.5 - 1.5 * x",
+        "Positive electrode delithiation OCP [V]": "4.6 - 1.5 * x",
+        "Contact resistance [Ohm]": 0.002,
+    }
+    document["State"] = {
+        "Initial conditions": {"Initial hysteresis state: Negative electrode": {"Graphite": 0, "Silicon": -1}},
+        "Degradation": {
+            "LLI": 0.1,
+            "LAM: Negative electrode": {"Graphite": 0.05, "Silicon": 0.2},
+            "LAM: Positive electrode": 0.02,
+        },
+    }
+    return document
+
+
+@pytest.mark.parametrize("invented", [bpx, _aged_blend])
 @seeded
-@given(st.sampled_from([*_paths(bpx()), ("State",), ("Parameterisation", "User-defined")]), _JSON)
-def test_any_change_gives_a_cell_or_a_message(tmp_path_factory, path, value):
-    document = section = bpx()
+@given(st.data(), _JSON)
+def test_any_change_gives_a_cell_or_a_message(tmp_path_factory, invented, data, value):
+    document = section = invented()
+    path = data.draw(st.sampled_from([*_paths(document), ("State",), ("Parameterisation", "User-defined")]))
     for name in path[:-1]:
         section = section[name]
     section[path[-1]] = value

@@ -1,10 +1,11 @@
 """The materials of an electrode: what each inherits, and the sizes that a distribution stands for."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
+from pouchfem.case.formats.bpx_overrides import BRANCHES
+from pouchfem.case.formats.material_names import LONGEST, NAME, plain
 from pouchfem.case.keys import MATERIAL_KEYS
 from pouchfem.case.laws import Formula
 from pouchfem.case.report import Refusal, Report, Tree, show
@@ -12,10 +13,8 @@ from pouchfem.engine.declarations import Law
 from pouchfem.mechanisms.intercalation import materials_of
 from pouchfem.physics.materials import Electrode
 
-BRANCHES = ("ocp_lithiation", "ocp_delithiation")
 HYSTERESIS = ("hysteresis_rate", "delithiation_hysteresis_rate", "initial_hysteresis")
 LIMITS = ("minimum_stoichiometry", "maximum_stoichiometry")
-_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9 _-]{0,39}")
 
 
 def material_tables(layer: str, inherited: Tree, given: Tree, report: Report) -> dict[str, Tree]:
@@ -26,7 +25,7 @@ def material_tables(layer: str, inherited: Tree, given: Tree, report: Report) ->
     general, own = ({key: table[key] for key in MATERIAL_KEYS if key in table} for table in (inherited, given))
     theirs, ours = (_by_name(table.get("material", []), layer, report) for table in (inherited, given))
     if not theirs and not ours:
-        return {layer: _overridden(general, own, layer, report)}
+        return {layer: _with_ocp(_overridden(general, own, layer, report))}
 
     names = list(theirs if set(ours) <= set(theirs) else ours)
     total = own.pop("active_fraction", None) if len(names) > 1 else None
@@ -41,23 +40,18 @@ def material_tables(layer: str, inherited: Tree, given: Tree, report: Report) ->
         table = _overridden(general | theirs.get(name, {}), own, key, report)
         if "ocp" in ours.get(name, {}) and name not in theirs:  # another chemistry
             table = {k: value for k, value in table.items() if k not in (*LIMITS, *BRANCHES, *HYSTERESIS)}
-        tables[key] = _overridden(table, ours.get(name, {}), key, report)
+        tables[key] = _with_ocp(_overridden(table, ours.get(name, {}), key, report))
         if name not in theirs and (borrowed := [k for k in table if k not in ours[name] and k not in own]):
             report.default(key, ", ".join(borrowed), "taken from the parameter set's electrode")
 
     branched = [table for table in tables.values() if not set(BRANCHES).isdisjoint(table)]
     for table in branched or tables.values():
-        table.update({k: value for k, value in settings.items() if k not in ours.get(_plain(table["name"]), {})})
+        table.update({k: value for k, value in settings.items() if k not in ours.get(plain(table["name"]), {})})
     if total and all("active_fraction" in table for table in tables.values()):
         scale = total / sum(table["active_fraction"] for table in tables.values())
         for table in tables.values():
             table["active_fraction"] *= scale
     return tables
-
-
-def _plain(name: str) -> str:
-    """Equal for names whose outputs would be."""
-    return re.sub("[ _-]+", " ", name.strip().lower())
 
 
 def _by_name(entries: list[Tree], layer: str, report: Report) -> dict[str, Tree]:
@@ -66,11 +60,11 @@ def _by_name(entries: list[Tree], layer: str, report: Report) -> dict[str, Tree]
         with report.at(f"{layer}.material[{number}].name"):
             if "name" not in entry:  # which has been reported
                 continue
-            if not _NAME.fullmatch(name := str(entry["name"]).strip()):
-                raise Refusal(f"{show(name)} is not up to 40 letters, digits, spaces, hyphens and underscores")
-            if _plain(name) in found:
+            if not NAME.fullmatch(name := str(entry["name"]).strip()):
+                raise Refusal(f"{show(name)} is not up to {LONGEST} letters, digits, spaces, hyphens and underscores")
+            if plain(name) in found:
                 raise Refusal(f"two materials are called {show(name)}")
-            found[_plain(name)] = entry | {"name": name}
+            found[plain(name)] = entry | {"name": name}
     return found
 
 
@@ -87,8 +81,15 @@ def _overridden(under: Tree, over: Tree, key: str, report: Report) -> Tree:
     if "hysteresis_rate" in over:
         table.pop("delithiation_hysteresis_rate", None)
     if all(branch in over for branch in BRANCHES) and "ocp" not in over:
-        table["ocp"] = mean_of(*(over[branch] for branch in BRANCHES))
+        table.pop("ocp", None)
     return table | over
+
+
+def _with_ocp(table: Tree) -> Tree:
+    """A material that has only its branches rests on their mean."""
+    if "ocp" in table or not all(branch in table for branch in BRANCHES):
+        return table
+    return table | {"ocp": mean_of(*(table[branch] for branch in BRANCHES))}
 
 
 def mean_of(lower: Formula, upper: Formula) -> Formula:

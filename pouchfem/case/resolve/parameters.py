@@ -50,8 +50,14 @@ def _complete(values: Tree, given: Tree, report: Report) -> None:
         table, name = key.split(".")
         if name not in values.setdefault(table, {}):
             values[table][name] = kind_of(key).read(f"{value!r} {_unit(key)}", key, report)
-            if name not in given.get(table, {}):
+            if name in given.get(table, {}):
+                return
+            materials = values[table].get("material", [])
+            lacking = [material["name"] for material in materials if name not in material]
+            if len(lacking) == len(materials):
                 report.default(key, float(value), why)
+            elif lacking:
+                report.default(key, float(value), f"{why} for {', '.join(lacking)}")
 
     lumped = values["lumped"]
     start, ambient = values["initial"].get("temperature"), values["cooling"].get("ambient")
@@ -67,7 +73,8 @@ def _complete(values: Tree, given: Tree, report: Report) -> None:
     for layer in LAYERS:
         why = _LACKING if scale is None else "scaled so that the stack has the file's heat capacity"
         fill(f"{layer}.density", _PAPER[layer]["density"] * (scale or 1), why)
-    _default_outline(values, given.get("geometry", {}), report)
+    if "area" in lumped:  # otherwise the case draws the outline
+        _default_outline(values, given.get("geometry", {}), report)
 
 
 def _unit(key: str) -> str:
