@@ -73,8 +73,10 @@ def _complete(values: Tree, given: Tree, report: Report) -> None:
     for layer in LAYERS:
         why = _LACKING if scale is None else "scaled so that the stack has the file's heat capacity"
         fill(f"{layer}.density", _PAPER[layer]["density"] * (scale or 1), why)
-    if "area" in lumped:  # otherwise the case draws the outline
+    if "area" in lumped:
         _default_outline(values, given.get("geometry", {}), report)
+    else:  # the case's polygon or file takes the place of this rectangle
+        values["geometry"] = {name: _PAPER["geometry"][name] for name in ("width", "height")}
 
 
 def _unit(key: str) -> str:
