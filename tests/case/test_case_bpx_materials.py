@@ -251,3 +251,14 @@ def test_a_partial_file_without_an_electrode(read, refusal):
     }
     for table in (material, {"material": [material | {"name": "Graphite"}]}):
         assert each(read(document, negative_electrode=layer | table), "initial_stoichiometry") == pytest.approx([0.9])
+
+
+def test_a_misspelt_material_is_named_and_another_blend_gets_a_notice(read, refusal):
+    assert "did you mean 'Silicon'" in refusal(bpx_blend(), negative_electrode={"material": {"name": "Silicone"}})
+    document = bpx_blend()
+    negative(document)["Particle"]["Silicon"]["OCP [V]"] = "exit(1)"
+    tin = {"name": "Tin", "particle_radius": 1e-6, "active_fraction": 0.1, "maximum_concentration": 5e4}
+    tin |= {"diffusivity": 1e-15, "ocp": "0.6 - 0.6 * x", "rate_constant": 1e-5}
+    case = read(document, negative_electrode={"material": [{"name": "Graphite"}, tin]})
+    assert each(case, "material") == ["Graphite", "Tin"]
+    assert any("without the set's Silicon" in notice for notice in case.notices)

@@ -11,6 +11,7 @@ from pouchfem.case.laws import Formula
 from pouchfem.case.report import Refusal, Report, Tree, show
 from pouchfem.engine.declarations import Law
 from pouchfem.mechanisms.intercalation import materials_of
+from pouchfem.names import suggest
 from pouchfem.physics.materials import Electrode
 
 HYSTERESIS = ("hysteresis_rate", "delithiation_hysteresis_rate", "initial_hysteresis")
@@ -28,6 +29,9 @@ def material_tables(layer: str, inherited: Tree, given: Tree, report: Report) ->
         return {layer: _with_ocp(_overridden(general, own, layer, report))}
 
     names = list(theirs if set(ours) <= set(theirs) else ours)
+    if not set(theirs) <= set(names):
+        _tell_replaced(layer, theirs, ours, own, report)
+    new_chemistries = _new_chemistries(theirs, ours)
     total = own.pop("active_fraction", None) if len(names) > 1 else None
     settings = {key: own.pop(key) for key in HYSTERESIS if key in own}
     if len(names) > 1:
@@ -38,7 +42,7 @@ def material_tables(layer: str, inherited: Tree, given: Tree, report: Report) ->
     for name in names:
         key = f"{layer}.material[{list(ours).index(name) + 1}]" if name in ours else f"{layer}.material ({name})"
         table = _overridden(general | theirs.get(name, {}), own, key, report)
-        if "ocp" in ours.get(name, {}) and name not in theirs:  # another chemistry
+        if name in new_chemistries:
             table = {k: value for k, value in table.items() if k not in (*LIMITS, *BRANCHES, *HYSTERESIS)}
         tables[key] = _with_ocp(_overridden(table, ours.get(name, {}), key, report))
         if name not in theirs and (borrowed := [k for k in table if k not in ours[name] and k not in own]):
@@ -52,6 +56,28 @@ def material_tables(layer: str, inherited: Tree, given: Tree, report: Report) ->
         for table in tables.values():
             table["active_fraction"] *= scale
     return tables
+
+
+def _tell_replaced(layer: str, theirs: dict[str, Tree], ours: dict[str, Tree], own: Tree, report: Report) -> None:
+    """A name that the set's blend lacks makes another blend. With no potential of its own, it is a misspelt one."""
+    known = [table["name"] for table in theirs.values()]
+    for number, (name, table) in enumerate(ours.items(), 1):
+        if name not in theirs and {"ocp", *BRANCHES}.isdisjoint(own | table):
+            cause = f"the parameter set has no material {show(table['name'])}, and a new one needs all its values"
+            report.problem(f"{layer}.material[{number}].name", f"{cause}; {suggest(table['name'], known)}")
+    left_out = [table["name"] for name, table in theirs.items() if name not in ours]
+    report.notice(f"{layer}.material", f"a new name makes another blend, without the set's {', '.join(left_out)}")
+
+
+def _new_chemistries(theirs: dict[str, Tree], ours: dict[str, Tree]) -> set[str]:
+    """The materials that the case adds with potentials of their own, to which the set's limits do not apply.
+
+    Branches alone count too, if some material is left to keep the limits.
+    """
+    added = {name: table for name, table in ours.items() if name not in theirs}
+    with_ocp = {name for name, table in added.items() if "ocp" in table}
+    with_any = with_ocp | {name for name, table in added.items() if set(BRANCHES) <= set(table)}
+    return with_any if len(with_any) < len(ours) else with_ocp
 
 
 def _by_name(entries: list[Tree], layer: str, report: Report) -> dict[str, Tree]:
@@ -117,6 +143,19 @@ def size_classes(distribution: Tree, radius: float) -> list[tuple[float, float]]
     return list(zip(radii.tolist(), (volumes / volumes.sum()).tolist(), strict=True))
 
 
+def _size_name(material: str, number: int) -> str:
+    return f"{material} size {number}".strip()
+
+
+def names_of(table: Tree) -> list[str]:
+    """A material's name in the cell, or those of its sizes."""
+    name = table.get("name", "")
+    if "size_distribution" not in table:
+        return [name]
+    classes = size_classes(table["size_distribution"], table["particle_radius"])
+    return [_size_name(name, number) for number in range(1, len(classes) + 1)]
+
+
 def with_sizes(electrode: Electrode, classes: dict[str, list[tuple[float, float]]]) -> Electrode:
     """Each material that has size classes becomes one for each, with all its mechanisms."""
     particles, acting = materials_of(electrode), []
@@ -125,7 +164,7 @@ def with_sizes(electrode: Electrode, classes: dict[str, list[tuple[float, float]
             acting.append(mechanism)
             continue
         for number, (radius, share) in enumerate(classes[mechanism.material], 1):
-            changes: Tree = {"material": f"{mechanism.material} size {number}".strip()}
+            changes: Tree = {"material": _size_name(mechanism.material, number)}
             if own := next((each for each in particles if each is mechanism), None):
                 changes |= {"particle_radius": radius, "active_fraction": share * own.active_fraction}
             acting.append(replace(mechanism, **changes))

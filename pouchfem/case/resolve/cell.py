@@ -6,21 +6,25 @@ from typing import Any
 
 import numpy as np
 
+from pouchfem.case.formats.material_names import plain
 from pouchfem.case.keys import DECLARING, ELECTRODES, LAYERS, MATERIAL_KEYS, POROUS
 from pouchfem.case.laws import Formula
-from pouchfem.case.report import Report, Tree
+from pouchfem.case.report import Refusal, Report, Tree, show
 from pouchfem.case.resolve import start
-from pouchfem.case.resolve.blends import material_tables, size_classes, with_sizes
+from pouchfem.case.resolve.blends import material_tables, names_of, size_classes, with_sizes
 from pouchfem.case.resolve.start import HIGH, INITIAL, LOW
 from pouchfem.case.resolve.visited import check_laws
 from pouchfem.engine.declarations import Law, parameters_of
 from pouchfem.mechanisms import MECHANISMS
-from pouchfem.mechanisms.intercalation import particles_of
-from pouchfem.physics.materials import Cell
+from pouchfem.mechanisms.intercalation import Intercalation, materials_of, particles_of
+from pouchfem.physics.materials import Cell, Electrode
 from pouchfem.physics.point import Mechanism
 
 MOST_VOLUME = 1.001
 """Porosity and active fraction may sum to this: published figures are rounded."""
+
+_IDLE = 1e-3
+"""A material whose limits of stoichiometry are nearer than this takes no part."""
 
 type Materials = dict[str, dict[str, Tree]]
 """For each electrode, its materials' tables by the keys that messages give them."""
@@ -34,7 +38,8 @@ def build_cell(values: Tree, given: Tree, parameters: Tree, area: float | None, 
     for layer in ELECTRODES:
         _check_volume(layer, values[layer]["porosity"], materials[layer], report)
         _choose_start(layer, materials[layer], values, given, report)
-        if "rest_voltages" not in parameters and not any({LOW, HIGH} <= set(t) for t in materials[layer].values()):
+        has_limits = any({LOW, HIGH} <= set(table) for table in materials[layer].values())
+        if "rest_voltages" not in parameters and not has_limits and report.sound(f"{layer}.material"):
             report.problem(f"{layer}.material", f"at least one needs its {LOW} and {HIGH}")
     mechanisms = {layer: _mechanisms(layer, values[layer], materials[layer], report) for layer in ELECTRODES}
     classes = {layer: _size_classes(materials[layer], report) for layer in ELECTRODES}
@@ -93,6 +98,8 @@ def _mechanisms(layer: str, electrode: Tree, materials: dict[str, Tree], report:
     found = []
     for mechanism in MECHANISMS:
         for key, table in (materials if mechanism.of_material else {layer: electrode}).items():
+            if not report.sound(f"{key}.name"):
+                continue
             present = [name for name in parameters_of(mechanism) if name in table]
             table = dict.fromkeys((LOW, INITIAL, HIGH), math.nan) | table
             missing = [each.name for each in fields(mechanism) if each.default is MISSING and each.name not in table]
@@ -100,9 +107,11 @@ def _mechanisms(layer: str, electrode: Tree, materials: dict[str, Tree], report:
                 found.append(_filled(mechanism, table, material=table.get("name", "")))
             for name in missing if present else ():
                 if report.sound(f"{key}.{name}"):
-                    report.problem(f"{key}.{name}", f"is needed, as {present[0]} is given")
+                    why = " for each material" if mechanism is Intercalation else f", as {present[0]} is given"
+                    report.problem(f"{key}.{name}", f"is needed{why}")
     for key, table in materials.items():
-        _check_alternatives(key, table, report)
+        if report.sound(f"{key}.name"):
+            _check_alternatives(key, table, report)
     return tuple(found)
 
 
@@ -123,6 +132,9 @@ def _size_classes(materials: dict[str, Tree], report: Report) -> dict[str, list[
         if "size_distribution" in table and report.sound(key):
             with report.at(f"{key}.size_distribution"):
                 found[table.get("name", "")] = size_classes(table["size_distribution"], table["particle_radius"])
+                taken = {plain(other.get("name", "")) for other in materials.values()}
+                if twice := [name for name in names_of(table) if plain(name) in taken]:
+                    raise Refusal(f"one of its sizes is called {show(twice[0])}, and so is another material")
     return found
 
 
@@ -176,14 +188,20 @@ def _settled(cell: Cell, materials: Materials, values: Tree, given: Tree, parame
     """With all its limits, its losses, and the stoichiometries that it starts from."""
     initial, temperature = given.get("initial", {}), values["initial"]["temperature"]
     cell = start.with_limits(cell, parameters.get("rest_voltages"), report)
+    for layer in ELECTRODES:
+        _check_found_limits(getattr(cell, layer), materials[layer], report)
     socs = {layer: _inherited_soc(layer, values, given, parameters) for layer in ELECTRODES}
 
     lost = [[table.get("material_lost", 0.0) for table in materials[layer].values()] for layer in ELECTRODES]
     losses = start.Losses(values["cell"].get("lithium_lost", 0.0), lost)
     if losses.lithium or any(map(any, lost)):
-        if "soc" not in initial and math.isfinite(fresh := start.state_of_charge(cell)):
+        guide = "positive_electrode" if INITIAL in given.get("negative_electrode", {}) else "negative_electrode"
+        if "soc" not in initial and math.isfinite(fresh := start.state_of_charge(cell, guide)):
             socs = dict.fromkeys(ELECTRODES, fresh)
-        cell = start.degraded(cell, losses, report)
+        try:
+            cell = start.degraded(cell, losses, report)
+        except Refusal as refusal:
+            report.problem("cell.lithium_lost", f"with this and any material_lost, {refusal}")
     if "voltage" in initial:
         socs = dict.fromkeys(ELECTRODES, start.soc_at(cell, initial["voltage"], temperature))
 
@@ -194,6 +212,18 @@ def _settled(cell: Cell, materials: Materials, values: Tree, given: Tree, parame
         is_set = layer in materials[layer] and "voltage" not in initial and LOW in values[layer]
         cell = start.restated(cell, layer, stated, keep_others=is_set or not overruled)
     return start.started(cell, socs, temperature)
+
+
+def _check_found_limits(electrode: Electrode, materials: dict[str, Tree], report: Report) -> None:
+    """Those that follow from the potentials may leave a material no room."""
+    for (key, table), particles in zip(materials.items(), materials_of(electrode), strict=True):
+        low, high = particles.minimum_stoichiometry, particles.maximum_stoichiometry
+        stated = [name for name in (LOW, HIGH) if name in table]
+        if stated and low >= high:
+            cause = f"with the other limit, which follows from the potentials, they run from {low:.4g} to {high:.4g}"
+            report.problem(f"{key}.{stated[0]}", cause)
+        elif not stated and high - low < _IDLE:
+            report.notice(f"{key}.ocp", "it lies outside the electrode's potentials, so this material does no work")
 
 
 def _inherited_soc(layer: str, values: Tree, given: Tree, parameters: Tree) -> float:

@@ -106,11 +106,11 @@ def degraded(cell: Cell, losses: Losses, report: Report) -> Cell:
     return _between(_with(cell, electrodes), lithium, voltages, report)
 
 
-def state_of_charge(cell: Cell) -> float:
-    """At the start; NaN if that is open."""
-    anode = cell.negative_electrode
-    low, initial, high = (_each(anode, "sites") @ _each(anode, name) for name in (LOW, INITIAL, HIGH))
-    return float((initial - low) / (high - low))
+def state_of_charge(cell: Cell, layer: str = "negative_electrode") -> float:
+    """Of one electrode at the start; NaN if that is open."""
+    electrode = getattr(cell, layer)
+    low, initial, high = (_each(electrode, "sites") @ _each(electrode, name) for name in (LOW, INITIAL, HIGH))
+    return float(share_at((initial - low) / (high - low), layer))
 
 
 def _lithium_at(rest: Equilibrium, soc: Array | float, layer: str) -> Array:

@@ -8,6 +8,7 @@ from pouchfem.arrays import Array
 from pouchfem.case.keys import VARIED
 from pouchfem.case.laws import PLACE, Formula
 from pouchfem.case.report import Refusal, Report, Tree, show
+from pouchfem.case.resolve.blends import names_of
 from pouchfem.case.resolve.cell import MOST_VOLUME
 from pouchfem.case.resolve.plane import Sampler
 from pouchfem.case.shape import Patch, Variation
@@ -34,15 +35,18 @@ def build_variations(values: Tree, cell: Cell | None, sampler: Sampler, report: 
             patch, depths = sampler.patch(entry, key), _depths(entry)
             sampled = {name: _sampled(formula, patch, depths, sampler) for name, formula in formulas.items()}
             _check_layer(entry, values[entry["layer"]], sampled, key, report)
+            laws = {name: _of_depth(formula) for name, formula in formulas.items()}
             if cell and entry["layer"] != "separator":
                 _check_material(entry, [each.material for each in materials_of(getattr(cell, entry["layer"]))])
+                if "active_fraction" in laws:
+                    laws["active_fraction"] = _aged(laws["active_fraction"], entry, values[entry["layer"]])
             variation = Variation(
                 layer=entry["layer"],
                 patch=patch,
                 depths=depths,
                 pairs=_pairs(entry.get("pairs"), values["stack"]) if report.sound("stack") else None,
                 material=entry.get("material"),
-                laws={name: _of_depth(formula) for name, formula in formulas.items()},
+                laws=laws,
                 is_planar=patch is not None
                 or any(each is None or np.ptp(each, axis=-1).any() for each in sampled.values()),
                 is_graded=any(formula.kind.of != PLACE for formula in formulas.values()),
@@ -72,6 +76,18 @@ def _check_cuts(variations: list[Variation], report: Report) -> None:
 def _of_depth(formula: Formula) -> Law:
     law = formula.law
     return law if formula.kind.of != PLACE else Law(lambda y, z, _depth: law(y, z), law.constant)
+
+
+def _aged(fraction: Law, entry: Tree, electrode: Tree) -> Law:
+    """A variation states the fresh cell's active fraction, as its electrode does, so the same share of it is lost."""
+    tables = electrode.get("material", [electrode])
+    if "material" in entry:
+        tables = [table for table in tables if entry["material"] in names_of(table)]
+    lost = [table.get("material_lost", 0) for table in tables]
+    if not any(lost):
+        return fraction
+    left = 1 - float(np.average(lost, weights=[table["active_fraction"] for table in tables]))
+    return Law(lambda *at: left * fraction(*at), None if fraction.constant is None else left * fraction.constant)
 
 
 def _sampled(formula: Formula, patch: Patch | None, depths: tuple[float, float], sampler: Sampler) -> Array | None:

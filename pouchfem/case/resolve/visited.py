@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from pouchfem.arrays import Array
+from pouchfem.case.formats.bpx_overrides import BRANCHES
 from pouchfem.case.keys import LAYERS
 from pouchfem.case.laws import Formula
 from pouchfem.case.report import Refusal, Report, Tree
@@ -32,6 +33,18 @@ def check_laws(values: Tree, materials: dict[str, Tree], report: Report) -> None
         for name, formula in table.items():
             if isinstance(formula, Formula):
                 _check(formula, visited, f"{key}.{name}", report)
+        if all(branch in table for branch in BRANCHES):
+            _check_branch_order(table, visited, key, report)
+
+
+def _check_branch_order(table: Tree, visited: dict[Argument, Array], key: str, report: Report) -> None:
+    with suppress(Refusal):  # which has been reported
+        at = np.meshgrid(visited[X_STOICHIOMETRY], visited[T])
+        lower, upper = (table[branch].sample(*at) for branch in BRANCHES)
+        if np.mean(lower > upper) > 0.5:
+            report.notice(
+                f"{key}.ocp_lithiation", "it lies above ocp_delithiation, so a cycle gains energy; are they swapped?"
+            )
 
 
 def _check(formula: Formula, visited: dict[Argument, Array], key: str, report: Report) -> None:
