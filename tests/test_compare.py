@@ -122,7 +122,8 @@ def test_a_failed_reduction_is_reported_and_the_rest_stand(case, folder, tmp_pat
     pair, dfn = (
         next(line for line in printed.splitlines() if f" {m} " in line).split() for m in ("potential-pair", "dfn")
     )
-    assert pair[1].endswith("*") and not dfn[1].endswith("*")
+    below = [found["errors"]["potential-pair"][name] < found["discretisation"]["total"][name] for name in QUANTITIES]
+    assert [cell.endswith("*") for cell in pair[1:]] == below and any(below) and not dfn[1].endswith("*")
     assert {path.stem for path in (out / "figures").iterdir()} == set(QUANTITIES)
 
 

@@ -4,6 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from pouchfem.case.keys import LAYERS
+from pouchfem.geometry.surfaces import tabs_of
+from pouchfem.models.load import in_parallel
 
 from pouchfem.runtime import MPI, on_root  # isort: skip
 
@@ -55,7 +57,8 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
     resistances = [solve_foil(graded, pair, role, spec.geometry.equipotential).resistance for role in FOILS]
 
     column, operators = Column(lumped, plane, pair), PlanarOperators(lumped, plane, pair)
-    contact = spec.cell.contact_resistance * operators.area.sum()
+    wires = (in_parallel([tab.series_resistance for tab in tabs_of(spec, role)]).resistance for role in FOILS)
+    contact = (spec.cell.contact_resistance + sum(wires)) * operators.area.sum()
     path = follow(spec, column, operators, operators.resistance + contact)
     if not len(path.spans):  # the foils alone take DFNCC past its limit, which a cell that crowds its current survives
         path = follow(spec, column, operators, contact)
@@ -122,6 +125,12 @@ def _beyond_estimates(spec: Spec) -> list[str]:
         found.append("a graded layer")
     if spec.temperature_changes and any(getattr(cell, layer).temperature_factors for layer in LAYERS):
         found.append("conductivities or heat capacities that depend on the temperature")
+    if any(tab.series_resistance for positive in (False, True) for tab in spec.geometry.tabs(positive)):
+        found.append("welds and leads")
+    if not spec.isothermal and any(spec.covers):
+        found.append("covers")
+    if not spec.isothermal and any(surface.changing for surface in spec.surfaces()):
+        found.append("cooling that radiates or changes")
     return found
 
 

@@ -41,6 +41,9 @@ def finer_columns(now: Resolution) -> Resolution:
         electrode_cells=2 * now.electrode_cells,
         separator_cells=2 * now.separator_cells,
         radial_nodes=math.ceil(1.5 * now.radial_nodes),
+        cover_time=now.cover_time / 4,
+        cover_cells=now.cover_cells and 2 * now.cover_cells,
+        lead_cells=2 * now.lead_cells,
     )
 
 

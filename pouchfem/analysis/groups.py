@@ -27,7 +27,7 @@ def scales(spec: Spec, pair: Stack, length: float, density: float, h: float) -> 
     porous = sum(layer.thickness for layer in pair.layers[1:-1])
     whole = sum(layer.thickness for layer in pair.layers)
     capacity = sum(a.material.heat_capacity * a.thickness for a in pair.layers) / whole
-    conductivity = sum(a.material.thermal_conductivity * a.thickness for a in pair.layers) / whole
+    conductivity = sum(sum(a.material.thermal_conductivities[1:]) / 2 * a.thickness for a in pair.layers) / whole
     volts, delta = at.thermal_voltage, porous / length
     most = anode.maximum_concentration
     discharge = _ratio(FARADAY * most * porous, density)

@@ -40,7 +40,9 @@ class PlanarOperators:
         layers = [(a, a.thickness * pair.copies) for a in pair.layers]
         self.capacity = np.sum([a.material.heat_capacity * depth * points.areas[a.role] for a, depth in layers], 0)
         self.conduction = sum(
-            Conduction(plane, plane.within(a.role.regions), a.material.thermal_conductivity * depth).stiffness()
+            Conduction(
+                plane, plane.within(a.role.regions), *(depth * k for k in a.material.thermal_conductivities[1:])
+            ).stiffness()
             for a, depth in layers
         )
         surfaces = cooling_integrals(spec, points)

@@ -92,6 +92,7 @@ class _Walk:
         """What a run would read, a span after the last point."""
         amperes, voltage = state[State.CURRENT, 0] * self._area, out[Output.VOLTAGE]
         return {
+            **{outputs.temperature_at(each.name): state[State.TEMPERATURE, 0] for each in self._spec.sensors},
             outputs.CURRENT: amperes,
             outputs.VOLTAGE: voltage,
             outputs.MAXIMUM_TEMPERATURE: state[State.TEMPERATURE, 0],

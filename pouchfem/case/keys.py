@@ -8,19 +8,21 @@ from typing import Any
 
 from pouchfem.case import limits
 from pouchfem.case.kinds import Choice, Either, Flag, Integer, Kind, ListOf, Number, Table, Text
-from pouchfem.case.laws import PLACE_AND_DEPTH, LawKind
+from pouchfem.case.laws import PLACE_AND_DEPTH, ByAxis, LawKind
 from pouchfem.case.report import Report, Tree
 from pouchfem.engine.declarations import Parameter, parameters_of
 from pouchfem.mechanisms import MECHANISMS
 from pouchfem.names import MODELS
 from pouchfem.physics import ranges
-from pouchfem.physics.materials import Cell, Collector, Electrode, Electrolyte, Porous
+from pouchfem.physics.materials import Cell, Collector, Electrode, Electrolyte, Material, Porous
 from pouchfem.physics.point import Mechanism
 
 FORMAT = 1
 EDGES = ("top", "bottom", "left", "right")
+FACES = ("negative_face", "positive_face")
 ELECTRODES = ("negative_electrode", "positive_electrode")
 POROUS = ("negative_electrode", "separator", "positive_electrode")
+COVERS = ("negative_cover", "positive_cover")
 LAYERS = ("negative_collector", *POROUS, "positive_collector")
 
 TEMPERATURE = Number.within(ranges.KELVIN)
@@ -64,13 +66,15 @@ def examples_of(mechanism: type[Mechanism]) -> dict[str, Any]:
     }
 
 
-def _kinds(table: str) -> dict[str, Kind]:
-    def kind(parameter: Parameter) -> Kind:
-        if parameter.of:
-            return LawKind(Number.within(parameter.range), parameter.of, doc=parameter.meaning)
-        return Number.within(parameter.range, parameter.meaning)
+def _kind(parameter: Parameter) -> Kind:
+    if parameter.of:
+        kind = ByAxis if parameter.by_axis else LawKind
+        return kind(Number.within(parameter.range), parameter.of, doc=parameter.meaning)
+    return Number.within(parameter.range, parameter.meaning)
 
-    return {name: kind(parameter) for name, parameter in declared(table).items()}
+
+def _kinds(table: str) -> dict[str, Kind]:
+    return {name: _kind(parameter) for name, parameter in declared(table).items()}
 
 
 _LOST = Number(least=0, below=1, usual=(0, 1))
@@ -153,10 +157,14 @@ _STACK = Table(
     doc="How many times the five layers repeat.",
 )
 
+_AREA_RESISTANCE = Number("m2 K/W", least=0, most=100)
 _NEWTON: dict[str, Kind] = {
-    "h": LawKind(HEAT_TRANSFER, doc="Heat transfer coefficient."),
-    "ambient": LawKind(TEMPERATURE, doc="Coolant temperature."),
+    "h": LawKind(HEAT_TRANSFER, ranges.OF_SURFACE, doc="Heat transfer coefficient. A table is of time."),
+    "ambient": LawKind(TEMPERATURE, ranges.OF_SURFACE[:3], doc="Coolant temperature. A table is of time."),
+    "emissivity": Number.within(ranges.SHARE, "For radiation to the ambient. Default: 0."),
+    "resistance": _AREA_RESISTANCE.means("Of a film in series with the cooling. Default: 0."),
 }
+SURFACE_KEYS = tuple(_NEWTON)
 
 
 @dataclass(frozen=True)
@@ -166,19 +174,66 @@ class _Surface(Either):
     options: tuple[Kind, ...] = (Table(_NEWTON), _NEWTON["h"])
 
     def read(self, value: Any, key: str, report: Report) -> Tree:
-        read = super().read(value, key, report)
+        is_table_of_time = isinstance(value, dict) and set(value) == {"x", "y"}
+        read = super().read({"h": value} if is_table_of_time else value, key, report)
         return read if isinstance(read, dict) else {"h": read}
 
     def summary(self) -> str:
-        return "h, or `{h, ambient}`"
+        return "h, or `{h, ambient, ...}`"
 
 
+_SOLID = {name: Number.within(each.range, each.meaning) for name, each in parameters_of(Material).items()}
+_COVER = Table(
+    {name: _kind(each) for name, each in parameters_of(Material).items()}
+    | {
+        "thickness": Number("m", above=0, most=1, usual=(0, 0.09), doc="Required, like the next three."),
+        "density": Number("kg/m3", above=0, usual=(10, 1e9)),
+        "contact_resistance": _AREA_RESISTANCE.means("On its inner side. Default: 0."),
+    },
+    tuple(_SOLID),
+)
+_COVERS = ListOf(
+    _COVER, 0, 20, lone=True, doc="Solid layers on a face, from the stack outwards: see [packaging](packaging.md)."
+)
+LEAD_METAL: dict[str, Kind] = {
+    "length": _LENGTH.means("Required, like the next six."),
+    "width": _LENGTH,
+    "thickness": Number("m", above=0, most=1, usual=(0, 0.09)),
+    "conductivity": Number.within(ranges.CONDUCTIVITY, "Electrical."),
+    **{name: _SOLID[name].means("") for name in ("thermal_conductivity", "density", "specific_heat")},
+}
+_LEAD = Table(
+    LEAD_METAL
+    | {
+        "cooling": _Surface(doc="Of its four sides. Default: the tab's."),
+        "end_cooling": _Surface(doc="Of the last one's end. Default: none."),
+    },
+    tuple(LEAD_METAL),
+)
+_SENSOR = Table(
+    {
+        "name": Text("name", doc="It gives the column `Temperature at NAME [K]`; required."),
+        "face": Choice(FACES, doc="On the outermost surface there."),
+        "depth": Number.within(ranges.SHARE, "Or inside: the share of the stack's thickness from its negative face."),
+        "y": _COORDINATE.means("With either of those."),
+        "z": _COORDINATE.means("Likewise."),
+        "lead": Choice(("negative", "positive"), doc="Or on the leads of that polarity."),
+        "tab": Integer(1, limits.ENTRIES, doc="Whose leads those are. Default: 1."),
+        "along": Number("m", least=0, usual=(0, 5), doc="From the weld, along the leads."),
+    },
+    ("name",),
+)
 _TAB: dict[str, Kind] = {
     "edge": Choice(EDGES, doc="Which way the tab faces. Default: `top`."),
     "centre": _COORDINATE.means("Its y on the top or bottom, its z on the left or right."),
     "width": Either((Choice(("full",)), _LENGTH), doc="`full` is the whole straight part of its edge."),
     "length": Number("m", least=0, most=100, usual=(0, 0.9), doc="How far it protrudes. Default: 0."),
     "cooling": _Surface(doc="Of this tab alone."),
+    "welded": Flag(doc="Whether the foils' tabs are one block, with two faces. Default: `false`."),
+    "resistance": Number("Ohm", least=0, doc="Of the weld at its end, which is heated there. Default: 0."),
+    "lead": ListOf(
+        _LEAD, 0, 20, lone=True, doc="Strips and bars from the weld outwards. The voltage is at the last one's end."
+    ),
 }
 _CONDITION = Choice(("uniform-current", "equipotential"), doc="For all positive tabs. Default: `uniform-current`.")
 _TAB_DOC = (
@@ -194,6 +249,7 @@ _COOLING = Table(
     {
         "h": _NEWTON["h"].means("On every surface that is not named below. Default: the parameter set's, or 10."),
         "ambient": _NEWTON["ambient"].means("Likewise. Default: the parameter set's, or 298.15."),
+        **{name: _NEWTON[name] for name in ("emissivity", "resistance")},
         "negative_face": _Surface(doc="The large face at the lowest x."),
         "positive_face": _Surface(doc="The large face at the highest x."),
         "edges": _Surface(doc="All four edges."),
@@ -203,14 +259,14 @@ _COOLING = Table(
         "positive_tab": _Surface(doc="Overrides `tabs`."),
         "patch": ListOf(
             Table(
-                {"face": Choice(("negative_face", "positive_face"), doc="Where it lies; required.")} | _PATCH | _NEWTON,
+                {"face": Choice(FACES, doc="Where it lies; required.")} | _PATCH | _NEWTON,
                 ("face",),
             ),
             lone=True,
             doc="Cooling that replaces a face's own over a rectangle or a disc.",
         ),
     },
-    doc="Newton cooling. What a surface leaves out, it takes from the more general key.",
+    doc="What a surface leaves out, it takes from the more general key.",
 )
 VARIED = {
     "porosity": _FRACTION.means("Replaces the layer's."),
@@ -302,6 +358,8 @@ _MESH = Table(
         "electrode_cells": Integer(1, 500, doc="Elements through each electrode."),
         "separator_cells": Integer(1, 500, doc="Elements through the separator."),
         "collector_cells": Integer(1, 100, doc="Elements through each foil."),
+        "cover_cells": Integer(1, 50, doc="Elements through each cover. Default: by its thickness."),
+        "lead_cells": Integer(2, 200, doc="Cells along each lead."),
         "radial_nodes": Integer(2, 100, doc="Nodes in each particle."),
         "size": _LENGTH.means("The largest element in the plane."),
         "corner_size": Number("m", above=0, usual=(0, 0.4), doc="The element at a tab's corners."),
@@ -364,12 +422,15 @@ CASE = Table(
         "positive_electrode": _ELECTRODE,
         "positive_collector": _COLLECTOR,
         "electrolyte": _ELECTROLYTE,
+        "negative_cover": _COVERS,
+        "positive_cover": _COVERS,
         "variation": ListOf(
             _VARIATION,
             lone=True,
             doc="Values that replace a layer's own over a rectangle or a disc, or everywhere if none is given.",
         ),
         "cooling": _COOLING,
+        "sensor": ListOf(_SENSOR, lone=True, doc="A temperature that is recorded, and may end a step."),
         "initial": _INITIAL,
         "protocol": _PROTOCOL,
         "mesh": _MESH,

@@ -14,11 +14,12 @@ from pouchfem.case import limits
 from pouchfem.case.formats import units
 from pouchfem.case.formats.expression import compile_expression
 from pouchfem.case.formats.text import Located, digest
-from pouchfem.case.kinds import Kind, Number
+from pouchfem.case.kinds import Kind, Number, Table
 from pouchfem.case.report import Refusal, Report, Tree, show
 from pouchfem.engine.declarations import Argument, Law
+from pouchfem.physics.ranges import OF_SURFACE
 
-PLACE = (Argument("y", "m", (-100, 100)), Argument("z", "m", (-100, 100)))
+PLACE = OF_SURFACE[:2]
 PLACE_AND_DEPTH = (*PLACE, Argument("depth", "", (0, 1)))
 
 _TABLE_FILE = re.compile(r"\.(csv|tsv|txt|dat)\s*$", re.IGNORECASE)
@@ -38,6 +39,10 @@ class Formula:
     """The first and last x of a table."""
     origin: tuple[str, str] = ("", "")
     """The file and the key that gave it."""
+    uses: frozenset[str] = frozenset()
+    """The variables that a law of place may depend on."""
+    knots: Array | None = None
+    """The times of a table's rows."""
 
     def sample(self, *at: Array) -> Array:
         """Its values at some points, given an array for each argument."""
@@ -81,22 +86,40 @@ class LawKind(Kind):
         return None if self.of[:2] == PLACE else self.of[0].unit
 
     def read(self, value: Any, key: str, report: Report) -> Formula:
-        if self.of == PLACE_AND_DEPTH and not _takes_depth(value):
-            return replace(self, of=PLACE).read(value, key, report)
-        formula = self._formula(value, key, report)
+        reader = self._of_place if self.argument is None else self._formula
+        formula = reader(value, key, report)
         formula.origin = (report.source, key)
         return formula
+
+    def _of_place(self, value: Any, key: str, report: Report) -> Formula:
+        """It is a law of (y, z) alone unless it names a further variable. A table is of time."""
+        if "t" in self.variables and (isinstance(value, dict) or _is_file(value)):
+            kind = replace(self, of=self.of[2:3])
+            times, values = kind._columns(value, key, report)
+            law = (table := kind._table(times, values)).law
+            return Formula(
+                Law(lambda _y, _z, t, *_: law(t)), table.record, self, uses=frozenset("t"), knots=np.unique(times)
+            )
+        uses = _variables_in(value, self.variables)
+        kind = self if uses - {"y", "z"} else replace(self, of=PLACE)
+        if kind is self and callable(value) and (names := _named_arguments(value, self.variables)):
+            value = _by_name(value, names, self.variables)
+        formula = kind._formula(value, key, report)
+        formula.uses = uses
+        return formula
+
+    def _columns(self, value: Any, key: str, report: Report) -> tuple[Array, Array]:
+        if isinstance(value, dict):
+            return _inline_table(value)
+        from pouchfem.case.formats.tables import read_curve  # here, as it is slow to load
+
+        return read_curve(value.path(), self.of[0].unit, self.value.unit, key, report)
 
     def _formula(self, value: Any, key: str, report: Report) -> Formula:
         if callable(value):
             return Formula(Law(self._adapt(value)), None, self)
-        if self.argument is not None:
-            if isinstance(value, dict):
-                return self._table(*_inline_table(value))
-            if isinstance(value, Located) and _TABLE_FILE.search(value):
-                from pouchfem.case.formats.tables import read_curve  # here, as it is slow to load
-
-                return self._table(*read_curve(value.path(), self.argument, self.value.unit, key, report))
+        if self.argument is not None and (isinstance(value, dict) or _is_file(value)):
+            return self._table(*self._columns(value, key, report))
         if isinstance(value, str) and not self._is_quantity(value):
             law = compile_expression(value, self.variables)
             if law.constant is None:
@@ -129,7 +152,7 @@ class LawKind(Kind):
 
     def _adapt(self, function: Callable[..., Any]) -> Callable[..., Array]:
         """Call a user's function with the arguments that it takes, point by point if it cannot take arrays."""
-        count = len(self.of) if self.argument is None else min(_argument_count(function), len(self.of))
+        count = min(max(_argument_count(function), 2 if self.argument is None else 1), len(self.of))
         low, high = {None: (-np.inf, np.inf), "": (1e-9, 1 - 1e-9)}.get(self.argument, (1e-6, np.inf))
         pointwise = np.vectorize(function, otypes=[float])
         takes_arrays = True
@@ -156,7 +179,7 @@ class LawKind(Kind):
         return "a number or an expression in y and z" if self.argument is None else "a number, an expression or a table"
 
     def schema(self) -> Tree:
-        if self.argument is None:
+        if self.argument is None and "t" not in self.variables:
             return self.value.schema()
         column = {"type": "array", "items": {"type": "number"}}
         table = {"type": "object", "properties": {"x": column, "y": column}, "required": ["x", "y"]}
@@ -166,10 +189,54 @@ class LawKind(Kind):
         return f"law of {', '.join(self.variables)}: {self.value.summary()}"
 
 
-def _takes_depth(value: Any) -> bool:
+@dataclass(frozen=True)
+class ByAxis(LawKind):
+    """A law, or a number for each of x, y and z."""
+
+    @property
+    def _axes(self) -> Table:
+        return Table(dict.fromkeys("xyz", self.value), ("x", "y", "z"))
+
+    def read(self, value: Any, key: str, report: Report) -> Any:
+        if isinstance(value, dict) and not any(isinstance(each, list) for each in value.values()):
+            return self._axes.read(value, key, report)
+        return super().read(value, key, report)
+
+    def schema(self) -> Tree:
+        return {"anyOf": [super().schema(), self._axes.schema()]}
+
+    def summary(self) -> str:
+        return f"{super().summary()}; or `{{x, y, z}}`"
+
+
+def _is_file(value: Any) -> bool:
+    return isinstance(value, Located) and _TABLE_FILE.search(value) is not None
+
+
+def _variables_in(value: Any, variables: tuple[str, ...]) -> frozenset[str]:
     if callable(value):
-        return _argument_count(value) > 2
-    return isinstance(value, str) and re.search(r"\bdepth\b", value) is not None
+        return frozenset(_named_arguments(value, variables) or variables[: max(2, _argument_count(value))])
+    return frozenset(re.findall(r"[A-Za-z_]\w*", value) if isinstance(value, str) else ()) & frozenset(variables)
+
+
+def _named_arguments(function: Callable[..., Any], variables: tuple[str, ...]) -> list[str]:
+    """A function's arguments, if they are all called as variables are, as in f(t) or f(T, z)."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    names = [each.name for each in parameters if each.default is each.empty]
+    return names if set(names) <= set(variables) else []
+
+
+def _by_name(function: Callable[..., Any], names: list[str], variables: tuple[str, ...]) -> Callable[..., Any]:
+    """The function, as one of all the variables in their order."""
+
+    def ordered(y: Any, z: Any, third: Any, T: Any = None) -> Any:
+        at = dict(zip(variables, (y, z, third, T), strict=False))
+        return function(*(at[name] for name in names))
+
+    return ordered
 
 
 def _argument_count(function: Callable[..., Any]) -> int:

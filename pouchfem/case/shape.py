@@ -1,7 +1,7 @@
 """A cell's outline, tabs, cooling and local variation, after validation. Points are (y, z) in metres."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -9,6 +9,8 @@ import numpy as np
 
 from pouchfem.arrays import Array, Mask
 from pouchfem.engine.declarations import Law
+from pouchfem.physics.cooling import Changing, Film
+from pouchfem.physics.materials import Material
 
 type Point = tuple[float, float]
 type Edge = Literal["top", "bottom", "left", "right"]
@@ -16,12 +18,19 @@ type Edge = Literal["top", "bottom", "left", "right"]
 
 @dataclass(frozen=True)
 class Surface:
-    """Newton cooling: a heat transfer coefficient and a coolant temperature, each a law of (y, z)."""
+    """A heat transfer coefficient and a coolant temperature as they are at the start, each a law of (y, z)."""
 
     h: Law
     ambient: Law
-    in_open_air: bool
-    """Whether its ambient is the case's general one, which a step may replace."""
+    film: Film
+    changing: Changing | None = None
+    """What takes their place in a run, unless the cooling is linear and steady."""
+    is_uneven: bool = False
+    """Whether that may depend on (y, z)."""
+
+    def behind(self, resistance: float) -> "Surface":
+        """With another resistance in series."""
+        return replace(self, film=self.film._replace(resistance=resistance))
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,11 @@ class Rectangle:
 
     y: tuple[float, float]
     z: tuple[float, float]
+
+    @property
+    def centre(self) -> Point:
+        """As a disc has one."""
+        return sum(self.y) / 2, sum(self.z) / 2
 
     def contains(self, y: Array, z: Array) -> Mask:
         """Which of the points lie in the patch."""
@@ -51,6 +65,54 @@ class Disc:
 type Patch = Rectangle | Disc
 
 
+@dataclass(frozen=True)
+class Cover:
+    """A solid layer outside the stack."""
+
+    material: Material
+    contact_resistance: float
+    """On its inner side, in m2 K/W."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lead:
+    """A strip or a bar, with one temperature across it."""
+
+    length: float
+    width: float
+    thickness: float
+    conductivity: float
+    thermal_conductivity: float
+    density: float
+    specific_heat: float
+    cooling: Surface
+    end_cooling: Surface | None
+
+    @property
+    def section(self) -> float:
+        """m2"""
+        return self.width * self.thickness
+
+    @property
+    def resistance(self) -> float:
+        """Ohm"""
+        return self.length / (self.conductivity * self.section)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensor:
+    """A named temperature: at (y, z) on a `face` or at a `depth` in the stack; or `along` some leads."""
+
+    name: str
+    y: float = 0.0
+    z: float = 0.0
+    face: Literal["negative_face", "positive_face"] | None = None
+    depth: float = 0.0
+    lead: tuple[bool, int] | None = None
+    """Whether their tab is positive, and which of those it is."""
+    along: float = 0.0
+
+
 @dataclass(frozen=True, kw_only=True)
 class Tab:
     """Where current leaves the foils of one polarity."""
@@ -60,6 +122,15 @@ class Tab:
     """Two points on one straight part of the outline. None in a slice, and where a Gmsh file names the tab."""
     length: float
     cooling: Surface
+    welded: bool
+    resistance: float
+    """Of the weld."""
+    leads: tuple[Lead, ...]
+
+    @property
+    def series_resistance(self) -> float:
+        """From its end to the cell's terminal."""
+        return self.resistance + sum(lead.resistance for lead in self.leads)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +157,10 @@ class Geometry:
     """The condition on the positive tabs; otherwise each carries a uniform current density."""
     pairs: int
     resolve: bool
+
+    def tabs(self, positive: bool) -> tuple[Tab, ...]:
+        """Of one polarity."""
+        return self.positive_tabs if positive else self.negative_tabs
 
 
 @dataclass(frozen=True)

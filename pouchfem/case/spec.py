@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from pouchfem.case.shape import Cooling, Geometry, Variation
+from pouchfem.case.shape import Cooling, Cover, Geometry, Sensor, Surface, Variation
 from pouchfem.case.steps import Protocol
 from pouchfem.names import ModelName
 from pouchfem.physics.materials import Cell
@@ -17,6 +17,8 @@ class MeshSettings:
     electrode_cells: int | None
     separator_cells: int | None
     collector_cells: int | None
+    cover_cells: int | None
+    lead_cells: int | None
     radial_nodes: int | None
     size: float | None
     """The largest element in the plane."""
@@ -60,6 +62,9 @@ class Spec:
     cell: Cell
     geometry: Geometry
     cooling: Cooling
+    covers: tuple[tuple[Cover, ...], ...]
+    """Of the negative face and of the positive one, from the stack outwards."""
+    sensors: tuple[Sensor, ...]
     variations: tuple[Variation, ...]
     initial_temperature: float
     protocol: Protocol
@@ -78,6 +83,13 @@ class Spec:
     def temperature_changes(self) -> bool:
         """Whether it is solved for, or set by any step."""
         return not self.isothermal or any(step.ambient for step in self.protocol.steps)
+
+    def surfaces(self) -> list[Surface]:
+        """All that are cooled."""
+        cooling, tabs = self.cooling, (*self.geometry.negative_tabs, *self.geometry.positive_tabs)
+        found = [cooling.negative_face, cooling.positive_face, *cooling.edges.values()]
+        found += [cooled.surface for cooled in cooling.patches] + [tab.cooling for tab in tabs]
+        return found + [each for tab in tabs for lead in tab.leads for each in (lead.cooling, lead.end_cooling) if each]
 
     def one_c(self, area: float) -> float:
         """The 1C current of the whole cell, for a positive electrode of some area."""

@@ -22,6 +22,8 @@ class Condition:
     quantity: Quantity
     value: float
     direction: Literal[-1, 0, 1]
+    sensor: str | None = None
+    """Whose temperature it is, in place of the maximum."""
 
     def excess(self, measured: float) -> float:
         """How far a measured value is above it. A current counts by its size, unless `value` is not above zero."""
@@ -31,7 +33,7 @@ class Condition:
     @property
     def words(self) -> str:
         """Equal for conditions that are."""
-        return f"{self.quantity} {self.value!r} {self.direction}"
+        return f"{self.quantity} {self.value!r} {self.direction}" + (f" {self.sensor}" if self.sensor else "")
 
 
 @dataclass(frozen=True, eq=False)

@@ -78,6 +78,8 @@ class Parameter:
     """With arguments, the field holds a `Law` of them."""
     seldom_varies: bool = False
     """Whether such a law is usually a number, which then has kernels of its own that lose no time on it."""
+    by_axis: bool = False
+    """Whether it may be given for each of x, y and z."""
     local: bool = False
     """Whether a case may vary it from place to place."""
     fallback: float | None = None

@@ -83,6 +83,12 @@ class Linear:
         self._slots = np.concatenate([self._slots, [row, column]], axis=1)
         self._entries = np.concatenate([self._entries, entries], axis=1)
 
+    def join(self, first: ArrayLike, second: ArrayLike, conductance: ArrayLike) -> None:
+        """Let conductance (y[first] - y[second]) flow from the first rows to the second."""
+        for here, there in ((first, second), (second, first)):
+            self.couple(here, here, conductance)
+            self.couple(here, there, np.negative(conductance))
+
     def supply(self, rows: Indices, amounts: Array) -> None:
         """Add to b whatever an array holds at the time."""
         self._supplies.append(accumulate(self._workspace.residual.array, rows, -1, amounts, np.arange(len(rows))))

@@ -5,6 +5,7 @@ import numpy as np
 from pouchfem.arrays import Indices
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
+from pouchfem.geometry.fringes import with_fringes
 from pouchfem.geometry.line import mesh_line
 from pouchfem.geometry.loading import require_gmsh
 from pouchfem.geometry.overhang import with_overhang
@@ -13,6 +14,7 @@ from pouchfem.geometry.quads import Quads, edge_keys, quadratic, sides, with_cor
 from pouchfem.geometry.ranges import where
 from pouchfem.geometry.refinement import refined_to
 from pouchfem.geometry.resolution import Resolution
+from pouchfem.geometry.sensors import check_sensors
 from pouchfem.geometry.sizing import graded, rim_offsets
 from pouchfem.geometry.surfaces import check_cooling
 from pouchfem.geometry.variation import check_variations
@@ -23,6 +25,7 @@ def build_plane(spec: Spec, resolution: Resolution) -> Plane:
     plane = mesh_line(spec, resolution) if spec.geometry.dimension == 2 else _mesh_plane(spec, resolution)
     check_variations(spec, plane, resolution)
     check_cooling(spec, plane)
+    check_sensors(spec, plane)
     return plane
 
 
@@ -39,6 +42,8 @@ def _mesh_plane(spec: Spec, resolution: Resolution) -> Plane:
 
         mesh, sizing = mesh_outline(spec, resolution)
     _check(mesh, f"{spec.source}: geometry{f'.file: {geometry.file.name}' if geometry.file else ''}: the mesh")
+    if not geometry.file:
+        mesh = with_fringes(spec, resolution, mesh)
     if not geometry.file or geometry.file.suffix.lower() == ".geo":
         mesh = _graded_to_corners(spec, resolution, refined_to(mesh, sizing.islands))
     if geometry.overhang:
@@ -49,7 +54,7 @@ def _mesh_plane(spec: Spec, resolution: Resolution) -> Plane:
             mesh, f"{spec.source}: geometry.overhang: it is too wide for a notch or hole of the outline, so the mesh"
         )
     for number, contact in enumerate(mesh.contacts):
-        tab = (geometry.positive_tabs if contact.positive else geometry.negative_tabs)[contact.tab]
+        tab = geometry.tabs(contact.positive)[contact.tab]
         if tab.length:
             if len(np.unique(contact.facets)) == len(contact.facets):
                 raise InputError(f"{spec.source}: a tab's length: its curve is closed, so it cannot be drawn out")

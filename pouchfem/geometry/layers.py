@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from pouchfem.arrays import Array, Indices
+from pouchfem.arrays import Array, Indices, Mask
+from pouchfem.case.shape import Cover
 from pouchfem.case.spec import Spec
 from pouchfem.engine.quadrature import SIMPSON
+from pouchfem.geometry.fringes import RATIO, outer_element
 from pouchfem.geometry.plane import Region
 from pouchfem.geometry.resolution import Resolution
 from pouchfem.physics.materials import Cell, Material
@@ -27,6 +29,17 @@ class Role:
     regions: tuple[Region, ...]
     """Where in the plane it is present."""
 
+    @property
+    def is_cover(self) -> bool:
+        """Whether it lies outside the stack."""
+        return self.tag > _COVER_TAGS[0]
+
+
+MOST_COVER_CELLS = 8
+COATED = (Region.BODY, Region.OVERHANG)
+_COVER_TAGS = (100, 200)
+"""The covers of each face are numbered on from these, from the stack outwards."""
+
 
 NEGATIVE_COLLECTOR = Role("negative_collector", 1, (Region.BODY, Region.OVERHANG, Region.NEGATIVE_TAB))
 NEGATIVE_ELECTRODE = Role("negative_electrode", 2, (Region.BODY, Region.OVERHANG))
@@ -37,7 +50,11 @@ POSITIVE_COLLECTOR = Role("positive_collector", 5, (Region.BODY, Region.POSITIVE
 PAIR = (NEGATIVE_COLLECTOR, NEGATIVE_ELECTRODE, SEPARATOR, POSITIVE_ELECTRODE, POSITIVE_COLLECTOR)
 FOILS = (NEGATIVE_COLLECTOR, POSITIVE_COLLECTOR)
 ELECTRODES = (NEGATIVE_ELECTRODE, POSITIVE_ELECTRODE)
-ROLES = {role.name: role for role in PAIR}
+COVERS = [
+    [Role(f"{side}_cover_{number}", first + number, COATED) for number in range(1, 21)]
+    for side, first in zip(("negative", "positive"), _COVER_TAGS, strict=True)
+]
+ROLES = {role.name: role for role in (*PAIR, *COVERS[0], *COVERS[1])}
 
 
 @dataclass(frozen=True)
@@ -53,6 +70,18 @@ class Layer:
     levels: range
     depths: tuple[float, float] = (0, 1)
     """Of its first and last levels, as shares of the whole coating from its foil. A graded one is several layers."""
+    gap: float = 0.0
+    """The thermal resistance between it and the layer before, in m2 K/W."""
+    growth: float = 1.0
+    """Of each element's thickness over that of the one before."""
+
+    @property
+    def x(self) -> Array:
+        """Where its levels lie."""
+        if self.growth == 1:
+            return self.start + np.linspace(0, self.thickness, len(self.levels))
+        halves = np.repeat(self.growth ** np.arange(len(self.levels) // 2), 2)
+        return self.start + self.thickness * np.append(0, np.cumsum(halves)) / halves.sum()
 
 
 @dataclass(frozen=True)
@@ -90,13 +119,29 @@ class Stack:
 
     @cached_property
     def node(self) -> Indices:
-        """Levels renumbered so that the two on an interface share a number."""
-        return np.arange(len(self.layer)) - self.layer
+        """Levels renumbered so that the two on an interface share a number, unless a resistance parts them."""
+        gaps = np.cumsum([layer.gap > 0 for layer in self.layers])
+        return np.arange(len(self.layer)) - self.layer + gaps[self.layer]
+
+    @cached_property
+    def in_cover(self) -> Mask:
+        """Which levels are outside the stack."""
+        return np.array([layer.role.is_cover for layer in self.layers])[self.layer]
+
+    @cached_property
+    def lumped_node(self) -> Indices:
+        """`node`, with the whole stack on its first."""
+        first, last = self.node[~self.in_cover][[0, -1]]
+        return np.where((first <= self.node) & (self.node <= last), first, self.node)
+
+    def copies_of(self, role: Role) -> int:
+        """How many of the cell's layers each of a role's stands for."""
+        return 1 if role.is_cover else self.copies
 
     @cached_property
     def x(self) -> Array:
         """Where each level lies."""
-        return np.concatenate([a.start + np.linspace(0, a.thickness, len(a.levels)) for a in self.layers])
+        return np.concatenate([layer.x for layer in self.layers])
 
     @cached_property
     def cells(self) -> Indices:
@@ -115,9 +160,34 @@ class Stack:
 
 
 def stack_of(spec: Spec, resolution: Resolution) -> Stack:
-    """A case's layers, each cut at the depths where a variation begins or ends."""
+    """A case's layers, each cut at the depths where a variation begins or ends, between its covers."""
     cuts = [(variation.layer, depth) for variation in spec.variations for depth in variation.depths]
-    return build_stack(spec.cell, spec.geometry.pairs, spec.geometry.resolve, resolution, cuts)
+    stack = build_stack(spec.cell, spec.geometry.pairs, spec.geometry.resolve, resolution, cuts)
+    layers = list(stack.layers)
+    for role, cover in zip(COVERS[0], spec.covers[0], strict=False):
+        inner = replace(layers[0], gap=cover.contact_resistance)
+        levels, growth = _cover_mesh(spec, resolution, cover)
+        thickness = cover.material.thickness
+        layers[:1] = [Layer(role, cover.material, 0, inner.start - thickness, thickness, levels, growth=growth), inner]
+    for role, cover in zip(COVERS[1], spec.covers[1], strict=False):
+        last, (levels, growth) = layers[-1], _cover_mesh(spec, resolution, cover)
+        outer = Layer(role, cover.material, last.pair, last.start + last.thickness, cover.material.thickness, levels)
+        layers.append(replace(outer, gap=cover.contact_resistance, growth=1 / growth))
+    ends = np.cumsum([0, *(len(layer.levels) for layer in layers)]).tolist()
+    numbered = (replace(layer, levels=range(*both)) for layer, both in zip(layers, pairwise(ends), strict=True))
+    return Stack(tuple(numbered), stack.copies)
+
+
+def _cover_mesh(spec: Spec, resolution: Resolution, cover: Cover) -> tuple[range, float]:
+    """Its levels, and how its elements grow from the outside in."""
+    material = cover.material
+    reach = math.sqrt(material.thermal_conductivity / material.heat_capacity * resolution.cover_time)
+    finest = min(outer_element(spec, resolution, cover), material.thickness)
+    needed = max(material.thickness / reach, math.log(1 + (RATIO - 1) * material.thickness / finest, RATIO))
+    cells = resolution.cover_cells or min(math.ceil(needed - 1e-9), MOST_COVER_CELLS)
+    growths = np.linspace(1, RATIO, 31)
+    is_fine = finest * (growths[:, None] ** np.arange(cells)).sum(axis=1) >= material.thickness
+    return range(2 * cells + 1), float(growths[is_fine.argmax()]) if is_fine.any() else RATIO
 
 
 def build_stack(

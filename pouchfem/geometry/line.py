@@ -5,8 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from pouchfem.arrays import Array
-from pouchfem.case.shape import Disc
+from pouchfem.case.shape import Disc, Patch
 from pouchfem.case.spec import Spec
+from pouchfem.geometry.fringes import MOST_SPLITS, RATIO, border_element
 from pouchfem.geometry.plane import Contact, Plane, Region
 from pouchfem.geometry.resolution import Resolution
 from pouchfem.geometry.sizing import Sizing, build_sizing, graded, patches, rim_offsets
@@ -19,7 +20,12 @@ def mesh_line(spec: Spec, resolution: Resolution) -> Plane:
     tabs = [(False, geometry.negative_tabs[0]), (True, geometry.positive_tabs[0])]
     ends = [np.array([[y, height * (tab.edge == "top")]] * 2) for _, tab in tabs]
     sizing = build_sizing(spec, resolution, np.array([[y, 0], [y, height]]), ends)
-    breaks = [0, height, *(z for z in _patch_ends(spec, y) if 0 < z < height)]
+    borders = [z for patch in patches(spec) for z in _ends(patch, y)]
+    for cooled in spec.cooling.patches:
+        widths = border_element(spec, resolution, cooled) * RATIO ** np.arange(MOST_SPLITS)
+        widths = widths[widths < sizing.largest / 2]
+        borders += [z + step for z in _ends(cooled.patch, y) if 0 < z < height for step in (*widths, *-widths)]
+    breaks = [0, height, *(z for z in borders if 0 < z < height)]
     if geometry.overhang:
         inner, outer = rim_offsets(spec, resolution)
         inner = inner[inner < height / 3]
@@ -60,14 +66,11 @@ def mesh_line(spec: Spec, resolution: Resolution) -> Plane:
     )
 
 
-def _patch_ends(spec: Spec, y: float) -> list[float]:
-    ends: list[float] = []
-    for patch in patches(spec):
-        if not isinstance(patch, Disc):
-            ends += patch.z
-        elif (square := patch.radius**2 - (y - patch.centre[0]) ** 2) > 0:
-            ends += [patch.centre[1] - square**0.5, patch.centre[1] + square**0.5]
-    return ends
+def _ends(patch: Patch, y: float) -> tuple[float, ...]:
+    if not isinstance(patch, Disc):
+        return patch.z
+    square = patch.radius**2 - (y - patch.centre[0]) ** 2
+    return (patch.centre[1] - square**0.5, patch.centre[1] + square**0.5) if square > 0 else ()
 
 
 def _fill(sizing: Sizing, y: float, low: float, high: float) -> Array:

@@ -85,6 +85,10 @@ class Plane:
         """The cells of some regions."""
         return np.flatnonzero(np.isin(self.regions, regions))
 
+    def node_areas(self, cells: Indices) -> Array:
+        """That each node stands for in some cells."""
+        return np.bincount(self.cells[cells].ravel(), self.weights[cells].ravel(), len(self.nodes))
+
     def boundary(self, regions: tuple[Region, ...]) -> tuple[Indices, Indices, Array]:
         """The facets around some regions: their nodes, their cells and their outward normals (not of unit length)."""
         cells = self.within(regions)

@@ -69,7 +69,7 @@ class Points:
     @cached_property
     def area(self) -> Array:
         """The area that each point stands for in the whole cell; 0 for ghosts, so that sums over ranks are totals."""
-        return self.spread(lambda layer: self.areas[layer.role]) * self.stack.copies * self.owned
+        return self.spread(lambda layer: self.areas[layer.role] * self.stack.copies_of(layer.role)) * self.owned
 
     @cached_property
     def volume(self) -> Array:
@@ -95,11 +95,15 @@ class Points:
         table = np.array([np.broadcast_to(values(a), self.owner.shape)[self.columns] for a in self.stack.layers])
         return table[self.stack.layer[self.level], self.column]
 
-    @cached_property
-    def _cell_columns(self) -> Indices:
+    def local_column(self, nodes: Indices) -> Indices:
+        """Which of `columns` some planar nodes are in; -1 for those that are in none."""
         local = np.full(len(self.owner), -1)
         local[self.columns] = np.arange(len(self.columns))
-        return local[self.column_of_node[self.plane.cells[self.cells]]]
+        return local[self.column_of_node[nodes]]
+
+    @cached_property
+    def _cell_columns(self) -> Indices:
+        return self.local_column(self.plane.cells[self.cells])
 
     def _present(self, levels: Indices) -> tuple[Indices, ...]:
         holds = np.array([[region in layer.role.regions for layer in self.stack.layers] for region in Region])

@@ -26,14 +26,18 @@ class Resolution:
     """A tab's width over the size of the elements at its corners."""
     growth: float
     tolerance: float
+    cover_time: float
+    """A cover's elements are as thick as heat diffuses in so many seconds, unless `cover_cells` says how many."""
+    lead_cells: int
+    cover_cells: int | None = None
     size: float | None = None
     corner_size: float | None = None
 
 
 PRESETS = {
-    "coarse": Resolution(2, 1, 1, 6, across=2.5, along_tab=6, growth=0.9, tolerance=3e-5),
-    "normal": Resolution(4, 1, 1, 8, across=4, along_tab=12, growth=0.7, tolerance=1e-5),
-    "fine": Resolution(8, 2, 1, 14, across=8, along_tab=40, growth=0.4, tolerance=1e-6),
+    "coarse": Resolution(2, 1, 1, 6, across=2.5, along_tab=6, growth=0.9, tolerance=3e-5, cover_time=80, lead_cells=10),
+    "normal": Resolution(4, 1, 1, 8, across=4, along_tab=12, growth=0.7, tolerance=1e-5, cover_time=20, lead_cells=20),
+    "fine": Resolution(8, 2, 1, 14, across=8, along_tab=40, growth=0.4, tolerance=1e-6, cover_time=5, lead_cells=40),
 }
 
 

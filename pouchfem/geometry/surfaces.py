@@ -6,31 +6,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pouchfem.arrays import Array, Indices
-from pouchfem.case.keys import HEAT_TRANSFER, TEMPERATURE
-from pouchfem.case.shape import Edge, Surface
+from pouchfem.case.keys import FACES, HEAT_TRANSFER, TEMPERATURE
+from pouchfem.case.shape import Edge, Surface, Tab
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
 from pouchfem.geometry.coverage import coverage
-from pouchfem.geometry.layers import (
-    FOILS,
-    Role,
-)
+from pouchfem.geometry.layers import COATED, FOILS, Role
 from pouchfem.geometry.plane import Plane, Region
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.ranges import checked
+from pouchfem.physics.cooling import in_series
 
 _FACING: dict[Edge, tuple[int, int]] = {"top": (0, 1), "bottom": (0, -1), "left": (-1, 0), "right": (1, 0)}
-_FACES = ("negative_face", "positive_face")
-_COATED = (Region.BODY, Region.OVERHANG)
 
 
-class _Piece(NamedTuple):
-    """Part of a surface: its planar nodes, h times the area or length that each stands for, and the coolant there."""
+class Exposed(NamedTuple):
+    """Part of a surface: where it lies, the area or length that each of those stands for, and the (y, z) of each.
 
-    nodes: Indices
-    conductance: Array
-    ambient: Array
-    in_open_air: bool
+    `at` holds planar nodes, points or slots, as whoever returns it says. `name` is its key in a case's [cooling].
+    """
+
+    name: str
+    surface: Surface
+    at: Indices
+    areas: Array
+    places: Array
 
 
 class CoolingIntegrals(NamedTuple):
@@ -52,88 +52,113 @@ class CoolingIntegrals(NamedTuple):
         return self.coolant_heat - self.air_heat + self.air_conductance * excess
 
 
+def integrals(spec: Spec, part: Exposed) -> CoolingIntegrals:
+    """For each of its entries, as they are at the start. Quadrature is collocated, so cooling is diagonal."""
+    surface = part.surface
+    h, ambient = (
+        checked(law, part.places, bounds, f"{spec.source}: cooling: {key} on {part.name}")
+        for key, law, bounds in (("h", surface.h, HEAT_TRANSFER), ("ambient", surface.ambient, TEMPERATURE))
+    )
+    conductance = in_series(h, surface.film.resistance) * part.areas
+    heat = conductance * (ambient - spec.initial_temperature)
+    return CoolingIntegrals(conductance, heat, surface.film.in_open_air * conductance, surface.film.in_open_air * heat)
+
+
 def cooling_integrals(spec: Spec, points: Points) -> CoolingIntegrals:
-    """Against each own point's basis function. Quadrature is collocated, so Newton cooling is diagonal."""
-    plane, stack = points.plane, points.stack
-    result = np.zeros((4, len(points)))
+    """Of all surfaces, at each own point."""
+    parts = exposed(spec, points)
+    at, entries = np.concatenate([part.at for part in parts]), np.hstack([integrals(spec, part) for part in parts])
+    return CoolingIntegrals(*(np.bincount(at, row, len(points)) for row in entries))
 
-    def add(pieces: Iterator[_Piece], levels: Indices, factors: Array) -> None:
-        sums = np.zeros((4, len(points.owner)))
-        for nodes, conductance, ambient, in_open_air in pieces:
-            excess = ambient - spec.initial_temperature
-            both = [points.collect(nodes, conductance), points.collect(nodes, conductance * excess)]
-            sums[:2] += both
-            if in_open_air:
-                sums[2:] += both
-        at = points.at[: points.owned_columns, levels]
-        result[:, at[at >= 0]] += (sums[:, points.columns[: points.owned_columns], None] * factors)[:, at >= 0]
 
-    for region in _COATED:
+def exposed(spec: Spec, points: Points) -> list[Exposed]:
+    """Every surface, at the rank's own points. All ranks list the same ones, even those that they do not reach."""
+    plane, stack, found = points.plane, points.stack, []
+
+    def add(part: Exposed, levels: Indices, factors: Array) -> None:
+        columns = points.local_column(part.at)
+        own = np.flatnonzero((columns >= 0) & (columns < points.owned_columns))
+        at, areas = points.at[columns[own]][:, levels].astype(np.int64), np.outer(part.areas[own], factors)
+        entry, level = np.nonzero(at >= 0)
+        found.append(part._replace(at=at[entry, level], areas=areas[entry, level], places=part.places[own[entry]]))
+
+    for region in COATED:
         present = [layer for layer in stack.layers if region in layer.role.regions]
-        for face, level in zip(_FACES, (present[0].levels[0], present[-1].levels[-1]), strict=True):
-            add(_face(spec, plane, face, region), np.array([level]), np.ones(1))
+        for face, level in zip(FACES, (present[0].levels[0], present[-1].levels[-1]), strict=True):
+            for part in _face(spec, plane, face, region):
+                add(part, np.array([level]), np.ones(1))
     for role in stack.roles:
         levels = np.flatnonzero(stack.tag == role.tag)
-        add(_edges(spec, plane, role), levels, stack.weight[levels] * stack.copies)
+        for part in _edges(spec, plane, role):
+            add(part, levels, stack.weight[levels] * stack.copies_of(role))
     for role in FOILS:
         foils = stack.of(role)
         faces = np.array([level for foil in foils for level in (foil.levels[0], foil.levels[-1])])
         represented = stack.copies * foils[0].thickness / foils[0].material.thickness
-        add(_tab_faces(spec, plane, role), faces, np.full(len(faces), represented))
-    return CoolingIntegrals(*result)
+        for tab, part in zip(tabs_of(spec, role), _tab_faces(spec, plane, role), strict=True):
+            if tab.welded:
+                add(part, faces[[0, -1]], np.ones(2))
+            else:
+                add(part, faces, np.full(len(faces), represented))
+    return found
 
 
 def check_cooling(spec: Spec, plane: Plane) -> None:
     """Refuse a patch that misses the cell, and a law that leaves its bounds anywhere on the mesh."""
     for number, cooled in enumerate(spec.cooling.patches, 1):
-        if not coverage(spec, plane, cooled.patch)[0][plane.within(_COATED)].any():
+        if not coverage(spec, plane, cooled.patch)[0][plane.within(COATED)].any():
             raise InputError(f"{spec.source}: cooling.patch[{number}]: the patch covers no element of the cell")
-    for face, region, role in ((f, r, k) for f in _FACES for r, k in zip(_COATED, FOILS, strict=True)):
-        _ = [*_face(spec, plane, face, region), *_edges(spec, plane, role), *_tab_faces(spec, plane, role)]
+    parts = [part for face in FACES for region in COATED for part in _face(spec, plane, face, region)]
+    parts += [part for role in FOILS for part in (*_edges(spec, plane, role), *_tab_faces(spec, plane, role))]
+    for part in parts:
+        integrals(spec, part)
 
 
-def _piece(spec: Spec, name: str, surface: Surface, nodes: Indices, weights: Array, places: Array) -> _Piece:
+def tabs_of(spec: Spec, role: Role) -> tuple[Tab, ...]:
+    """A foil's; other layers have none."""
+    return spec.geometry.tabs(positive=role == FOILS[1]) if role in FOILS else ()
+
+
+def _on_nodes(name: str, surface: Surface, nodes: Indices, weights: Array, places: Array) -> Exposed:
     """`nodes` and `weights` have one shape, and `places` a (y, z) for each entry."""
     used = weights > 0
-    h, ambient = (
-        checked(law, places[used], bounds, f"{spec.source}: cooling: {key} on {name}")
-        for key, law, bounds in (("h", surface.h, HEAT_TRANSFER), ("ambient", surface.ambient, TEMPERATURE))
-    )
-    return _Piece(nodes[used], h * weights[used], ambient, surface.in_open_air)
+    return Exposed(name, surface, nodes[used], weights[used], places[used])
 
 
-def _face(spec: Spec, plane: Plane, face: str, region: Region) -> Iterator[_Piece]:
+def _face(spec: Spec, plane: Plane, face: str, region: Region) -> Iterator[Exposed]:
     left = spec.cooling.area_factor * plane.weights * (plane.regions == region)[:, None]
     for number, cooled in reversed(list(enumerate(spec.cooling.patches, 1))):
         if cooled.face == face:
             shares, places = coverage(spec, plane, cooled.patch)
-            yield _piece(spec, f"patch[{number}]", cooled.surface, plane.cells, left * shares, places)
+            yield _on_nodes(f"patch[{number}]", cooled.surface, plane.cells, left * shares, places)
             left = left * (1 - shares)
-    yield _piece(spec, face, getattr(spec.cooling, face), plane.cells, left, plane.nodes[plane.cells])
+    yield _on_nodes(face, getattr(spec.cooling, face), plane.cells, left, plane.nodes[plane.cells])
 
 
-def _tab_surfaces(spec: Spec, role: Role) -> list[tuple[str, Surface]]:
-    name = role.name.replace("collector", "tab")
-    return [(name, tab.cooling) for tab in getattr(spec.geometry, f"{name}s")] if role in FOILS else []
+def _tab_name(role: Role) -> str:
+    return role.name.replace("collector", "tab")
 
 
-def _tab_faces(spec: Spec, plane: Plane, role: Role) -> Iterator[_Piece]:
-    for number, (name, surface) in enumerate(_tab_surfaces(spec, role)):
+def _tab_faces(spec: Spec, plane: Plane, role: Role) -> Iterator[Exposed]:
+    for number, tab in enumerate(tabs_of(spec, role)):
         cells = (plane.regions == role.regions[-1]) & (plane.tabs == number)
-        yield _piece(spec, name, surface, plane.cells[cells], plane.weights[cells], plane.nodes[plane.cells[cells]])
+        nodes = plane.cells[cells]
+        yield _on_nodes(_tab_name(role), tab.cooling, nodes, plane.weights[cells], plane.nodes[nodes])
 
 
-def _edges(spec: Spec, plane: Plane, role: Role) -> Iterator[_Piece]:
+def _edges(spec: Spec, plane: Plane, role: Role) -> Iterator[Exposed]:
+    """Those of a role's layers. A tab's end is not among them if a lead is fixed to it."""
     facets, cells, normals = plane.boundary(role.regions)
     choice = (np.round(normals @ np.array(list(_FACING.values())).T, 12)).argmax(axis=1)
-    protrudes = plane.regions[cells] > Region.OVERHANG
+    protrudes, tabs = plane.regions[cells] > Region.OVERHANG, tabs_of(spec, role)
     choice = np.where(protrudes, 4 + plane.tabs[cells], choice)
     for contact in plane.contacts:
         if role == FOILS[contact.positive]:
-            choice[np.isin(facets, contact.facets).all(axis=1)] = 4 + contact.tab
-    edges = [(f"{edge}_edge", spec.cooling.edges[edge]) for edge in _FACING]
+            choice[np.isin(facets, contact.facets).all(axis=1)] = -1 if tabs[contact.tab].leads else 4 + contact.tab
+    surfaces = [(f"{edge}_edge", spec.cooling.edges[edge]) for edge in _FACING]
+    surfaces += [(_tab_name(role), tab.cooling) for tab in tabs]
     factors = np.where(protrudes, 1.0, spec.cooling.area_factor)
-    for number, (name, surface) in enumerate(edges + _tab_surfaces(spec, role)):
+    for number, (name, surface) in enumerate(surfaces):
         chosen = facets[choice == number]
         weights = factors[choice == number, None] * plane.facet_weights(chosen)
-        yield _piece(spec, name, surface, chosen, weights, plane.nodes[chosen])
+        yield _on_nodes(name, surface, chosen, weights, plane.nodes[chosen])

@@ -1,6 +1,6 @@
 """The foils of DFNCC: the auxiliary Poisson problems, and the resistances and heating that follow from them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,36 +24,48 @@ class Foil:
     """All the foils of one polarity, when the cell's current crosses the electrodes uniformly."""
 
     drop: Array
-    """How far each node's potential is from the tab's, per ampere: the paper's f, scaled, and zero on the tab."""
+    """How far each node's potential is from the tab's, per ampere: the paper's f, scaled, and zero at the terminal."""
     resistance: float
+    """With that of any welds and leads."""
     heating: Array
-    """Each node's Joule heat per ampere squared. It sums to `resistance`, so the paper's H is that over the volume."""
+    """Each node's Joule heat per ampere squared. The paper's H is its sum over the volume."""
+    in_tabs: Array
+    """The part of that which is in protruding tabs."""
+    tab_currents: Array
+    """The share of the current that passes each of the case's tabs."""
     response: Callable[[Array], Array]
     """The drop for any currents into the nodes, one case per column."""
 
 
-def solve_foil(plane: Plane, stack: Stack, role: Role, equipotential: bool) -> Foil:
-    """Solve -div(sigma L grad f) = 1 / area, with f = 0 all over each tab, or in the mean with a uniform flux."""
+def solve_foil(plane: Plane, stack: Stack, role: Role, equipotential: bool, series: Sequence[float] = ()) -> Foil:
+    """Solve -div(sigma L grad f) = 1 / area, with one f all over each tab, or a uniform flux through it.
+
+    There f, or its mean, is the tab's current times its resistance in `series`, or else 0.
+    """
     layers = stack.of(role)
     assert isinstance(layers[0].material, Collector)
-    cells, body = plane.within(role.regions), plane.within((Region.BODY,))
+    cells = plane.within(role.regions)
     sheet = Conduction(plane, cells, layers[0].material.conductivity * sum(a.thickness for a in layers) * stack.copies)
-    source = np.bincount(plane.cells[body].ravel(), plane.weights[body].ravel(), len(plane.nodes)) / plane.area
-    contacts = [contact for contact in plane.contacts if FOILS[contact.positive] == role]
+    source = plane.node_areas(plane.within((Region.BODY,))) / plane.area
+    contacts = sorted((each for each in plane.contacts if FOILS[each.positive] == role), key=lambda each: each.tab)
     shares = np.array([plane.contact_shares(contact) for contact in contacts])
-    free = np.unique(plane.cells[cells])
+
+    # The unknowns are f at the free nodes, then f on each tab that has only one, then the tabs' currents.
+    free, means = np.unique(plane.cells[cells]), scipy.sparse.csr_array(shares)
+    spread = scipy.sparse.eye_array(len(plane.nodes), format="csc")
     if equipotential or role == NEGATIVE_COLLECTOR:
-        free = free[shares.sum(axis=0)[free] == 0]
-        matrix = sheet.stiffness()[free][:, free]
+        spread = scipy.sparse.hstack([spread[:, free[shares.sum(axis=0)[free] == 0]], (means > 0).T], format="csc")
     else:
-        means = scipy.sparse.csr_array(shares[:, free])
-        matrix = scipy.sparse.block_array([[sheet.stiffness()[free][:, free], means.T], [means, None]])
-    factors = splu(matrix.tocsc())
+        spread = spread[:, free]
+    ends, resistances = means @ spread, scipy.sparse.diags_array(np.array(series or [0.0] * len(contacts)))
+    matrix = scipy.sparse.block_array([[spread.T @ sheet.stiffness() @ spread, ends.T], [ends, -resistances]])
+    factors, count = splu(matrix.tocsc()), spread.shape[1]
 
-    def response(currents: Array) -> Array:
-        result = np.zeros_like(currents)
-        result[free] = factors.solve(np.pad(currents[free], ((0, matrix.shape[0] - len(free)), (0, 0))))[: len(free)]
-        return result
+    def solved(currents: Array) -> Array:
+        return factors.solve(np.pad(spread.T @ currents, ((0, len(contacts)), (0, 0))))
 
-    drop = response(source[:, None])[:, 0]
-    return Foil(drop, float(source @ drop), sheet.heat(drop), response)
+    even = solved(source[:, None])[:, 0]
+    drop = spread @ even[:count]
+    heating, areas = sheet.heat(drop), plane.node_areas(cells)
+    in_tabs = heating * plane.node_areas(plane.within(role.regions[-1:])) / np.maximum(areas, 1e-300)
+    return Foil(drop, float(source @ drop), heating, in_tabs, even[count:], lambda each: spread @ solved(each)[:count])

@@ -56,12 +56,22 @@ def compiled(form: ufl.Form) -> fem.Form:
 class Conduction:
     """Planar forms for conduction over some cells of the whole plane."""
 
-    def __init__(self, plane: Plane, cells: Indices, conductance: Array | float) -> None:
+    def __init__(
+        self, plane: Plane, cells: Indices, conductance: Array | float, along_z: Array | float | None = None
+    ) -> None:
+        """With `along_z`, `conductance` holds only along y."""
         self._size = len(plane.nodes)
         space, self._dx, self._nodes = function_space(plane.nodes[:, -plane.dimension :], plane.cells[cells])
-        self._trial, self._test = ufl.TrialFunction(space), ufl.TestFunction(space)
-        self._conductance, self._potential = fem.Function(space), fem.Function(space)
-        self._conductance.x.array[:] = np.broadcast_to(conductance * plane.depth, self._size)[self._nodes]
+        self._trial, self._test, self._potential = (
+            ufl.TrialFunction(space),
+            ufl.TestFunction(space),
+            fem.Function(space),
+        )
+        functions = []
+        for along in (conductance, conductance if along_z is None else along_z)[-plane.dimension :]:
+            functions.append(fem.Function(space))
+            functions[-1].x.array[:] = np.broadcast_to(along * plane.depth, self._size)[self._nodes]
+        self._conductance = ufl.diag(ufl.as_vector(functions))
 
     def stiffness(self) -> scipy.sparse.csr_array:
         """The matrix of -div(conductance grad u)."""

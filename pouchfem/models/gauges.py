@@ -10,6 +10,7 @@ from pouchfem.engine.declarations import Bound, Output, Reduction
 from pouchfem.engine.program import Call, accumulate, add_up, extremes, gather
 from pouchfem.models.model import Model
 from pouchfem.models.reported import Reported
+from pouchfem.models.sensors import sensed
 from pouchfem.physics import outputs
 
 ANODE_PLACE = tuple(Output(f"{outputs.LEAST_ANODE_POTENTIAL.name} {axis}", "m", "total") for axis in "xyz")
@@ -47,9 +48,17 @@ class Gauges:
         self.edges = list(bounded)
         pairs = [Output(f"Pair {n + 1} current", "A", "total") for n in range(model.stack.pairs)]
         declared = [each for each in reported if not each.output.is_map]
-        declared.sort(key=lambda each: each.output.part_of is None)  # the heats stand side by side
-        every = [*_FIRST, *pairs[: len(pairs) if len(pairs) > 1 else 0], *(each.output for each in declared)]
-        self.outputs = list(dict.fromkeys([*every, *_THERMAL, *(edge.gauge for edge in self.edges)]))
+        heats = [each.output for each in declared if each.output.part_of == outputs.HEAT]
+        others = [each.output for each in declared if each.output.part_of is None]
+        sensors = [outputs.temperature_at(sensor.name) for sensor in model.spec.sensors]
+        every = [
+            *_FIRST,
+            *pairs[: len(pairs) if len(pairs) > 1 else 0],
+            *heats,
+            *others,
+            *model.thermal.cooling.outputs,
+        ]
+        self.outputs = list(dict.fromkeys([*every, *sensors, *_THERMAL, *(edge.gauge for edge in self.edges)]))
         self.places = {output.name: place for place, output in enumerate(self.outputs)}
         self.values = np.zeros(len(self.outputs))
         self._ratios = [(self.places[each.name], self.places[each.over.name]) for each in self.outputs if each.over]
@@ -103,9 +112,17 @@ class Gauges:
         self._add_number(outputs.MEAN_TEMPERATURE, model.start.temperature if model.comm.rank == 0 else 0)
         self._add_extreme(outputs.MAXIMUM_TEMPERATURE, thermal.own)
         self._add_number(outputs.MAXIMUM_TEMPERATURE, model.start.temperature)
-        self._add(outputs.STORED_HEAT, thermal.capacity, y, thermal.own)
-        self._add(outputs.COOLING, thermal.conductance, y, thermal.cooled)
-        self._add(outputs.COOLING, -1, thermal.coolant_heat, np.arange(len(thermal.cooled)))
+        self._add(outputs.STORED_HEAT, thermal.capacity, y, thermal.storing)
+        for sensor in model.spec.sensors:
+            slots, weights = sensed(model, sensor)
+            self._add(outputs.temperature_at(sensor.name), weights, y, slots)
+            self._add_number(outputs.temperature_at(sensor.name), model.start.temperature * (model.comm.rank == 0))
+
+        cooling = thermal.cooling
+        own = np.array([self.places[output.name] for output in cooling.outputs], dtype=int)[cooling.surface]
+        for rows in (own, self.places[outputs.COOLING.name]):
+            self.calls.append(accumulate(self.values, rows, cooling.conductance, y, cooling.slots))
+            self.calls.append(accumulate(self.values, rows, -1, cooling.coolant_heat, np.arange(len(own))))
 
     def _add_pairs(self, pairs: list[Output], currents: Reported) -> None:
         pair = self._model.stack.pair[self._model.points.level[currents.points]]

@@ -1,13 +1,15 @@
 """The cell's connection to its load: the wiring of the tabs, and the equation that the protocol imposes."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from pouchfem.arrays import Array
 from pouchfem.case.steps import Control
 from pouchfem.engine.domain import Domain, Places
 from pouchfem.engine.system import Linear, Workspace
-from pouchfem.models.unknowns import COLUMN_VOLTAGE, Unknowns
+from pouchfem.models.unknowns import COLUMN_VOLTAGE, WIRE_CURRENT, WIRE_POTENTIAL, Unknowns
 from pouchfem.physics.balances import Start
 from pouchfem.physics.circuit import CONTROLS, CURRENT, VOLTAGE, load_equations
 
@@ -35,20 +37,44 @@ class Load:
 
 
 def wire_tabs(linear: Linear, unknowns: Unknowns) -> None:
-    """The current leaves through the tabs, which are all at the bus's voltage."""
-    slots, voltage = unknowns.layout.slots, unknowns.scalar(VOLTAGE)
+    """The current leaves through the tabs, and through any wires, to the terminals."""
+    slots, voltage, on_root = unknowns.layout.slots, unknowns.scalar(VOLTAGE), unknowns.layout.comm.rank == 0
     for terminal in unknowns.terminals:
-        current, potentials = slots(terminal.key), slots(terminal.potentials)
+        current, end, potentials = slots(terminal.key), slots(terminal.joined_to), slots(terminal.potentials)
         linear.couple(potentials, current, terminal.shares)
         linear.couple(current, potentials, terminal.shares)
-        if unknowns.layout.comm.rank == 0:
+        if on_root:
+            linear.couple([current, end], [end, current], -1)
+    if not on_root:
+        return
+    linear.couple(voltage, unknowns.scalar(CURRENT), 1)
+    for wire in unknowns.wires:
+        current, end = (unknowns.scalar(variable, wire.number) for variable in (WIRE_CURRENT, WIRE_POTENTIAL))
+        linear.couple([current, end], [end, current], 1 if wire.contact.positive else -1)
+        linear.couple(current, current, -wire.tab.series_resistance)
+        if wire.contact.positive:
             linear.couple([current, voltage], [voltage, current], -1)
-    if unknowns.layout.comm.rank == 0:
-        linear.couple(voltage, unknowns.scalar(CURRENT), 1)
 
 
-def wire_column(linear: Linear, unknowns: Unknowns, resistance: float) -> None:
-    """The current leaves one column through a resistance."""
+class Path(NamedTuple):
+    """From one side of a model's one column to its terminal."""
+
+    resistance: float
+    tab_currents: Array
+    """Each tab's share."""
+
+
+def in_parallel(series: list[float]) -> Path:
+    """Of ideal foils, whose tabs have some resistances."""
+    conductances = 1 / np.maximum(series, 1e-30)
+    return Path(float(1 / conductances.sum()) if min(series) else 0.0, conductances / conductances.sum())
+
+
+def wire_column(linear: Linear, unknowns: Unknowns, paths: list[Path]) -> None:
+    """The current leaves one column by a negative path and a positive one."""
     column, voltage, current = map(unknowns.scalar, (COLUMN_VOLTAGE, VOLTAGE, CURRENT))
     linear.couple(column, current, 1)
-    linear.couple(voltage, [voltage, column, current], [1, -1, resistance])
+    linear.couple(voltage, [voltage, column, current], [1, -1, sum(path.resistance for path in paths)])
+    for wire in unknowns.wires:
+        own = unknowns.scalar(WIRE_CURRENT, wire.number)
+        linear.couple(own, [own, current], [1, -paths[wire.contact.positive].tab_currents[wire.contact.tab]])

@@ -34,6 +34,7 @@ class Maps:
             maps[output] = self._declared(output, [each for each in reported if each.output == output])
         for role, output in zip(model.foils, outputs.COLLECTOR_POTENTIAL.values(), strict=False):
             maps[output] = self._reconstructed(role)
+        maps |= {output: self._face(side) for side, output in enumerate(outputs.FACE_TEMPERATURES)}
 
         self.columns = {output.identifier: each.columns for output, each in maps.items()}
         """For each map, in the order of `values`, the columns that this rank reports."""
@@ -66,13 +67,25 @@ class Maps:
 
     def _temperature(self) -> _Map:
         model, points = self._model, self._model.thermal.points
-        at = np.flatnonzero(points.owned)
+        at = np.flatnonzero(model.thermal.in_stack)
         column, slots = points.column[at], model.thermal.slots[at]
         weights = points.stack.weight[points.level[at]] / _thickness(points, at)[column]
         return _Map(
             points.columns[: points.owned_columns],
             np.full(points.owned_columns, model.start.temperature),
             lambda target: [accumulate(target, column, weights, model.workspace.y.array, slots)],
+        )
+
+    def _face(self, positive: int) -> _Map:
+        """The temperature at the outermost level that each column has."""
+        model, points = self._model, self._model.thermal.points
+        at = points.at[: points.owned_columns, :: -1 if positive else 1]
+        columns = np.arange(len(at))
+        slots = model.thermal.slots[at[columns, (at >= 0).argmax(axis=1)]]
+        return _Map(
+            points.columns[: points.owned_columns],
+            np.full(len(at), model.start.temperature),
+            lambda target: [accumulate(target, columns, 1, model.workspace.y.array, slots)],
         )
 
     def _reconstructed(self, role: Role) -> _Map:

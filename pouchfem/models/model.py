@@ -18,7 +18,9 @@ from pouchfem.geometry.layers import FOILS, Role, Stack
 from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.resolution import Resolution
-from pouchfem.models.load import Load, wire_column, wire_tabs
+from pouchfem.geometry.surfaces import tabs_of
+from pouchfem.models.load import Load, Path, in_parallel, wire_column, wire_tabs
+from pouchfem.models.meshes import column_meshes, planar_axes, volume_meshes
 from pouchfem.models.properties import properties, sheet_properties, start_of
 from pouchfem.models.scope import ONE_COLUMN
 from pouchfem.models.thermal import Thermal
@@ -50,20 +52,23 @@ class Model:
         self.comm, self.spec, self.plane, self.stack, self.resolution = comm, spec, plane, stack, resolution
         self.one_column, self.one_c, self.start = spec.model in ONE_COLUMN, spec.one_c(plane.area), start_of(spec)
         self.points = Points(plane, stack, comm.rank, comm.size, self.one_column)
-        self.unknowns = Unknowns(comm, spec, self.points, equations, resolution.radial_nodes)
+        self.unknowns = Unknowns(comm, spec, self.points, equations, resolution)
         self.layout = self.unknowns.layout
         self.workspace = Workspace(self.layout)
         self.properties = properties(spec, self.points)
         self.thermal = Thermal(spec, self.points, self.unknowns, self.workspace, self.properties)
         self.foils = self._solve_foils() if spec.model.startswith("dfncc") else {}
 
-        meshes = self._volume() if spec.model == "full" else self._columns()
-        self.layers = {role: self._layer(role, equations[role], meshes[role]) for role in stack.roles}
+        self._roles = [role for role in stack.roles if not role.is_cover]
+        meshes = volume_meshes(self.points, self._roles) if spec.model == "full" else self._columns()
+        self.layers = {role: self._layer(role, equations[role], meshes[role]) for role in self._roles}
         self.load = Load(self.workspace, self.unknowns, self.start, spec.cell.contact_resistance)
-        self._outside = [self.load.domain]
+        self.origin = 0.0
+        """The run's time when the model's is 0."""
+        self._outside = [self.load.domain, *self.thermal.domains(equations)]
         if self.foils:
-            heating = np.sum([foil.heating for foil in self.foils.values()], axis=0)
-            self._outside.append(self.thermal.resistors(heating))
+            heating, in_tabs = np.sum([(foil.heating, foil.in_tabs) for foil in self.foils.values()], axis=0)
+            self._outside.append(self.thermal.foils(heating, in_tabs))
         self._linear = self._wiring()
 
         self.domains: list[tuple[Domain, Indices | None]] = [
@@ -77,29 +82,14 @@ class Model:
     def _solve_foils(self) -> "dict[Role, Foil]":
         from pouchfem.models.collectors import solve_foil  # here, as SciPy and DOLFINx are slow to load
 
-        return {role: solve_foil(self.plane, self.stack, role, self.spec.geometry.equipotential) for role in FOILS}
+        equipotential = self.spec.geometry.equipotential
+        return {role: solve_foil(self.plane, self.stack, role, equipotential, self._series(role)) for role in FOILS}
 
-    def _meshes(self, axes: list[int], cells: Indices, weights: Array) -> dict[Role, Mesh]:
-        """Each role's share of some cells, over its own points."""
-        coordinates, meshes = self.points.coordinates(), {}
-        for role, span in self.points.span.items():
-            inside = (span.start <= cells[:, 0]) & (cells[:, 0] < span.stop)
-            meshes[role] = Mesh(coordinates[span], axes, cells[inside] - span.start, weights[inside])
-        return meshes
-
-    def _volume(self) -> dict[Role, Mesh]:
-        cells = self.points.volume_cells()
-        return self._meshes([0, *self._planar_axes], cells, np.full(len(cells), self.plane.depth * self.stack.copies))
+    def _series(self, role: Role) -> list[float]:
+        return [tab.series_resistance for tab in tabs_of(self.spec, role)]
 
     def _columns(self) -> dict[Role, Mesh]:
-        cells = self.points.column_cells()
-        slots = np.array([self.unknowns.slots(field) for field in FIELDS])[:, cells]
-        cells = cells[(slots != slots[..., :1]).any(axis=(0, 2))]  # nothing flows where every field is one unknown
-        return self._meshes([0], cells, self.points.area[cells[:, 0]])
-
-    @property
-    def _planar_axes(self) -> list[int]:
-        return [1, 2] if self.plane.dimension == 2 else [2]
+        return column_meshes(self.points, self._roles, np.array([self.unknowns.slots(field) for field in FIELDS]))
 
     def _layer(self, role: Role, equations: Equations, mesh: Mesh) -> Domain:
         points, span = self.points, self.points.span[role]
@@ -120,13 +110,13 @@ class Model:
     @cached_property
     def _sheets(self) -> list[tuple[Domain, Indices]]:
         """The foils of each polarity as sheets, which lie on their first levels."""
-        points, given = self.points, sheet_properties(self.points, self.properties["thermal_conductivity"])
-        materials, found = {layer.role.name: layer.material for layer in self.stack.layers}, []
+        points, given = self.points, sheet_properties(self.points, self.properties)
+        materials, found = {layer.role.name: layer.material for layer in self.stack.of(*self._roles)}, []
         for role in FOILS:
             levels = np.array([foil.levels[0] for foil in self.stack.of(role)])
             on = np.flatnonzero(np.isin(points.level, levels))
             cells = np.searchsorted(on, points.sheet_cells(levels))
-            mesh = Mesh(points.coordinates()[on], self._planar_axes, cells, self.plane.depth * self.stack.copies)
+            mesh = Mesh(points.coordinates()[on], planar_axes(self.plane), cells, self.plane.depth * self.stack.copies)
             equations = sheet_equations(role.name, materials, self.spec.cell, self.start)
             places = Places(
                 slots={variable: self.unknowns.slots(variable)[on] for variable in equations.unknowns},
@@ -140,7 +130,8 @@ class Model:
     def _wiring(self) -> Linear:
         linear = Linear(self.workspace)
         if self.one_column:
-            wire_column(linear, self.unknowns, sum(foil.resistance for foil in self.foils.values()))
+            paths = [Path(foil.resistance, foil.tab_currents) for foil in self.foils.values()]
+            wire_column(linear, self.unknowns, paths or [in_parallel(self._series(role)) for role in FOILS])
         else:
             wire_tabs(linear, self.unknowns)
         self.thermal.couple(linear)
@@ -154,10 +145,15 @@ class Model:
         program()
         return State(y[: self.layout.owned], np.zeros(self.layout.owned))
 
+    def set_time(self, time: float) -> None:
+        """For the cooling."""
+        self.thermal.cooling.surroundings.time[0] = self.origin + time
+
     def residual(self, time: float, y: Array, rates: Array) -> Array:
         """F. The array is reused by the next call."""
         self.workspace.load(y, rates)
         self.load.set_time(time)
+        self.set_time(time)
         self._residual()
         return self.workspace.residual.total()
 

@@ -31,12 +31,14 @@ class Probe:
     def __init__(self, model: Model) -> None:
         calls, reported = reported_by(model, lambda output: not output.is_field)
         self.gauges, self.maps, self._workspace = Gauges(model, reported), Maps(model, reported), model.workspace
+        self._set_time = model.set_time
         self._evaluate = Program([*calls, *self.gauges.calls, *self.maps.calls])
         self._needs_rates = any(domain.equations.reports_rates for domain, _ in model.domains)
         load_libraries(model.comm)
 
-    def read(self, state: State) -> Reading:
-        """Every rank calls this."""
+    def read(self, state: State, time: float = 0.0) -> Reading:
+        """At one of the model's times. Every rank calls this."""
+        self._set_time(time)
         self._workspace.y.fill(state.y)
         if self._needs_rates:
             self._workspace.rates.fill(state.rates)

@@ -8,6 +8,7 @@ from pouchfem.arrays import Array
 from pouchfem.case.spec import Spec
 from pouchfem.engine.equations import Equations
 from pouchfem.geometry.layers import FOILS, NEGATIVE_COLLECTOR, Layer, Role, Stack
+from pouchfem.geometry.plane import Region
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.variation import depths_in, varied
 from pouchfem.mechanisms.intercalation import particles_of, rest_potential
@@ -53,12 +54,12 @@ def properties(spec: Spec, points: Points) -> dict[str, Array]:
 
 def _in_cells(spec: Spec, layer: Layer, depth: float, points: Points) -> dict[str, Array | float]:
     material = layer.material
-    values: dict[str, Array | float] = {
-        "thermal_conductivity": material.thermal_conductivity,
-        "heat_capacity": material.heat_capacity,
-    }
+    values: dict[str, Array | float] = {"heat_capacity": material.heat_capacity}
+    for axis, conductivity in zip("xyz", material.thermal_conductivities, strict=True):
+        values[f"thermal_conductivity_{axis}"] = conductivity
     if isinstance(material, Collector):
         values["solid_conductivity"] = material.conductivity
+        values["in_tab"] = (points.plane.regions > Region.OVERHANG)[:, None].astype(float)
     if isinstance(material, Porous):
         values |= varied(spec, points.plane, layer, depth)
     if isinstance(material, Electrode):
@@ -66,14 +67,15 @@ def _in_cells(spec: Spec, layer: Layer, depth: float, points: Points) -> dict[st
     return values
 
 
-def sheet_properties(points: Points, thermal_conductivity: Array) -> dict[str, Array]:
-    """What each foil's first level conducts in the plane: its own current, and the heat of the layers nearest to it."""
+def sheet_properties(points: Points, values: dict[str, Array]) -> dict[str, Array]:
+    """What each foil's first level conducts in the plane: its own current, and the nearest layers' heat."""
     stack = points.stack
     foils = [number for number, layer in enumerate(stack.layers) if layer.role in FOILS]
     foils.sort(key=lambda number: stack.layers[number].role != NEGATIVE_COLLECTOR)  # a separator goes with the larger
     nearest = np.array(foils)[np.abs(stack.layer[:, None] - foils).argmin(axis=1)]
-    conductance = thermal_conductivity * stack.weight[points.level] * points.spread(lambda a: points.areas[a.role])
-    parts = {"thermal_conductivity": conductance}
+    volume = (stack.weight * ~stack.in_cover)[points.level] * points.spread(lambda a: points.areas[a.role])
+    parts = {name: values[name] * volume for name in ("thermal_conductivity_y", "thermal_conductivity_z")}
+    conductance = parts["thermal_conductivity_z"]
     for layer in stack.layers:
         if "thermal_conductivity" in layer.material.temperature_factors:
             parts[f"{layer.role.name}.thermal_conductivity"] = conductance * (stack.tag[points.level] == layer.role.tag)
@@ -88,4 +90,4 @@ def sheet_properties(points: Points, thermal_conductivity: Array) -> dict[str, A
         for name, part in parts.items():
             total = np.where(beside >= 0, part[beside], 0).sum(axis=1)
             found[name][sheet] = total / points.areas[foil.role][points.columns[present]]
-    return found
+    return found | {"in_tab": values["in_tab"]}

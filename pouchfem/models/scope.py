@@ -38,6 +38,13 @@ def omissions(spec: Spec) -> Iterator[Omission]:
         yield Omission("ignores each [[variation]] that applies to chosen pairs", "variation")
     if one_column and any(variation.is_planar for variation in kept.variations):
         yield Omission("has one column, so it takes only the planar mean of each [[variation]]", "variation")
+    if spec.isothermal and (any(spec.covers) or spec.sensors):
+        yield Omission("is isothermal, so covers have no effect, and every sensor reads the one temperature")
+    elif spec.model in ("dfn", "dfncc") and any(sensor.lead is None for sensor in spec.sensors):
+        yield Omission("has one temperature in the plane, so it ignores the sensors' y and z")
+    through = (spec.model == "full" and geometry.pairs == 1) or (kept.geometry.resolve and geometry.pairs > 1)
+    if not through and any(not sensor.face and sensor.lead is None for sensor in spec.sensors):
+        yield Omission("does not resolve the stack's thickness, so a sensor's depth has little or no effect")
     if frozen := _frozen_laws(spec):
         yield Omission(f"takes {', '.join(frozen)} at the initial temperature in the plane", frozen[0])
     if spec.model in ("dfn", "dfncc") and not spec.isothermal and _cools_unevenly(spec):
@@ -69,7 +76,7 @@ def _representable(spec: Spec) -> Spec:
     if spec.model in ONE_COLUMN and geometry.pairs > 1 and geometry.resolve:
         geometry = replace(geometry, resolve=False)
         variations = tuple(variation for variation in variations if variation.pairs is None)
-    return replace(spec, geometry=geometry, variations=variations)
+    return replace(spec, geometry=geometry, variations=variations, covers=((), ()) if spec.isothermal else spec.covers)
 
 
 def _frozen_laws(spec: Spec) -> list[str]:
@@ -84,11 +91,15 @@ def _frozen_laws(spec: Spec) -> list[str]:
 
 
 def _cools_unevenly(spec: Spec) -> bool:
-    cooling, geometry = spec.cooling, spec.geometry
-    surfaces = [cooling.negative_face, cooling.positive_face, *cooling.edges.values()]
-    surfaces += [tab.cooling for tab in (*geometry.negative_tabs, *geometry.positive_tabs)]
+    cooling, surfaces = spec.cooling, spec.surfaces()
     values = {(surface.h.constant, surface.ambient.constant) for surface in surfaces}
-    return bool(cooling.patches) or len(values) > 1 or any(None in pair for pair in values)
+    return (
+        bool(cooling.patches)
+        or len(values) > 1
+        or any(
+            each.is_uneven if each.changing else None in (each.h.constant, each.ambient.constant) for each in surfaces
+        )
+    )
 
 
 def _biot(spec: Spec) -> float:

@@ -1,19 +1,26 @@
-"""Where a model keeps its temperatures, and the parts of its heat balance that lie outside the layers' equations."""
+"""Where a model keeps its temperatures, and the parts of its heat balance that lie outside the stack's equations."""
+
+from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 
-from pouchfem.arrays import Array
+from pouchfem.arrays import Array, Indices
 from pouchfem.case.spec import Spec
 from pouchfem.engine.domain import Domain, Places
+from pouchfem.engine.equations import Equations
 from pouchfem.engine.system import Linear, Workspace
-from pouchfem.geometry.layers import FOILS, POSITIVE_ELECTRODE
+from pouchfem.geometry.layers import FOILS, POSITIVE_ELECTRODE, Role
 from pouchfem.geometry.points import Points
-from pouchfem.geometry.surfaces import cooling_integrals
+from pouchfem.geometry.surfaces import exposed
+from pouchfem.models.cooling import Cooling
+from pouchfem.models.meshes import column_meshes, volume_meshes
 from pouchfem.models.properties import properties, sheet_properties
 from pouchfem.models.scope import has_planar_heat
-from pouchfem.models.unknowns import COLUMN_HEAT, PLANAR_TEMPERATURE, Unknowns
+from pouchfem.models.unknowns import COLUMN_HEAT, PLANAR_TEMPERATURE, Unknowns, planar_places
+from pouchfem.models.wires import Wires, resistors
 from pouchfem.physics.balances import TEMPERATURE
-from pouchfem.physics.circuit import CURRENT, resistor_equations
+from pouchfem.physics.circuit import CURRENT
 
 
 class Thermal:
@@ -22,57 +29,90 @@ class Thermal:
     def __init__(
         self, spec: Spec, points: Points, unknowns: Unknowns, workspace: Workspace, values: dict[str, Array]
     ) -> None:
-        self._workspace, self._initial = workspace, spec.initial_temperature
-        self._unknowns, self._isothermal, self.planar = unknowns, spec.isothermal, has_planar_heat(spec)
+        self._spec, self._workspace, self._unknowns, self.planar = spec, workspace, unknowns, has_planar_heat(spec)
         self.slots = unknowns.slots(TEMPERATURE)
         if self.planar:
             points = Points(points.plane, points.stack)
             values = properties(spec, points)
-            self.slots = unknowns.scalar(PLANAR_TEMPERATURE, points.columns[points.column])
-        self.points, self._conductivity = points, values["thermal_conductivity"]
+            self.slots = unknowns.scalar(PLANAR_TEMPERATURE, planar_places(points))
+        self.points, self._values = points, values
 
-        self.own, gather = np.unique(self.slots[points.owned], return_inverse=True)
-        """The rank's own temperatures. `volume` and `capacity` run over these."""
+        self.in_stack = points.owned & ~points.stack.in_cover[points.level]
+        """Which points are the rank's own, and lie in the cell itself."""
+        self.own, self.volume = self._by_slot(points.volume, self.in_stack)
+        """Their temperatures' slots, and the volume of each."""
+        self.wires = Wires(unknowns, points, self.slots)
+        storing, capacity = self._by_slot(points.volume * values["heat_capacity"], points.owned)
+        self.storing, self.capacity = np.append(storing, self.wires.slots), np.append(capacity, self.wires.capacity)
+        """Likewise for all that stores heat."""
 
-        def by_slot(values: Array) -> Array:
-            return np.bincount(gather, values[points.owned])
+        parts = [] if spec.isothermal else [p._replace(at=self.slots[p.at]) for p in exposed(spec, points)]
+        self.cooling = Cooling(spec, workspace, parts + ([] if spec.isothermal else self.wires.surfaces()))
 
-        self.volume, self.capacity = by_slot(points.volume), by_slot(points.volume * values["heat_capacity"])
-        cooling = cooling_integrals(spec, points).mapped(by_slot)
-        cooled = cooling.conductance > 0
-        self._cooling = cooling.mapped(lambda each: each[cooled])
-        self.cooled, self.conductance = self.own[cooled], self._cooling.conductance
-        self.coolant_heat = self._cooling.coolant_heat.copy()
-        """What the coolant would now bring in at the initial temperature, to each of the `cooled` slots."""
+    def _by_slot(self, amounts: Array, chosen: Indices) -> tuple[Indices, Array]:
+        slots, which = np.unique(self.slots[chosen], return_inverse=True)
+        return slots, np.bincount(which, amounts[chosen])
 
     def set_ambient(self, kelvin: float | None) -> None:
         """Until the next call, replace the case's general ambient, or an isothermal cell's temperature."""
-        workspace, excess = self._workspace, None if kelvin is None else kelvin - self._initial
-        if self._isothermal:
-            workspace.y.array[workspace.layout.held] = excess or 0
-        else:
-            self.coolant_heat[:] = self._cooling.heat_with_air(excess)
+        self.cooling.set_air(kelvin)
+        if self._spec.isothermal:
+            start = self._spec.initial_temperature
+            self._workspace.y.array[self._workspace.layout.held] = (kelvin or start) - start
+
+    def domains(self, equations: Mapping[Role, Equations]) -> list[Domain]:
+        """Of the covers, the surfaces and the wires. Every model with a plane of temperatures has whole covers."""
+        points, covers = self.points, [role for role in self.points.stack.roles if role.is_cover]
+        found = [*self.cooling.domains, *self.wires.domains(self._workspace)]
+        if not covers:
+            return found
+        one_column = len(points.owner) == 1
+        meshes = column_meshes(points, covers, self.slots[None]) if one_column else volume_meshes(points, covers)
+        for role in covers:
+            span = points.span[role]
+            places = Places(
+                slots={TEMPERATURE: self.slots[span]},
+                own=int(points.owned[span].sum()),
+                volume=points.volume[span],
+                given={name: values[span] for name, values in self._values.items()},
+            )
+            found.append(Domain(self._workspace, equations[role], places, meshes[role]))
+        return found
 
     def couple(self, linear: Linear) -> None:
-        """Add Newton cooling, and all of a planar heat balance that is linear."""
-        if not self._isothermal:
-            linear.couple(self.cooled, self.cooled, self.conductance)
-            linear.supply(self.cooled, self.coolant_heat)
+        """Add all that is linear."""
+        if self._spec.isothermal:
+            return
+        self.cooling.couple(linear)
+        self.wires.couple(linear)
+        self._cross_contacts(linear)
         if self.planar:
             self._conduct_in_plane(linear)
             self._hand_over(linear)
+
+    def _cross_contacts(self, linear: Linear) -> None:
+        """Between two layers that have a contact resistance, wherever both are present."""
+        points, layers = self.points, self.points.stack.layers
+        for before, after in pairwise(layers):
+            if after.gap:
+                at = points.at[: points.owned_columns, [before.levels[-1], after.levels[0]]]
+                area = np.minimum(points.areas[before.role], points.areas[after.role])[points.columns[: len(at)]]
+                inner, outer = self.slots[at[area > 0]].T
+                linear.join(inner, outer, area[area > 0] / after.gap)
 
     def _conduct_in_plane(self, linear: Linear) -> None:
         from pouchfem.models.conduction import Conduction  # here, as SciPy and DOLFINx are slow to load
 
         points, plane = self.points, self.points.plane
-        conductance = sheet_properties(points, self._conductivity)["thermal_conductivity"] * points.stack.copies
+        sheets = sheet_properties(points, self._values)
         for role in FOILS:
             span = points.span[role]
-            nodal = np.bincount(points.column[span], conductance[span], len(plane.nodes))
-            matrix = Conduction(plane, plane.within(role.regions), nodal).stiffness().tocoo()
+            along = (sheets[f"thermal_conductivity_{axis}"][span] * points.stack.copies for axis in "yz")
+            nodal = (np.bincount(points.column[span], each, len(plane.nodes)) for each in along)
+            matrix = Conduction(plane, plane.within(role.regions), *nodal).stiffness().tocoo()
             linear.couple(self.own[matrix.row], self.own[matrix.col], matrix.data)
-        linear.couple(self.own, self.own, rate=self.capacity)
+        slots, capacity = self._by_slot(points.volume * self._values["heat_capacity"], self.in_stack)
+        linear.couple(slots, slots, rate=capacity)
 
     def _hand_over(self, linear: Linear) -> None:
         """The column sits at the plane's mean temperature, and hands all its heat to the plane, evenly."""
@@ -82,11 +122,9 @@ class Thermal:
         linear.couple(heat, self.own, -shares)
         linear.couple([column, heat], [heat, column], 1)
 
-    def resistors(self, resistances: Array) -> Domain:
-        """The Joule heat of the cell's current in a resistance at each node of the plane."""
-        count = len(self.own)
-        slots = {TEMPERATURE: self.own, CURRENT: np.full(count, self._unknowns.scalar(CURRENT))}
-        given = {"resistance": resistances if self.planar else resistances.sum(keepdims=True)}
-        return Domain(
-            self._workspace, resistor_equations(), Places(slots=slots, own=count, volume=np.ones(count), given=given)
-        )
+    def foils(self, heating: Array, in_tabs: Array) -> Domain:
+        """The Joule heat of DFNCC's foils, given at each node of the plane, with the part that is in tabs."""
+        if not self.planar:
+            heating, in_tabs = heating.sum(keepdims=True), in_tabs.sum(keepdims=True)
+        currents = np.full(len(self.own), self._unknowns.scalar(CURRENT))
+        return resistors(self._workspace, self.own, currents, heating, in_tabs / np.maximum(heating, 1e-300))

@@ -10,9 +10,12 @@ from pouchfem.case.spec import Spec
 from pouchfem.engine.declarations import Variable
 from pouchfem.engine.equations import Equations
 from pouchfem.engine.layout import HELD, ZERO, Keys, Layout
-from pouchfem.geometry.layers import FOILS, Role, Stack
+from pouchfem.geometry.layers import COATED, FOILS, Role, Stack
+from pouchfem.geometry.leads import wires_of
 from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.points import Points
+from pouchfem.geometry.resolution import Resolution
+from pouchfem.geometry.surfaces import tabs_of
 from pouchfem.models.scope import ONE_COLUMN, has_planar_heat
 from pouchfem.physics.balances import FIELDS, SOLID_POTENTIAL, TEMPERATURE
 from pouchfem.physics.circuit import CAPACITY, CURRENT, ENERGY, VOLTAGE
@@ -25,7 +28,22 @@ TAB_CURRENT = replace(CURRENT, name="tab_current")
 COLUMN_VOLTAGE = replace(SOLID_POTENTIAL, name="column_voltage")
 COLUMN_HEAT = replace(CURRENT, name="column_heat")
 """Across a model's one column, and out of it."""
-SCALARS = (TAB_CURRENT, COLUMN_VOLTAGE, COLUMN_HEAT, VOLTAGE, CURRENT, CAPACITY, ENERGY)
+WIRE_CURRENT = replace(CURRENT, name="wire_current")
+WIRE_POTENTIAL = replace(SOLID_POTENTIAL, name="wire_potential")
+"""Through the weld and leads of each tab that has any, and at that tab's end."""
+LEAD_TEMPERATURE = replace(TEMPERATURE, name="lead_temperature")
+SCALARS = (
+    LEAD_TEMPERATURE,
+    TAB_CURRENT,
+    WIRE_CURRENT,
+    WIRE_POTENTIAL,
+    COLUMN_VOLTAGE,
+    COLUMN_HEAT,
+    VOLTAGE,
+    CURRENT,
+    CAPACITY,
+    ENERGY,
+)
 """These are all on rank 0, and come last."""
 
 
@@ -34,6 +52,8 @@ class Terminal:
     """One positive tab of one foil, on one rank: the keys of its current and its potentials, and their weights."""
 
     key: int
+    joined_to: int
+    """The key of the potential that their mean equals."""
     potentials: Indices
     shares: Array
 
@@ -47,9 +67,15 @@ class Unknowns:
     """
 
     def __init__(
-        self, comm: MPI.Intracomm, spec: Spec, points: Points, equations: Mapping[Role, Equations], radial_nodes: int
+        self,
+        comm: MPI.Intracomm,
+        spec: Spec,
+        points: Points,
+        equations: Mapping[Role, Equations],
+        resolution: Resolution,
     ) -> None:
-        self._spec, self._points, self._radial_nodes = spec, points, radial_nodes
+        self._spec, self._points, self._radial_nodes = spec, points, resolution.radial_nodes
+        self.wires = wires_of(spec, points.plane, resolution.lead_cells)
         self._states = {v: role for role, each in equations.items() for v in _solved(spec, each) if v not in FIELDS}
         self.keys = Keys([*FIELDS, *self._states, PLANAR_TEMPERATURE, *SCALARS])
         self.sheet_levels = np.array([foil.levels[0] for foil in points.stack.of(*FOILS)])
@@ -68,12 +94,23 @@ class Unknowns:
 
     def _field_keys(self, field: Variable, equations: Mapping[Role, Equations]) -> Indices:
         points, stack = self._points, self._points.stack
-        places = points.columns[points.column] * (stack.node[-1] + 1) + _nodes(self._spec, stack, field)[points.level]
-        keys = self.keys(field, places)
+        nodes = _nodes(self._spec, stack, field)[points.level]
+        if field == TEMPERATURE and stack.pairs > 1:
+            self._weld(nodes)
+        keys = self.keys(field, points.columns[points.column] * (stack.node[-1] + 1) + nodes)
         for role, span in points.span.items():
             if field not in _solved(self._spec, equations[role]):
                 keys[span] = HELD if field == TEMPERATURE else ZERO
         return keys
+
+    def _weld(self, nodes: Indices) -> None:
+        """Past its root, a welded tab has one temperature through all its foils."""
+        points, plane = self._points, self._points.plane
+        for role in FOILS:
+            welded = [number for number, tab in enumerate(tabs_of(self._spec, role)) if tab.welded]
+            in_block = plane.cells[(plane.regions == role.regions[-1]) & np.isin(plane.tabs, welded)]
+            chosen = np.isin(points.columns[points.column], np.setdiff1d(in_block, plane.cells[plane.within(COATED)]))
+            nodes[chosen] = points.stack.node[points.stack.of(role)[0].levels[0]]
 
     def _state_keys(self, variable: Variable, role: Role) -> Indices:
         """At each point; in a sphere, at its surface."""
@@ -92,23 +129,24 @@ class Unknowns:
         return self.keys(variable, surfaces + np.arange(1 - nodes, 1)[:, None])
 
     def _connect(self, potentials: Indices) -> list[Terminal]:
-        """Ground the negative tabs and join the positive ones to the bus, by changing keys in `potentials`."""
+        """Join each tab to its wire, or else to the ground or the bus, by changing keys in `potentials`."""
         spec, points, plane, stack = self._spec, self._points, self._points.plane, self._points.stack
         terminals: list[Terminal] = []
-        for contact in plane.contacts:
+        wired = {wire.number for wire in self.wires if spec.model not in ONE_COLUMN}
+        for number, contact in enumerate(plane.contacts):
+            bus = COLUMN_VOLTAGE if spec.model in ONE_COLUMN else VOLTAGE
+            end = int(
+                self.keys(WIRE_POTENTIAL, number) if number in wired else self.keys(bus) if contact.positive else ZERO
+            )
             shares = points.collect(np.arange(len(plane.nodes)), plane.contact_shares(contact))[points.columns]
             for foil in stack.of(FOILS[contact.positive]):
                 at = points.at[shares > 0][:, foil.levels]
-                if not contact.positive:
-                    potentials[np.isin(potentials, potentials[at])] = ZERO
-                elif spec.model in ONE_COLUMN:
-                    potentials[np.isin(potentials, potentials[at])] = self.keys(COLUMN_VOLTAGE)
-                elif spec.geometry.equipotential:
-                    potentials[np.isin(potentials, potentials[at])] = self.keys(VOLTAGE)
+                if not contact.positive or spec.model in ONE_COLUMN or spec.geometry.equipotential:
+                    potentials[np.isin(potentials, potentials[at])] = end
                 else:
                     weights = np.outer(shares[shares > 0], stack.weight[foil.levels] / foil.thickness)
                     key, own = int(self.keys(TAB_CURRENT, len(terminals))), points.owned[at]
-                    terminals.append(Terminal(key, potentials[at][own], weights[own]))
+                    terminals.append(Terminal(key, end, potentials[at][own], weights[own]))
         return terminals
 
     def _in_columns(self, keys: Indices) -> Mask:
@@ -124,19 +162,27 @@ class Unknowns:
         fields = fields[self._in_columns(fields)]
         on_sheets = np.isin(points.level, self.sheet_levels)
         coupled = [self._keys[field][on_sheets] for field in (SOLID_POTENTIAL, TEMPERATURE)]
+        coupled += [self._keys[TEMPERATURE][points.stack.in_cover[points.level]]]
         coupled += [terminal.potentials for terminal in self.terminals]
         is_coupled = np.isin(fields, distinct(np.concatenate(coupled)), assume_unique=True)
         return np.concatenate([*states, fields[~is_coupled]]), fields[is_coupled]
 
     def _scalar_keys(self) -> Indices:
-        keys = [terminal.key for terminal in self.terminals]
-        present = [COLUMN_VOLTAGE] if self._spec.model in ONE_COLUMN else []
-        if has_planar_heat(self._spec):
-            keys = self.keys(PLANAR_TEMPERATURE, np.arange(len(self._points.plane.nodes))).tolist() + keys
-            present.append(COLUMN_HEAT)
-        return np.array(
-            keys + [int(self.keys(variable)) for variable in (*present, VOLTAGE, CURRENT, CAPACITY, ENERGY)]
-        )
+        """In an order in which each has a pivot, once those before it are eliminated."""
+        spec, points = self._spec, self._points
+        one_column, wired = spec.model in ONE_COLUMN, np.array([wire.number for wire in self.wires], dtype=np.int64)
+        planar = distinct(planar_places(Points(points.plane, points.stack))) if has_planar_heat(spec) else wired[:0]
+        places = {
+            PLANAR_TEMPERATURE: planar,
+            LEAD_TEMPERATURE: np.arange(0 if spec.isothermal else sum(len(wire.places) for wire in self.wires)),
+            TAB_CURRENT: np.arange(len(self.terminals)),
+            WIRE_CURRENT: wired,
+            WIRE_POTENTIAL: wired[:0] if one_column else wired,
+            COLUMN_VOLTAGE: np.arange(int(one_column)),
+            COLUMN_HEAT: np.arange(int(has_planar_heat(spec))),
+            **dict.fromkeys((VOLTAGE, CURRENT, CAPACITY, ENERGY), np.arange(1)),
+        }
+        return np.concatenate([self.keys(variable, each) for variable, each in places.items()])
 
     def _ghosts(self, rank: int) -> tuple[Indices, Indices]:
         """The keys that other ranks own and this one needs, and their owners."""
@@ -174,6 +220,12 @@ class Unknowns:
         """The slot of one of SCALARS, or those of the planar temperatures."""
         return self.layout.slots(self.keys(variable, places))
 
+    def lead_slots(self, places: Indices) -> Indices:
+        """Of the temperatures of some of the leads' cells."""
+        return (
+            np.full(len(places), self.layout.held) if self._spec.isothermal else self.scalar(LEAD_TEMPERATURE, places)
+        )
+
     def named(self) -> dict[Variable, tuple[Indices, Indices]]:
         """The places and slots of the rank's own unknowns, for each variable."""
         places, which = self.keys.split(self.layout.keys[: self.layout.owned])
@@ -194,15 +246,22 @@ def _nodes(spec: Spec, stack: Stack, field: Variable) -> Indices:
         for foil in stack.of(*FOILS):
             nodes[stack.node[foil.levels]] = stack.node[foil.levels[0]]
     if spec.model != "full" and field == TEMPERATURE and stack.pairs == 1:
-        nodes[:] = 0
+        return 0 * stack.node if has_planar_heat(spec) else stack.lumped_node
     return nodes[stack.node]
+
+
+def planar_places(points: Points) -> Indices:
+    """Of PLANAR_TEMPERATURE at each point of the whole plane. The stack's come first, and are the plane's nodes."""
+    stack = points.stack
+    through = (stack.lumped_node - stack.node[~stack.in_cover][0]) % (stack.node[-1] + 1)
+    return through[points.level] * len(points.plane.nodes) + points.columns[points.column]
 
 
 def estimated_unknowns(
     spec: Spec, plane: Plane, stack: Stack, equations: Mapping[Role, Equations], radial_nodes: int
 ) -> int:
     """The number of unknowns, but for those that the tabs add or identify, without building them."""
-    total = len(plane.nodes) if has_planar_heat(spec) else 0
+    total = len(plane.nodes) * len(set(stack.lumped_node.tolist())) if has_planar_heat(spec) else 0
     columns = {role: len(distinct(plane.cells[plane.within(role.regions)])) for role in stack.roles}
     counted: dict[Variable, set[int]] = {field: set() for field in FIELDS}
     for role in sorted(stack.roles, key=columns.__getitem__, reverse=True):

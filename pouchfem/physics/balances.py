@@ -7,7 +7,7 @@ that leaves through a boundary (tab current, Newton cooling) is added by whoever
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from ufl import dot, grad
+from ufl import as_vector, dot, grad
 
 from pouchfem.constants import FARADAY
 from pouchfem.engine.declarations import Bound, Value, Variable
@@ -54,11 +54,17 @@ def ohmic_heat(current: Value, potential: Value) -> Value:
     return -dot(current, grad(potential))
 
 
+def report_metal_heat(equations: Equations, heat: Value) -> None:
+    """Joule heat in metal is the foils' or the tabs', by the share of each point that is `in_tab`."""
+    equations.report(outputs.heat_of("Foil").column, (1 - equations.local("in_tab")) * heat)
+    equations.report(outputs.heat_of("Tab").column, equations.local("in_tab") * heat)
+
+
 def layer_equations(name: str, material: Material, cell: Cell, start: Start) -> Equations:
     """The balances in one layer. Its effective properties are given later, point by point."""
     layer = _Layer(name, cell, start, porous=isinstance(material, Porous))
     if isinstance(material, Collector):
-        layer.conduct(layer.local("solid_conductivity") * layer.factor(material, "conductivity"))
+        layer.conduct(layer.local("solid_conductivity") * layer.factor(material, "conductivity"), is_foil=True)
     if isinstance(material, Electrode):
         layer.react(material)
         share = layer.solid_share(material) * layer.factor(material, "conductivity")
@@ -69,21 +75,25 @@ def layer_equations(name: str, material: Material, cell: Cell, start: Start) -> 
         layer.carry_ions(material)
         if cell.contact_resistance:
             layer.take_contact_heat(cell.contact_resistance)
-    conductivity = layer.local("thermal_conductivity") * layer.factor(material, "thermal_conductivity")
-    layer.heat_up(layer.local("heat_capacity"), conductivity, layer.stored_beyond(material))
+    axes = "xyz" if material.planar_conductivity else "xxx"
+    along = [
+        layer.local(f"thermal_conductivity_{axis}") * layer.factor(material, "thermal_conductivity") for axis in axes
+    ]
+    layer.heat_up(layer.local("heat_capacity"), along, layer.stored_beyond(material))
     return layer.equations.close()
 
 
 def sheet_equations(name: str, materials: Mapping[str, Material], cell: Cell, start: Start) -> Equations:
     """All that acts in the plane of a foil that is taken as a sheet: conduction of current, and of all layers' heat."""
     layer = _Layer(name, cell, start, porous=False)
-    layer.conduct(layer.local("solid_conductivity") * layer.factor(materials[name], "conductivity"))
-    conductance = layer.local("thermal_conductivity")
+    layer.conduct(layer.local("solid_conductivity") * layer.factor(materials[name], "conductivity"), is_foil=True)
+    gained = 0
     for other, material in materials.items():
         if "thermal_conductivity" in material.temperature_factors:
             part = layer.local(f"{other}.thermal_conductivity")
-            conductance += part * (layer.factor(material, "thermal_conductivity") - 1)
-    layer.heat_up(0, conductance, 0)
+            gained += part * (layer.factor(material, "thermal_conductivity") - 1)
+    axes = "yyz" if any(material.planar_conductivity for material in materials.values()) else "zzz"
+    layer.heat_up(0, [layer.local(f"thermal_conductivity_{axis}") + gained for axis in axes], 0)
     return layer.equations.close()
 
 
@@ -132,12 +142,18 @@ class _Layer:
         solid = 1 - self.local("porosity")
         return (1 - self._point.total(sums.PORE_VOLUME) / solid) ** self.equations.constant(electrode.solid_bruggeman)
 
-    def conduct(self, conductivity: Value) -> None:
+    def conduct(self, conductivity: Value, is_foil: bool = False) -> None:
         """dq/dt + div i_s = -J"""
         point, potential = self._point, self.equations.unknown(SOLID_POTENTIAL)
         current = solid_current(conductivity, potential)
         self.equations.balance(SOLID_POTENTIAL, point.total(sums.CHARGE), current, -point.total(sums.CURRENT))
-        point.heat("Ohmic", ohmic_heat(current, potential))
+        heat = ohmic_heat(current, potential)
+        if is_foil:
+            point.add(sums.HEAT, heat)
+            point.report(outputs.heat_of("Ohmic").field, heat)
+            report_metal_heat(self.equations, heat)
+        else:
+            point.heat("Ohmic", heat)
 
     def report_potential(self) -> None:
         """Of the solid, from the negative tab."""
@@ -188,7 +204,8 @@ class _Layer:
         self._point.report(outputs.FIRST_LAW_HEAT, -stored)
         return stored
 
-    def heat_up(self, capacity: Value, conductivity: Value, stored_beyond: Value) -> None:
-        """rho c_p dT/dt - div(lambda grad T) = the heats of every kind"""
+    def heat_up(self, capacity: Value, conductivities: list[Value], stored_beyond: Value) -> None:
+        """rho c_p dT/dt - div(lambda grad T) = the heats of every kind, with a lambda along each axis"""
         source = self._point.total(sums.HEAT) - stored_beyond
-        self.equations.balance(TEMPERATURE, capacity * self._rise, -conductivity * grad(self._rise), source)
+        flux = as_vector([-along * grad(self._rise)[axis] for axis, along in enumerate(conductivities)])
+        self.equations.balance(TEMPERATURE, capacity * self._rise, flux, source)

@@ -6,7 +6,7 @@ from pouchfem.arrays import Array
 from pouchfem.engine.declarations import Variable
 from pouchfem.engine.equations import Equations
 from pouchfem.physics import outputs
-from pouchfem.physics.balances import TEMPERATURE, Start
+from pouchfem.physics.balances import TEMPERATURE, Start, report_metal_heat
 from pouchfem.physics.point import CURRENT
 
 VOLTAGE = Variable("voltage", algebraic=True)
@@ -42,10 +42,10 @@ def load_equations(start: Start, contact_resistance: float, held: Mapping[str, A
 
 
 def resistor_equations() -> Equations:
-    """Each point is heated by the cell's current in its share of a `resistance`."""
+    """Each point is heated by a current in a `resistance`."""
     equations = Equations()
     equations.unknown(TEMPERATURE)
     heat = equations.local("resistance") * equations.unknown(CURRENT) ** 2
     equations.balance(TEMPERATURE, source=heat)
-    equations.report(outputs.heat_of("Ohmic").column, heat)
+    report_metal_heat(equations, heat)
     return equations.close()

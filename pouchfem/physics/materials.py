@@ -46,13 +46,21 @@ class Material:
         float,
         Parameter(
             Range("W/m/K", above=0),
-            "The same in every direction.",
+            "x is through the cell.",
+            by_axis=True,
             of=(ranges.T,),
             pybamm="{Layer} thermal conductivity [W.m-1.K-1]",
         ),
     ]
 
+    planar_conductivity: tuple[float, float] | None = None
+    """Thermal, along y and z, if `thermal_conductivity` holds only along x."""
     temperature_factors: Mapping[str, Law] = field(default_factory=dict)
+
+    @property
+    def thermal_conductivities(self) -> tuple[float, float, float]:
+        """Along x, y and z."""
+        return (self.thermal_conductivity, *(self.planar_conductivity or (self.thermal_conductivity,) * 2))
 
     @property
     def heat_capacity(self) -> float:

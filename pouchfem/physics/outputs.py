@@ -1,5 +1,6 @@
 """What the balance laws report of any cell. Mechanisms declare their own outputs."""
 
+import functools
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -35,13 +36,20 @@ COLLECTOR_POTENTIAL = {
 CURRENT_DENSITY = Output("Through-cell current density", "A.m-2", "total map", layer="positive_electrode")
 TEMPERATURE_MAP = Output("Temperature", "K", "mean map")
 ANODE_POTENTIAL_MAP = Output("Anode potential", "V", "least map", layer="negative_electrode")
-MAPS = (*COLLECTOR_POTENTIAL.values(), CURRENT_DENSITY, TEMPERATURE_MAP, ANODE_POTENTIAL_MAP)
+FACE_TEMPERATURES = tuple(Output(f"{side.capitalize()} face temperature", "K", "mean map") for side in SIDES)
+MAPS = (*COLLECTOR_POTENTIAL.values(), CURRENT_DENSITY, TEMPERATURE_MAP, ANODE_POTENTIAL_MAP, *FACE_TEMPERATURES)
 
 SOLID_POTENTIAL = Output("Solid potential", "V", "field")
 ELECTROLYTE_POTENTIAL = Output("Electrolyte potential", "V", "field")
 CONCENTRATION = Output("Electrolyte concentration", "mol.m-3", "field")
 ANODE_POTENTIAL = Output("Anode potential", "V", "field", layer="negative_electrode")
 TEMPERATURE = Output("Temperature", "K", "field")
+
+
+@functools.cache
+def temperature_at(sensor: str) -> Output:
+    """A sensor's column."""
+    return Output(f"Temperature at {sensor}", "K", "total")
 
 
 def in_each_electrode(name: str, unit: str, reduction: Reduction) -> dict[str, Output]:

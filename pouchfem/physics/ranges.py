@@ -19,3 +19,4 @@ C = Argument("c", "mol/m3", X_CONCENTRATION.span)
 
 OF_STOICHIOMETRY = (X_STOICHIOMETRY, T)
 OF_CONCENTRATION = (X_CONCENTRATION, T)
+OF_SURFACE = (Argument("y", "m", (-100, 100)), Argument("z", "m", (-100, 100)), Argument("t", "s", (0, 1e9)), T)

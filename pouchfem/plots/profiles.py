@@ -11,9 +11,9 @@ from pouchfem.geometry.layers import (
     PAIR,
 )
 from pouchfem.geometry.plane import Plane, Region
+from pouchfem.geometry.sampling import interpolation
 from pouchfem.plots import choices, style
 from pouchfem.plots.frames import Frames, Slab
-from pouchfem.results.sampling import interpolation
 from pouchfem.results.stored import StoredRun
 
 _TINTS = dict(zip(PAIR, ("#e8b98a", "#dbe6f7", "#ffffff", "#f9dedc", "#c4c4c4"), strict=True))

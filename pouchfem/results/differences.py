@@ -47,7 +47,10 @@ def values_of(result: StoredRun, name: str, points: Array) -> Array:
     if name == "voltage":
         return np.broadcast_to(voltage, (len(voltage), len(points)))
     values = result.sample(name, y=points[:, 0], z=points[:, 1])
-    return values - voltage if name == "positive_collector_potential" else values
+    if name != "positive_collector_potential":
+        return values
+    outside = result.summary["case"]["cell"].get("contact_resistance", 0) * result.timeseries["Current [A]"]
+    return values - voltage - outside[:, None]
 
 
 def electrode_nodes(plane: Plane) -> tuple[Indices, Array]:

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from pouchfem.arrays import Array
 from pouchfem.errors import InputError
 from pouchfem.geometry.plane import Plane
+from pouchfem.geometry.sampling import interpolation
 from pouchfem.names import suggest
 from pouchfem.results import folder as files
 from pouchfem.results.planar import regions_of
-from pouchfem.results.sampling import interpolation
 from pouchfem.results.series import read_plane, read_timeseries
 
 

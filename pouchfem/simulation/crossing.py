@@ -28,12 +28,12 @@ class Crossing:
         """Take a time step, no further than `limit`, and cut it short at the first ending within it."""
         time = self._stepper.step(limit)
         state = self._stepper.state
-        reading = self._probe.read(state)
+        reading = self._probe.read(state, time)
         self.history.add(time, reading)
         if met := [ending for ending in self._watched if ending.margin(reading) <= 0]:
             self.ending, time = self._first(met, time, reading)
             state = self._state_at(time)
-            reading = self._probe.read(state)
+            reading = self._probe.read(state, time)
         self.state, self.reading, self.before, self.now = state, reading, self.now, time
 
     def _first(self, met: list[Ending], end: float, last: Reading) -> tuple[Ending, float]:
@@ -41,7 +41,7 @@ class Crossing:
 
         def time_of(ending: Ending) -> float:
             def margin(time: float) -> float:
-                return ending.margin(self._probe.read(self._state_at(time)))
+                return ending.margin(self._probe.read(self._state_at(time), time))
 
             return first_zero(margin, self.now, end, ending.margin(self.reading), ending.margin(last))
 

@@ -20,6 +20,7 @@ from pouchfem.simulation.progress import Progress
 from pouchfem.simulation.recorder import Recorder
 from pouchfem.simulation.schedule import Schedule, Stretch, likely_durations
 from pouchfem.simulation.timetable import FRAMES, Timetable
+from pouchfem.simulation.weather import Turns
 from pouchfem.solver.mumps import FactorsFailed
 from pouchfem.solver.stepper import Stalled, Stepper, complaint
 
@@ -43,10 +44,13 @@ class Driver:
         self._model, self._stepper, self._probe = model, stepper, probe
         self._recorder, self._progress = recorder, progress
         self._protocol, self._output, self._position = model.spec.protocol, model.spec.output, position
+        model.origin = position.time
         self.state, self.reading = state, probe.read(state)
         self.ledger = Ledger(model, probe, position.totals)
         self._ranges = Ranges(probe.gauges.edges)
-        self._timetable = Timetable(self._output, sum(likely_durations(self._protocol, model.one_c)))
+        duration = sum(likely_durations(self._protocol, model.one_c))
+        self._timetable = Timetable(self._output, duration)
+        self._turns = Turns(model.spec, model.plane.nodes.mean(axis=0), 2 * duration)
         self._schedule = Schedule(model.spec, model.one_c, model.resolution.tolerance)
         self._saved = clock.monotonic()
 
@@ -109,6 +113,7 @@ class Driver:
     def _begin(self, step: Step, stretch: Stretch, begin: float) -> tuple[list[Ending], Ending | None]:
         """Apply a stretch's load, `begin` seconds into its step. Returns the endings to watch, and any that holds."""
         position, one_c = self._position, self._model.one_c
+        self._model.origin = position.time
         self._model.load.impose(stretch.control, lambda time: stretch.value(begin + time))
         with stage("Consistent start"):
             state = self._stepper.consistent(0, self.state.y)
@@ -140,7 +145,11 @@ class Driver:
         origin, ends_step = self._position.time, stretch.end == (step.duration or stretch.end)
         with stage("Time steps"):
             while True:
-                crossing.advance(self._landing(stretch, begin, origin, crossing.now))
+                landing, turn = (
+                    self._landing(stretch, begin, origin, crossing.now),
+                    self._turns.next_after(origin + crossing.now),
+                )
+                crossing.advance(turn - origin if turn - origin < landing - 1e-3 else landing)
                 arrived = crossing.now >= stretch.end - begin
                 self._accept(crossing, origin, closing=crossing.ending is not None or (arrived and ends_step))
                 self._progress.update(self._position.step, begin + crossing.now, self._position.time, self.reading)

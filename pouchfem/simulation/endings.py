@@ -75,7 +75,8 @@ _GAUGES = {
 
 
 def _excess(condition: Condition, origin: float, one_c: float, reading: Read) -> float:
-    measured = reading[_GAUGES[condition.quantity]] - origin
+    gauge = outputs.temperature_at(condition.sensor) if condition.sensor else _GAUGES[condition.quantity]
+    measured = reading[gauge] - origin
     return condition.excess(measured / one_c if condition.quantity == "c_rate" else measured)
 
 

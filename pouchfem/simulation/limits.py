@@ -39,7 +39,7 @@ def check_size(spec: Spec, plane: Plane, unknowns: int, radial_nodes: int, hosts
     duration, rows = sum(durations), float(np.divide(durations, periods).sum())
     if rows > MOST_ROWS:
         raise InputError(f"{spec.source}: output.interval: about {rows:.2g} rows is over the limit of {MOST_ROWS:,}")
-    planes = {"dfn": 0, "dfncc": 2, "dfncc-thermal": 3}.get(spec.model, len(maps_of(spec.cell)))
+    planes = {"dfn": 0, "dfncc": 2, "dfncc-thermal": 5}.get(spec.model, len(maps_of(spec.cell)))
     if (size := 8 * rows * planes * len(plane.nodes)) > max(shutil.disk_usage(folder).free, 1e9):
         raise InputError(f"{spec.source}: output.interval: about {rows:.2g} rows need {size / 1e9:.0f} GB of disk")
     if spec.output.fields and (frames := duration / (spec.output.field_interval or duration)) > MOST_FRAMES:

@@ -10,11 +10,14 @@ from pouchfem.results import folder as files
 from pouchfem.results.checkpoint import Position, read_position
 
 _MAY_CHANGE = ("protocol", "solver", "output", "format")
+_CONTACT = "cell.contact_resistance"
 
 
 def identity_of(spec: Spec) -> dict[str, Any]:
     """What a resumed case must share with the stored one."""
     case = _flat({key: value for key, value in spec.resolved.items() if key not in _MAY_CHANGE})
+    if not case.get(_CONTACT):
+        case.pop(_CONTACT, None)
     steps = []
     for step, blocks in zip(spec.protocol.steps, spec.protocol.blocks, strict=True):
         ends = "".join(f" {block.steps.start} {end.words}" for block in blocks for end in block.until)
@@ -52,6 +55,8 @@ def starting_position(folder: Path, spec: Spec, resume: bool, overwrite: bool) -
         for key in was | now
         if was.get(key) != now.get(key)
     ]
+    if _CONTACT in now and _CONTACT not in was:  # format 1 read none from a BPX file
+        problems.append(f"{spec.source}: {_CONTACT}: set it to 0 to go on as the run began")
     begun = position.step + (position.step_start is not None)
     if changed := [n for n in range(begun) if ours["steps"][n : n + 1] != theirs["steps"][n : n + 1]]:
         problems.append(

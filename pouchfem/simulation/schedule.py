@@ -10,10 +10,10 @@ from itertools import pairwise
 import numpy as np
 
 from pouchfem.arrays import Array
+from pouchfem.case.smoothing import FEWEST_ROWS, Leeway, smoothed
 from pouchfem.case.spec import Spec
 from pouchfem.case.steps import Control, Profile, Protocol, Step
 from pouchfem.geometry.resolution import through_cell_resistance
-from pouchfem.simulation.smoothing import FEWEST_ROWS, Leeway, smoothed
 
 DAY = 86400.0
 ABRUPT = 2.5

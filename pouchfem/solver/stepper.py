@@ -21,6 +21,8 @@ LOOSEST_NEWTON = 3e-5
 """The next steps extrapolate what Newton leaves, which must stay where the kinetics are linear."""
 CONSISTENT_SHARE = 0.01
 """Of the tolerance. What a start leaves counts as the error of the first step, however short that is."""
+FINEST_START = 1e-9
+"""A smaller tolerance than this may lie below a start's round-off."""
 FIRST_STEP = 1e-2
 SHORT_STEP = 1e-6
 PATIENCE = 200
@@ -107,7 +109,7 @@ class Stepper:
         """A state with its algebraic unknowns solved for."""
         self._from = (time, y.copy())
         self._between.array_w[:] = y
-        self._newton.ruler.allow(CONSISTENT_SHARE)
+        self._newton.ruler.allow(min(max(CONSISTENT_SHARE, FINEST_START / self._tolerance), 1))
         with _unwrapped():
             self._snes.solve(None, self._between)
         if self._snes.reason <= 0:

@@ -35,7 +35,7 @@ def test_built_in_laws_have_tables_that_match(name):
     cell = spec_of(pouchfem.Case(parameters=name, protocol={"steps": ["Rest for 1 second"]})).cell
     for part in (cell.electrolyte, *(electrode.mechanisms[0] for electrode in cell.electrodes)):
         for key, parameter in parameters_of(part).items():
-            if parameter.of:
+            if parameter.of and getattr(part, key):
                 law, x = getattr(part, key), PLACES * parameter.of[0].span[1]
                 assert tabulated(law, parameter.of), key
                 assert error(law, x, 311.0, parameter.of) < 1e-8, key

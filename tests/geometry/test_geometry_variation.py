@@ -7,9 +7,9 @@ from geometry_helpers import HEIGHT, ISOTHERMAL, ROOT, SLICE, WIDTH, case_of, fr
 import pouchfem
 from pouchfem.case import spec_of
 from pouchfem.geometry.layers import (
-    POSITIVE_ELECTRODE,
-    SEPARATOR,
+    stack_of,
 )
+from pouchfem.geometry.resolution import resolution_of
 from pouchfem.geometry.variation import varied
 
 ANODE = "Minimum anode potential [V]"
@@ -46,8 +46,9 @@ def test_the_mesh_resolves_a_small_patch_and_a_narrow_expression(outline):
     ]
     case = case_of(outline, {"variation": variations, "mesh.resolution": "normal"})
     spec, plane = spec_of(case), plane_of(case)
-    lost = ((0.5 - varied(spec, plane, POSITIVE_ELECTRODE, 0)["active_fraction"]) * plane.weights).sum() / 0.2
-    dry = ((1 - varied(spec, plane, SEPARATOR, 0)["porosity"]) * plane.weights).sum() / 0.5
+    _, _, separator, cathode, _ = stack_of(spec, resolution_of(spec)).layers
+    lost = ((0.5 - varied(spec, plane, cathode, 0)["active_fraction"]) * plane.weights).sum() / 0.2
+    dry = ((1 - varied(spec, plane, separator, 0)["porosity"]) * plane.weights).sum() / 0.5
     flat = outline is SLICE
     assert lost == pytest.approx(np.sqrt(np.pi) * 0.003 * WIDTH if flat else np.pi * 0.003**2, rel=0.02)
     assert dry == pytest.approx(0.004 * WIDTH if flat else np.pi * 0.002**2, rel=0.02)

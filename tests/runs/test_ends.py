@@ -91,7 +91,10 @@ def test_noise_is_smoothed_but_the_charge_and_a_pulse_are_kept(tmp_path):
     times = np.arange(1201) / 2
     amperes = 0.68 + 2e-4 * np.random.default_rng(1).standard_normal(len(times)) + 0.05 * (times == 300)
     steps = [f"Follow {log(tmp_path, 'Time [s],Current [A]', times, amperes)}"]
-    smooth, exact = (solve(tmp_path / str(every), steps, {"protocol.every_row": every}) for every in (False, True))
+    settings = {"solver.tolerance": 1e-5}
+    smooth, exact = (
+        solve(tmp_path / str(every), steps, settings | {"protocol.every_row": every}) for every in (False, True)
+    )
     assert smooth.summary["solver"]["steps"] < 200 and exact.summary["solver"]["steps"] > 1200
     assert smooth.timeseries["Current [A]"][30] == pytest.approx(amperes[600])
     assert exact.timeseries["Current [A]"] == pytest.approx(amperes[::20])

@@ -46,9 +46,12 @@ def mismatch(case, control="current", weights=(1, SHIFT)):
     round_off = 1e-6 * (abs(whole) @ (np.abs(y) + 1e-3 * scale)) + 1e-300
     for moving in groups:
         direction = scale * generator.uniform(-1, 1, size) * np.isin(np.arange(size), moving)
-        changes = [np.outer(weights, step * direction) for step in (STEP, -STEP)]
-        moved = [model.residual(0, *(np.array([y, rates]) + change)).copy() for change in changes]
-        error = np.abs((moved[0] - moved[1]) / (2 * STEP) - matrix @ direction)
+        errors = []
+        for step in (STEP, STEP / 30):  # the shorter is for a point that lies beside a kink
+            changes = [np.outer(weights, each * direction) for each in (step, -step)]
+            moved = [model.residual(0, *(np.array([y, rates]) + change)).copy() for change in changes]
+            errors.append(np.abs((moved[0] - moved[1]) / (2 * step) - matrix @ direction))
+        error = np.minimum(*errors)
         terms = abs(matrix) @ np.abs(direction)
         for rows in groups:  # a slope may pass through zero in some rows
             worst = (error / (np.maximum(terms, np.median(terms[rows]) / 10) + round_off))[rows].max(initial=worst)

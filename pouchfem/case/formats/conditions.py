@@ -1,6 +1,7 @@
 """The conditions that end a step or a block, such as "3.2 v", "the anode reaches 0 v" or "80% soc"."""
 
 import re
+from dataclasses import replace
 from typing import Any, Literal
 
 from pouchfem.case.formats import amounts, units
@@ -11,15 +12,19 @@ type Drive = Literal["discharge", "charge", "hold", "rest", "follow"]
 """What a step does to the cell: `hold` is at a voltage, and `follow` may do anything."""
 
 _SOC = "soc|state of charge"
-_CONDITION = re.compile(
-    rf"(?:the )?(?:(anode|voltage|current|temperature|{_SOC})(?: potential)? ?)?"
-    r"(reaches|is(?! above| below)|(?:falls|drops|is) (?:to|below)|(?:rises|is) (?:to|above)|exceeds|[<>]=?)?"
-    rf" ?(.*?)(?: ?({_SOC}))?"
+_RELATION = r"reaches|is(?! above| below)|(?:falls|drops|is) (?:to|below)|(?:rises|is) (?:to|above)|exceeds|[<>]=?"
+_SUBJECT = rf"anode|voltage|current|temperature|{_SOC}"
+_CONDITION = re.compile(rf"(?:the )?(?:({_SUBJECT})(?: potential)? ?)?({_RELATION})? ?(.*?)(?: ?({_SOC}))?")
+_AT_SENSOR = re.compile(
+    rf"(?:the )?+(?:temperature at |sensor |(?!(?:{_SUBJECT})(?: potential)? ?(?:{_RELATION})))"
+    rf"([a-z][a-z0-9 _-]*?)(?: | ?(?=[<>]))((?:{_RELATION}).*)"
 )
 
 
 def parse_condition(clause: str, drive: Drive, fixed_current: bool = False) -> Condition:
     """Read one, in lower case."""
+    if at_sensor := _AT_SENSOR.fullmatch(clause):
+        return replace(parse_condition(f"temperature {at_sensor[2]}", drive), sensor=at_sensor[1])
     match = _CONDITION.fullmatch(clause)
     assert match is not None
     quantity, value = _quantity(match[4] or match[1], match[3])

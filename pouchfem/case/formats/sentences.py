@@ -12,7 +12,7 @@ from pouchfem.case.steps import Condition, Control
 from pouchfem.names import suggest
 
 _VERBS = ("Discharge", "Charge", "Hold", "Rest", "Follow")
-_CLAUSE = re.compile(r",?\s*\b((?:or )?(?:for|until)|or|at)\b\s*")
+_CLAUSE = re.compile(r",?\s*\b((?:or )?(?:for|until)|or|(?<!temperature )at)\b\s*")
 _FOLLOW = re.compile(
     r"""(?:"([^"]+)"|'([^']+)'|(.+?\.\w+|\S+))(?:\s+as\s+(current|power|c-rate|voltage))?"""
     r"(,?\s+(?:for|until|at)\b.*)?",

@@ -17,6 +17,8 @@ from pouchfem.case.report import Refusal, Report, printable, show
 
 _STARTS = frozenset("0123456789#")
 _X = re.compile(r"x|c|c ?e|sto|theta|.*(stoich|concentration|lithiation).*")
+_X_IN = {"s": re.compile(r"x|t|.*time.*"), "K": re.compile(r"x|t|.*temp.*")}
+"""What a table's x is called, where its unit tells what it is."""
 _DELIMIT = "put tabs or commas between the columns"
 _ENDS_IN_A_UNIT = re.compile(r".*(?:[\])]|/\S+)")
 
@@ -173,7 +175,8 @@ def read_curve(path: Path, x_unit: str, y_unit: str, key: str, report: Report) -
     for column, index, base in zip(columns, x + y, (x_unit, y_unit), strict=True):
         word = _unit_of(headers.get(index, ""), base)
         if unit := units.find_unit(word, base):
-            column *= units.conversion(unit, base)[0]
+            scale, offset = units.conversion(unit, base)
+            column[:] = column * scale + offset
         elif word:
             known = ", ".join(units.units_of(base)) if base else "parts of 1, or %"
             raise Refusal(f"{table.name}: the column {show(headers[index])} must be in {known}")
@@ -181,7 +184,7 @@ def read_curve(path: Path, x_unit: str, y_unit: str, key: str, report: Report) -
 
 
 def _names_x(header: str, base: str) -> bool:
-    return bool(_X.fullmatch(split_header(header, (base,))[0]))
+    return bool(_X_IN.get(base, _X).fullmatch(split_header(header, (base,))[0]))
 
 
 def _unit_of(header: str, base: str) -> str:

@@ -33,6 +33,7 @@ UNITS: dict[str, dict[str, float]] = {
     "J/mol": {"J/mol": 1, "kJ/mol": 1e3, "eV": 96485.33212331001},
     "kg/m3": {"kg/m3": 1, "g/cm3": 1e3},
     "J/kg/K": {"J/kg/K": 1, "kJ/kg/K": 1e3, "J/g/K": 1e3},
+    "m2 K/W": {"m2 K/W": 1, "cm2 K/W": 1e-4, "mm2 K/W": 1e-6},
     "W/m/K": {"W/m/K": 1},
     "W/m2/K": {"W/m2/K": 1, "kW/m2/K": 1e3},
 }

@@ -51,7 +51,7 @@ def build_cell(values: Tree, given: Tree, parameters: Tree, area: float | None, 
     parts = {"electrolyte": _filled(DECLARING["electrolyte"][0], values["electrolyte"])}
     for name in LAYERS:
         acting = {"mechanisms": mechanisms[name]} if name in ELECTRODES else {}
-        parts[name] = _layer(name, values[name], values["initial"]["temperature"], **acting)
+        parts[name] = layer_of(DECLARING[name][0], values[name], values["initial"]["temperature"], **acting)
     with report.at("initial.voltage" if "voltage" in values["initial"] else "parameters"):
         cell = _settled(_filled(Cell, values["cell"], **parts), materials, values, given, parameters, report)
         _check_polarity(cell, values["initial"]["temperature"], report)
@@ -78,9 +78,11 @@ def _filled(declaring: Any, table: Tree, **others: Any) -> Any:
     return declaring(**{name: v.law if isinstance(v, Formula) else v for name, v in found.items()}, **others)
 
 
-def _layer(name: str, table: Tree, temperature: float, **others: Any) -> Any:
+def layer_of(declaring: Any, table: Tree, temperature: float, **others: Any) -> Any:
     """Each of its laws of temperature becomes a number and, if it varies, a factor."""
-    declaring, numbers, factors = DECLARING[name][0], {}, {}
+    numbers, factors = {}, {}
+    if isinstance(axes := table["thermal_conductivity"], dict):
+        numbers["thermal_conductivity"], others["planar_conductivity"] = axes["x"], (axes["y"], axes["z"])
     for key in parameters_of(declaring):
         if isinstance(formula := table.get(key), Formula):
             numbers[key] = float(formula.sample(np.array([temperature]))[0])

@@ -34,13 +34,15 @@ def raise_doubts(given: Tree, isothermal: bool, cell: Cell, geometry: Geometry, 
     if isothermal:
         if set(cooling) - {"ambient"} or (cooling and "temperature" in given.get("initial", {})):
             report.notice("cooling", "an isothermal cell ignores it, and stays at its initial temperature")
-    elif geometry.pairs > 1 and any(tab.length for tab in (*geometry.negative_tabs, *geometry.positive_tabs)):
+    elif geometry.pairs > 1 and any(
+        tab.length and not tab.welded for tab in (*geometry.negative_tabs, *geometry.positive_tabs)
+    ):
         own = any("cooling" in tab for name in ("negative_tab", "positive_tab") for tab in given.get(name, ()))
         if not own and not {"tabs", "negative_tab", "positive_tab"} & set(cooling):
             report.notice(
                 "cooling.tabs",
                 f"it is not set, so both faces of all {geometry.pairs + 1} foils' tabs are cooled like the rest; "
-                "tabs that are welded into a block lose far less heat",
+                "tabs that are one block, with welded = true, lose far less heat",
             )
 
 

@@ -1,18 +1,16 @@
 """What varies over the plane: cooling and local variation."""
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from pouchfem.arrays import Array
 from pouchfem.case import polygons
-from pouchfem.case.keys import EDGES
 from pouchfem.case.laws import Formula
 from pouchfem.case.report import Refusal, Report, Tree
 from pouchfem.case.resolve.outline import Outline
 from pouchfem.case.resolve.tabs import OUTWARD
-from pouchfem.case.shape import CooledPatch, Cooling, Disc, Patch, Point, Rectangle, Surface
+from pouchfem.case.shape import Disc, Patch, Point, Rectangle
 
 _FAR = 1e3
 """Metres: the reach of a patch that is open along y or z, when the outline is not known."""
@@ -113,34 +111,3 @@ class Sampler:
         if self.outline.is_slice and (isinstance(patch, Disc) or patch.y[0] > 0 or patch.y[1] < self.high[0]):
             self.report.notice(key, "a slice takes the patch where it crosses y = width / 2, across the whole width")
         return patch
-
-    def surface(self, points: tuple[Array, Array], *tables: Tree | None) -> Surface:
-        """The cooling at `points`, from the most general table to the most particular."""
-        merged = {name: formula for table in tables for name, formula in (table or {}).items()}
-        self.check(merged["h"], points)
-        self.check(merged["ambient"], points)
-        own_coolant = any("ambient" in (table or {}) for table in tables[1:])
-        return Surface(merged["h"].law, merged["ambient"].law, in_open_air=not own_coolant)
-
-
-def build_cooling(table: Tree, sampler: Sampler, area_factor: float, report: Report) -> Cooling:
-    """The cooling of faces and edges."""
-    face = sampler.points()
-    faces = {name: sampler.surface(face, table, table.get(name)) for name in ("negative_face", "positive_face")}
-    for name in ("left_edge", "right_edge"):
-        if sampler.outline.is_slice and name in table:
-            report.notice(f"cooling.{name}", "is ignored: a slice loses no heat through its left and right edges")
-    patches = []
-    for number, entry in enumerate(table.get("patch", []), 1):
-        key = f"cooling.patch[{number}]"
-        with report.at(key):
-            patch = sampler.patch(entry, key)
-            if patch is None or not {"h", "ambient"} & set(entry):
-                raise Refusal("needs a place (y and z, or centre and radius), and h or ambient")
-            surface = sampler.surface(sampler.points(patch), table, table.get(entry["face"]), entry)
-            patches.append(CooledPatch(entry["face"], patch, surface))
-    edges: Any = {
-        edge: sampler.surface(sampler.edge_points(edge), table, table.get("edges"), table.get(f"{edge}_edge"))
-        for edge in EDGES
-    }
-    return Cooling(**faces, edges=edges, patches=tuple(patches), area_factor=area_factor)

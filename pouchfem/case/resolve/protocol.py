@@ -11,6 +11,7 @@ from pouchfem.case.formats.text import Located, digest
 from pouchfem.case.keys import FOLLOWED_QUANTITIES
 from pouchfem.case.report import Refusal, Report, Tree, show
 from pouchfem.case.steps import Block, Condition, Control, Profile, Protocol, Request, Step
+from pouchfem.names import suggest
 
 _NOISE = 0.02
 """Volts by which a measured voltage may pass the limits."""
@@ -28,7 +29,7 @@ def build_protocol(values: Tree, report: Report) -> Protocol | None:
     if (count := _count(table)) > limits.STEPS:
         report.problem("protocol.steps", f"the repeats make {count:,} steps, and the limit is {limits.STEPS:,}")
         return None
-    steps, blocks = _Reader(table, window, values["thermal"] == "isothermal", report).block(table, "protocol")
+    steps, blocks = _Reader(values, window, report).block(table, "protocol")
     _check_output(steps, values["output"], report)
     hottest, start = table.get("temperature_limit"), values["initial"].get("temperature")
     if hottest and start and hottest <= start:
@@ -70,8 +71,11 @@ def _check_output(steps: list[Step], output: Tree, report: Report) -> None:
 class _Reader:
     """Reads each distinct sentence, and each followed file, once."""
 
-    def __init__(self, table: Tree, window: list[float] | None, isothermal: bool, report: Report) -> None:
-        self.window, self.isothermal, self.report = window, isothermal, report
+    def __init__(self, values: Tree, window: list[float] | None, report: Report) -> None:
+        table, self.window, self.report = values["protocol"], window, report
+        self.isothermal = values["thermal"] == "isothermal"
+        names = (" ".join(entry.get("name", "").split()) for entry in values.get("sensor", []))
+        self.sensors = {name.lower(): name for name in names}
         self.sign = 1 if table["discharge_sign"] == "positive" else -1
         self.every_row = table.get("every_row", False)
         self.steps: dict[tuple[str, Path], Step | None] = {}
@@ -93,7 +97,7 @@ class _Reader:
         blocks = [_moved(block, turn * len(steps)) for turn in range(repeat if blocks else 0) for block in blocks]
         if "until" in table:
             with self.report.at(f"{key}.until"):
-                blocks.insert(0, Block(range(repeat * len(steps)), parse_ends(table["until"])))
+                blocks.insert(0, Block(range(repeat * len(steps)), self.sensed(parse_ends(table["until"]))))
         return steps * repeat, blocks
 
     def entry(self, entry: Located | Tree, key: str) -> Step | None:
@@ -132,7 +136,7 @@ class _Reader:
         return self.step(f"Follow {table['follow']}", sentence, request, key)
 
     def step(self, text: str, sentence: Sentence, request: Request, key: str) -> Step:
-        sentence = self.checked(sentence, key)
+        sentence = self.checked(replace(sentence, until=self.sensed(sentence.until)), key)
         control, duration = sentence.control, sentence.duration
         value: Any = sentence.value
         fingerprint = repr(value)
@@ -157,6 +161,14 @@ class _Reader:
             period=sentence.period,
             digest=digest(control, fingerprint, repr(duration), *ends, *ambient),
         )
+
+    def sensed(self, conditions: tuple[Condition, ...]) -> tuple[Condition, ...]:
+        """With their sensors' names as the case spells them."""
+        for name in (each.sensor for each in conditions):
+            if name and name not in self.sensors:
+                advice = suggest(name, self.sensors.values()) if self.sensors else "the case has no [[sensor]]"
+                raise Refusal(f"there is no sensor {show(name)}; {advice}")
+        return tuple(replace(each, sensor=self.sensors[each.sensor]) if each.sensor else each for each in conditions)
 
     def check_followed(self, control: Control, profile: Profile, duration: float | None, key: str) -> None:
         if duration is not None and duration > profile.times[-1]:

@@ -13,6 +13,7 @@ from pouchfem.engine.declarations import Argument
 from pouchfem.physics.ranges import X_CONCENTRATION, X_STOICHIOMETRY, C, T
 
 _GRID = np.linspace(0.002, 0.998, 167)
+_WARMING = np.array([0, 10])
 _POSSIBLE = {
     X_STOICHIOMETRY: _GRID,
     X_CONCENTRATION: 4000 * _GRID,
@@ -25,7 +26,7 @@ _POSSIBLE = {
 def check_laws(values: Tree, materials: dict[str, Tree], report: Report) -> None:
     """A law that leaves its bounds is a problem, and a table that ends too soon gets a notice."""
     salt = values["electrolyte"]["initial_concentration"] * np.linspace(0.1, 2, 201)
-    visited = {X_CONCENTRATION: salt, C: salt[::20], T: values["initial"]["temperature"] + np.array([0, 10])}
+    visited = {X_CONCENTRATION: salt, C: salt[::20], T: values["initial"]["temperature"] + _WARMING}
     for key, table in ({name: values[name] for name in ("electrolyte", *LAYERS)} | materials).items():
         low, high = table.get("minimum_stoichiometry", 0.05), table.get("maximum_stoichiometry", 0.95)
         ends = (low, table.get("initial_stoichiometry", low), high)
@@ -45,6 +46,13 @@ def _check_branch_order(table: Tree, visited: dict[Argument, Array], key: str, r
             report.notice(
                 f"{key}.ocp_lithiation", "it lies above ocp_delithiation, so a cycle gains energy; are they swapped?"
             )
+
+
+def check_temperature_laws(table: Tree, temperature: float, key: str, report: Report) -> None:
+    """Likewise, of a table whose laws are of nothing else."""
+    for name, formula in table.items():
+        if isinstance(formula, Formula):
+            _check(formula, {T: temperature + _WARMING}, f"{key}.{name}", report)
 
 
 def _check(formula: Formula, visited: dict[Argument, Array], key: str, report: Report) -> None:

@@ -1,24 +1,28 @@
 """Resolves a whole case. A check is skipped when what it rests on is already known to be wrong."""
 
-from dataclasses import fields
+from contextlib import suppress
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from pouchfem.case.keys import CASE, FORMAT
-from pouchfem.case.laws import Formula
-from pouchfem.case.report import Report, Tree, show
+from pouchfem.case.laws import PLACE, Formula
+from pouchfem.case.report import Refusal, Report, Tree, show
 from pouchfem.case.resolve.cell import build_cell
 from pouchfem.case.resolve.doubts import doubt_cut_offs, raise_doubts
 from pouchfem.case.resolve.external_surface import area_factor
 from pouchfem.case.resolve.outline import Outline, as_points, build_outline
+from pouchfem.case.resolve.packaging import build_covers, build_leads, build_sensors
 from pouchfem.case.resolve.parameters import load_parameters, tab_shares
-from pouchfem.case.resolve.plane import Sampler, build_cooling
+from pouchfem.case.resolve.plane import Sampler
 from pouchfem.case.resolve.protocol import build_protocol
+from pouchfem.case.resolve.surfaces import Surfaces, at_the_start, build_cooling
 from pouchfem.case.resolve.tabs import place_tabs
 from pouchfem.case.resolve.variations import build_variations
 from pouchfem.case.shape import Geometry, Tab
 from pouchfem.case.spec import MeshSettings, OutputSettings, SolverSettings, Spec
+from pouchfem.engine.declarations import Law
 from pouchfem.errors import InputError
 
 _TABS = ("negative_tab", "positive_tab")
@@ -40,6 +44,8 @@ def resolve(tables: Tree, source: str) -> Spec:
     values = _merge(_merge(CASE.defaults(), inherited), given)
     parts = _build_hardware(values, given, parameters, report) if parameters else {}
     protocol = build_protocol(values, report)
+    if (surfaces := parts.pop("surfaces", None)) and protocol:
+        surfaces.check_over(protocol, values["initial"]["temperature"], report)
     if not report.problems:
         raise_doubts(given, values["thermal"] == "isothermal", parts["cell"], parts["geometry"], report)
         if "lumped" in parameters:  # a BPX file
@@ -74,14 +80,23 @@ def _build_hardware(values: Tree, given: Tree, parameters: Tree, report: Report)
     parts: Tree = {}
     outline = build_outline(values["geometry"], given.get("geometry", {}), report) if report.sound("geometry") else None
     ambient = given.get("cooling", {}).get("ambient")
+    if ambient and ambient.kind.of != PLACE:
+        law = at_the_start(ambient)
+        if not {"y", "z"} & ambient.uses:
+            with suppress(Refusal):
+                law = Law.of(float(ambient.sample(*np.zeros((3, 1)))[0]))
+        ambient = replace(ambient, law=law, unguarded=None, kind=replace(ambient.kind, of=PLACE))
     start = ambient and ambient.law.constant
     if outline:
         sampler = Sampler(outline, values["geometry"]["overhang"], report)
-        parts["geometry"] = _build_geometry(values, parameters, sampler, report)
+        parts["surfaces"] = surfaces = Surfaces(sampler, values["protocol"].get("every_row", False))
+        parts["geometry"] = _build_geometry(values, parameters, surfaces, report)
+        if parts["geometry"] and report.sound("sensor"):
+            parts["sensors"] = build_sensors(values.get("sensor", []), parts["geometry"], report)
         if report.sound("cooling"):
             stated = parameters.get("lumped", {}).get("surface")
             factor = area_factor(stated, outline, values, given, report)
-            parts["cooling"] = build_cooling(values["cooling"], sampler, factor, report)
+            parts["cooling"] = build_cooling(values["cooling"], surfaces, factor, report)
         _check_area(outline, parameters, report)
         if ambient and (sampled := sampler.check(ambient, sampler.points())) is not None:
             start = float(f"{sampled.mean():.12g}")
@@ -91,13 +106,14 @@ def _build_hardware(values: Tree, given: Tree, parameters: Tree, report: Report)
         values["initial"]["temperature"] = start or 298.15
         report.default("initial.temperature", start, "the ambient temperature")
     parts["cell"] = build_cell(values, given, parameters, outline.area if outline else None, report)
+    parts["covers"] = build_covers(values, report)
     if outline and report.sound("variation"):
         parts["variations"] = build_variations(values, parts["cell"], sampler, report)
     return parts
 
 
-def _build_geometry(values: Tree, parameters: Tree, sampler: Sampler, report: Report) -> Geometry | None:
-    outline = sampler.outline
+def _build_geometry(values: Tree, parameters: Tree, surfaces: Surfaces, report: Report) -> Geometry | None:
+    outline = surfaces.sampler.outline
     tabs: dict[str, list[Tab]] = {}
     for name in _TABS:
         entries = values.setdefault(name, [{}])
@@ -115,9 +131,8 @@ def _build_geometry(values: Tree, parameters: Tree, sampler: Sampler, report: Re
         cooling = values["cooling"]
         general = (cooling, cooling.get("tabs"), cooling.get(name))
         for entry, pair in zip(entries, ends, strict=True):
-            edge, length = entry["edge"], entry["length"]
-            surface = sampler.surface(sampler.tab_points(edge, pair, length), *general, entry.get("cooling"))
-            tabs.setdefault(name, []).append(Tab(edge=edge, ends=pair, length=length, cooling=surface))
+            with report.at(name):
+                tabs.setdefault(name, []).append(_tab(entry, pair, surfaces, general))
     conditions = {entry["condition"] for entry in values["positive_tab"] if "condition" in entry}
     if len(conditions) > 1:
         report.problem("positive_tab.condition", "must be the same for all the positive tabs")
@@ -142,6 +157,19 @@ def _build_geometry(values: Tree, parameters: Tree, sampler: Sampler, report: Re
         equipotential=condition == "equipotential",
         pairs=values["stack"]["pairs"],
         resolve=values["stack"]["resolve"],
+    )
+
+
+def _tab(entry: Tree, ends: Any, surfaces: Surfaces, general: tuple[Tree | None, ...]) -> Tab:
+    points = surfaces.sampler.tab_points(entry["edge"], ends, entry["length"])
+    return Tab(
+        edge=entry["edge"],
+        ends=ends,
+        length=entry["length"],
+        cooling=surfaces(points, *general, entry.get("cooling")),
+        welded=entry.get("welded", False),
+        resistance=entry.get("resistance", 0.0),
+        leads=build_leads(entry, surfaces, points, *general),
     )
 
 

@@ -22,12 +22,17 @@ def interpolation(plane: Plane, cells: Indices, points: Array) -> tuple[Indices,
         reference = _reference(corners[cell], some[point, 0])
         inside = (np.abs(reference - 0.5) <= 0.5 + _SLACK).all(axis=1)
         point, cell, r = start + point[inside], cell[inside], reference[inside]
-        basis = np.stack([(1 - r) * (1 - 2 * r), 4 * r * (1 - r), r * (2 * r - 1)], axis=2)
+        basis = quadratic_weights(r)
         nodes[point] = plane.cells[cells[cell]]
         weights[point] = (
             basis[:, 0] if plane.dimension == 1 else (basis[:, 1, :, None] * basis[:, 0, None]).reshape(-1, 9)
         )
     return nodes, weights
+
+
+def quadratic_weights(r: Array) -> Array:
+    """Of an element's three nodes, on a last axis, at a share of its length."""
+    return np.stack([(1 - r) * (1 - 2 * r), 4 * r * (1 - r), r * (2 * r - 1)], axis=-1)
 
 
 def _reference(cells: Array, points: Array) -> Array:

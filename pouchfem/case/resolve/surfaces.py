@@ -1,0 +1,137 @@
+"""From the tables of [cooling] to `Surface`s."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pouchfem.arrays import Array
+from pouchfem.case.keys import EDGES, FACES, SURFACE_KEYS
+from pouchfem.case.laws import PLACE, Formula
+from pouchfem.case.report import Refusal, Report, Tree
+from pouchfem.case.resolve.plane import Sampler
+from pouchfem.case.shape import CooledPatch, Cooling, Surface
+from pouchfem.case.smoothing import Leeway, smoothed
+from pouchfem.case.steps import Protocol
+from pouchfem.engine.declarations import Law
+from pouchfem.physics.cooling import Changing, Film
+
+_TIMES = np.append(0, np.geomspace(1, 1e5, 21))
+"""A callable is known by its values at these."""
+NOISE = Leeway(value=0.03, integral=0.2)
+"""By how many K, and K s, a logged ambient may be moved to spare the time steps its noise."""
+
+
+class Surfaces:
+    """Makes surfaces, and keeps their laws of time to be checked once the protocol is known."""
+
+    def __init__(self, sampler: Sampler, every_row: bool) -> None:
+        self.sampler, self._every_row = sampler, every_row
+        self._quietened: dict[int, Formula] = {}
+        self._changing: dict[int, tuple[Formula, Array, Array]] = {}
+
+    def __call__(self, points: tuple[Array, Array], *tables: Tree | None) -> Surface:
+        """The cooling at `points`, from the most general table to the most particular."""
+        merged = {name: table[name] for table in tables for name in SURFACE_KEYS if table and name in table}
+        h, ambient = merged["h"], merged["ambient"]
+        for formula in (h, ambient):
+            self._check(formula, points)
+        own_coolant = any("ambient" in (table or {}) for table in tables[1:])
+        film = Film(merged.get("resistance", 0.0), in_open_air=not own_coolant)
+        if h.kind.of == ambient.kind.of == PLACE and not merged.get("emissivity"):
+            return Surface(h.law, ambient.law, film)
+
+        if ambient.knots is not None and not self._every_row:
+            ambient = self._quietened.get(id(ambient)) or self._quietened.setdefault(id(ambient), _quiet(ambient))
+        timed = [each for each in (h, ambient) if each.kind.of != PLACE and "t" in each.uses]
+        knots = [each.knots for each in timed if each.knots is not None]
+        laws = Changing(
+            _of_all(h),
+            _of_all(ambient),
+            merged.get("emissivity", 0.0),
+            np.unique(np.concatenate([np.empty(0), *knots])) if len(knots) == len(timed) else None,
+        )
+        at_start = at_the_start(ambient)
+        h_at_start = Law(lambda y, z: laws.h(y, z, 0 * y, at_start(y, z) + 0 * y), h.law.constant)
+        return Surface(h_at_start, at_start, film, laws, is_uneven=bool({"y", "z"} & (h.uses | ambient.uses)))
+
+    def _check(self, formula: Formula, points: tuple[Array, Array]) -> None:
+        if formula.kind.of == PLACE:
+            self.sampler.check(formula, points)
+            return
+        y, z = (each[:: max(1, len(each) // 12)] for each in points)
+        self._changing.setdefault(id(formula), (formula, y, z))
+        with suppress(Refusal):
+            formula.sample(*_grid(formula, y, z, _TIMES, 298.15))
+
+    def check_over(self, protocol: Protocol, start: float, report: Report) -> None:
+        """Refuse a law that leaves its bounds, or a table that ends, within the time that a run is meant to last."""
+        certain = sum(
+            s.duration or 0 for s, b in zip(protocol.steps, protocol.blocks, strict=True) if not s.until and not b
+        )
+        longest = sum(step.duration or math.inf for step in protocol.steps)
+        for formula, y, z in self._changing.values():
+            if formula.knots is None:
+                if not (self.sampler.outline.file and {"y", "z"} & formula.uses):
+                    formula.check(
+                        _grid(formula, y, z, np.linspace(0, longest if longest < math.inf else certain, 201), start),
+                        report,
+                    )
+                continue
+            (_, key), first, last = formula.origin, formula.knots[0], formula.knots[-1]
+            formula.check([0 * formula.knots, 0 * formula.knots, formula.knots, start + 0 * formula.knots], report)
+            if last < certain * (1 - 1e-9):
+                report.problem(
+                    key, f"the table ends at {last:g} s, before the protocol, which lasts at least {certain:g} s"
+                )
+            elif last < longest:
+                report.notice(key, f"the table ends at {last:g} s; if the run lasts longer, its last value holds")
+            if first > 0:
+                report.notice(key, f"the table begins at {first:g} s of the run; until then its first value holds")
+
+
+def _quiet(table: Formula) -> Formula:
+    assert table.knots is not None
+    times, values = smoothed(table.knots, table.law(0, 0, table.knots), NOISE)
+    return replace(table, law=Law(lambda _y, _z, t: np.interp(t, times, values)), knots=times)
+
+
+def _grid(formula: Formula, y: Array, z: Array, times: Array, temperature: float) -> list[Array]:
+    grid = np.broadcast_arrays(y, z, times[:, None], temperature + np.array([0, 10, 40])[:, None, None])
+    return list(grid[: len(formula.kind.of)])
+
+
+def _of_all(formula: Formula) -> Law:
+    """As a law of (y, z, t, T)."""
+    law, count = formula.law, len(formula.kind.of)
+    return Law(lambda *at: law(*at[:count]), law.constant)
+
+
+def at_the_start(ambient: Formula) -> Law:
+    """An ambient as a law of (y, z)."""
+    return ambient.law if ambient.kind.of == PLACE else Law(lambda y, z: ambient.law(y, z, 0 * y))
+
+
+def build_cooling(table: Tree, surface: Surfaces, area_factor: float, report: Report) -> Cooling:
+    """The cooling of faces and edges."""
+    sampler = surface.sampler
+    face = sampler.points()
+    faces = {name: surface(face, table, table.get(name)) for name in FACES}
+    for name in ("left_edge", "right_edge"):
+        if sampler.outline.is_slice and name in table:
+            report.notice(f"cooling.{name}", "is ignored: a slice loses no heat through its left and right edges")
+    patches = []
+    for number, entry in enumerate(table.get("patch", []), 1):
+        key = f"cooling.patch[{number}]"
+        with report.at(key):
+            patch = sampler.patch(entry, key)
+            if patch is None or set(SURFACE_KEYS).isdisjoint(entry):
+                raise Refusal("needs a place (y and z, or centre and radius), and h or ambient")
+            cooled = surface(sampler.points(patch), table, table.get(entry["face"]), entry)
+            patches.append(CooledPatch(entry["face"], patch, cooled))
+    edges: Any = {
+        edge: surface(sampler.edge_points(edge), table, table.get("edges"), table.get(f"{edge}_edge")) for edge in EDGES
+    }
+    return Cooling(**faces, edges=edges, patches=tuple(patches), area_factor=area_factor)

@@ -1,0 +1,83 @@
+"""The welds and leads of a cell's tabs, as chains of finite volumes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pouchfem.arrays import Array, Indices
+from pouchfem.case.shape import Tab
+from pouchfem.case.spec import Spec
+from pouchfem.geometry.plane import Contact, Plane
+from pouchfem.geometry.surfaces import Exposed
+
+
+@dataclass(frozen=True)
+class Wire:
+    """What joins one tab to the cell's terminal. Arrays run over its leads' cells, from the weld outwards."""
+
+    number: int
+    """Of its contact in the plane."""
+    contact: Contact
+    tab: Tab
+    cells_in_lead: int
+    first: int
+    """The place of its first cell among those of all wires."""
+    centre: Array
+    """The (y, z) of its contact."""
+
+    def _each(self, name: str) -> Array:
+        return np.repeat([getattr(lead, name) for lead in self.tab.leads], self.cells_in_lead).astype(float)
+
+    @cached_property
+    def places(self) -> Indices:
+        """Among the cells of all wires."""
+        return self.first + np.arange(self.cells_in_lead * len(self.tab.leads))
+
+    @cached_property
+    def lengths(self) -> Array:
+        """Of each cell."""
+        return self._each("length") / self.cells_in_lead
+
+    @property
+    def resistances(self) -> Array:
+        """Ohm"""
+        return self._each("resistance") / self.cells_in_lead
+
+    @property
+    def capacities(self) -> Array:
+        """J/K"""
+        return self._each("density") * self._each("specific_heat") * self._each("section") * self.lengths
+
+    @cached_property
+    def _half_resistances(self) -> Array:
+        return self.lengths / 2 / (self._each("thermal_conductivity") * self._each("section"))
+
+    @property
+    def conductances(self) -> Array:
+        """W/K, to each cell's middle from that of the one before, or from the tab."""
+        return 1 / (self._half_resistances + np.append(0, self._half_resistances[:-1]))
+
+    def surfaces(self) -> list[Exposed]:
+        """Each lead's sides, and the last one's end, at their cells' `places`."""
+        name, found = f"{'positive' if self.contact.positive else 'negative'}_lead", []
+        for lead, at in zip(self.tab.leads, self.places.reshape(-1, self.cells_in_lead), strict=True):
+            sides = np.full(len(at), 2 * (lead.width + lead.thickness) * lead.length / len(at))
+            found.append(Exposed(name, lead.cooling, at, sides, np.tile(self.centre, (len(at), 1))))
+        if self.tab.leads and (end := (last := self.tab.leads[-1]).end_cooling):
+            inside = end.film.resistance + self._half_resistances[-1] * last.section
+            found.append(
+                Exposed(name, end.behind(inside), self.places[-1:], np.array([last.section]), self.centre[None])
+            )
+        return found
+
+
+def wires_of(spec: Spec, plane: Plane, cells_in_lead: int) -> list[Wire]:
+    """For each tab that has a weld's resistance or a lead."""
+    wires: list[Wire] = []
+    for number, contact in enumerate(plane.contacts):
+        tab = spec.geometry.tabs(contact.positive)[contact.tab]
+        if tab.series_resistance:
+            first, centre = sum(len(wire.places) for wire in wires), plane.contact_shares(contact) @ plane.nodes
+            wires.append(Wire(number, contact, tab, cells_in_lead, first, centre))
+    return wires

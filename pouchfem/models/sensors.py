@@ -1,0 +1,33 @@
+"""What each sensor reads, as a weighted sum of some of a rank's temperatures."""
+
+import numpy as np
+
+from pouchfem.arrays import Array, Indices
+from pouchfem.case.shape import Sensor
+from pouchfem.geometry.sensors import stencil_of
+from pouchfem.models.model import Model
+
+
+def sensed(model: Model, sensor: Sensor) -> tuple[Indices, Array]:
+    """Slots and weights. Summed over all ranks, they give the rise since the start."""
+    if sensor.lead is not None:
+        return _on_lead(model, sensor)
+    points = model.thermal.points
+    stencil = stencil_of(model.spec, model.plane, model.stack, sensor)
+    columns = points.local_column(stencil.nodes)
+    own = (columns >= 0) & (columns < points.owned_columns)
+    at = points.at[columns[own]][:, stencil.levels]
+    return model.thermal.slots[at].ravel(), np.outer(stencil.node_weights[own], stencil.level_weights).ravel()
+
+
+def _on_lead(model: Model, sensor: Sensor) -> tuple[Indices, Array]:
+    """On the line through the middles of the two nearest cells of its lead."""
+    wire = next(w for w in model.unknowns.wires if (w.contact.positive, w.contact.tab) == sensor.lead)
+    ends = np.cumsum(wire.lengths)
+    middles, cell = ends - wire.lengths / 2, min(int(np.searchsorted(ends, sensor.along)), len(ends) - 1)
+    lead_start = cell - cell % wire.cells_in_lead
+    first = int(np.clip(cell - (sensor.along < middles[cell]), lead_start, lead_start + wire.cells_in_lead - 2))
+    share = (sensor.along - middles[first]) / wire.lengths[first]
+    return model.unknowns.lead_slots(wire.places[first : first + 2]), np.array([1 - share, share]) * (
+        model.comm.rank == 0
+    )

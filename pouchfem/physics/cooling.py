@@ -1,0 +1,63 @@
+"""Cooling that is not linear, or not steady: laws of time and of the surface's temperature, and radiation."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pouchfem.arrays import Array
+from pouchfem.constants import STEFAN_BOLTZMANN
+from pouchfem.engine.declarations import Law, Output, Value
+from pouchfem.engine.equations import Equations
+from pouchfem.physics import ranges
+from pouchfem.physics.balances import TEMPERATURE
+
+
+@dataclass(frozen=True)
+class Changing:
+    """A surface's h and ambient as laws of (y, z, t, T), and its emissivity."""
+
+    h: Law
+    ambient: Law
+    emissivity: float
+    knots: Array | None
+    """The times of its tables' rows; None if an expression of time has no such times."""
+
+
+class Surroundings:
+    """Arrays of one number, which a run changes as it goes."""
+
+    def __init__(self) -> None:
+        self.time = np.zeros(1)
+        self.air, self.air_is_set = np.zeros(1), np.zeros(1)
+        """The temperature that a step gives the open air; and 1 while it does, or else 0."""
+
+
+class Film(NamedTuple):
+    """What lies between the cell and its cooling."""
+
+    resistance: float
+    in_open_air: bool
+
+
+def in_series(h: Value, resistance: Value) -> Value:
+    """The coefficient of cooling through a film."""
+    return h / (1 + h * resistance)
+
+
+def surface_equations(laws: Changing, film: Film, around: Surroundings, start: float, output: Output) -> Equations:
+    """q = h (T - T_a) + emissivity sigma (T^4 - T_a^4). Each point's volume is its area."""
+    equations = Equations()
+    temperature = equations.constant(start) + equations.unknown(TEMPERATURE)
+    at = (equations.local("y"), equations.local("z"), equations.constant(around.time), temperature)
+    convection, ambient = (equations.law(law, ranges.OF_SURFACE, *at) for law in (laws.h, laws.ambient))
+    replaced = equations.constant(float(film.in_open_air)) * equations.constant(around.air_is_set)
+    ambient += replaced * (equations.constant(around.air) - ambient)
+
+    radiation = (
+        equations.constant(laws.emissivity * STEFAN_BOLTZMANN) * (temperature**2 + ambient**2) * (temperature + ambient)
+    )
+    loss = in_series(convection + radiation, equations.constant(film.resistance)) * (temperature - ambient)
+    equations.balance(TEMPERATURE, source=-loss)
+    equations.report(output, loss)
+    return equations.close()
