@@ -29,6 +29,12 @@ class Result(StoredRun):
 
         return self._plot(path, draw_timeseries)
 
+    def plot_heat(self, *, path: File | None = None) -> "Figure":
+        """The heat made, by kind; the heat that leaves, by surface; and the sensors."""
+        from pouchfem.plots.heat import draw_heat
+
+        return self._plot(path, draw_heat)
+
     def plot_map(self, name: str | None = None, *, time: float | None = None, path: File | None = None) -> "Figure":
         """A planar quantity, or all of them, over the cell's face; for a slice, over z and time."""
         from pouchfem.plots.maps import draw_maps

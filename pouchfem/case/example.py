@@ -1,4 +1,4 @@
-"""The example case that `pouchfem init` writes."""
+"""The example cases that `pouchfem init` writes."""
 
 _TEMPLATE = """\
 # The 207 mm x 137 mm pouch cell of Timms et al. (2021), discharged at 3C.
@@ -64,6 +64,127 @@ fields = true               # files for ParaView
 """
 
 
-def template() -> str:
-    """A commented case: the paper's cell in 3D, on a coarse mesh, with fields for ParaView."""
-    return _TEMPLATE
+_PACKAGED = """\
+# A 17 A.h NMC pouch cell as it is tested: lying on a cold plate, under foam, with bus bars on its tabs.
+# The chemistry is that of Chen et al. (2020); the packaging is typical. docs/packaging.md explains each part.
+format = 1
+model = "potential-pair"    # or full, dfncc-thermal, dfncc, dfn
+parameters = "chen2020"
+
+[geometry]
+width = "100 mm"
+height = "150 mm"
+
+[stack]
+pairs = 24
+# resolve = true            # mesh every pair, for the fall in temperature through the stack
+
+[negative_tab]
+centre = "25 mm"
+width = "30 mm"
+length = "8 mm"
+welded = true               # the foils' tabs are one block
+resistance = "0.05 mOhm"    # of the weld
+
+[[negative_tab.lead]]       # nickel-plated copper
+length = "25 mm"
+width = "30 mm"
+thickness = "0.2 mm"
+conductivity = 5.5e7
+thermal_conductivity = 380
+density = 8900
+specific_heat = 390
+
+[[negative_tab.lead]]       # a copper bus bar
+{bar}
+
+[positive_tab]
+centre = "75 mm"
+width = "30 mm"
+length = "8 mm"
+welded = true
+resistance = "0.08 mOhm"
+
+[[positive_tab.lead]]       # aluminium
+length = "25 mm"
+width = "30 mm"
+thickness = "0.3 mm"
+conductivity = 3.5e7
+thermal_conductivity = 230
+density = 2700
+specific_heat = 900
+
+[[positive_tab.lead]]
+{bar}
+
+[[negative_cover]]          # covers go from the stack outwards
+{film}
+
+[[negative_cover]]          # a gap pad, which lies on the cold plate
+thickness = "1 mm"
+density = 2800
+specific_heat = 1000
+thermal_conductivity = 2
+contact_resistance = 2e-4   # m2 K/W, on its inner side
+
+[[positive_cover]]
+{film}
+
+[[positive_cover]]          # foam
+thickness = "3 mm"
+density = 240
+specific_heat = 1500
+thermal_conductivity = 0.06
+
+[cooling]
+ambient = "25 degC"
+h = "4 + 1.5 * abs(T - 298.15) ** 0.25"     # natural convection
+emissivity = 0.3
+edges = {{ resistance = 2e-3 }}               # the film and the gap inside it
+negative_face = {{ h = 400, ambient = "20 degC", emissivity = 0 }}
+
+[[sensor]]
+name = "top"
+face = "positive_face"
+y = "50 mm"
+z = "75 mm"
+
+[[sensor]]
+name = "core"
+depth = 0.5
+y = "50 mm"
+z = "130 mm"
+
+[[sensor]]
+name = "positive lead"
+lead = "positive"
+along = "5 mm"
+
+[initial]
+soc = 1.0
+
+[protocol]
+steps = ["Discharge at 2C until 2.8 V or core reaches 55 degC", "Rest for 10 minutes"]
+
+[mesh]
+resolution = "coarse"       # or normal, fine
+""".format(
+    bar="""\
+length = "60 mm"
+width = "30 mm"
+thickness = "2 mm"
+conductivity = 5.8e7
+thermal_conductivity = 400
+density = 8960
+specific_heat = 385""",
+    film="""\
+thickness = "150 um"        # the pouch, whose aluminium conducts along it
+density = 1500
+specific_heat = 1400
+thermal_conductivity = { x = 0.3, y = 60, z = 60 }""",
+)
+
+
+def template(packaged: bool = False) -> str:
+    """A commented case on a coarse mesh, with fields for ParaView: the paper's cell, or a `packaged` stack."""
+    return _PACKAGED if packaged else _TEMPLATE

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pouchfem.case import limits
+from pouchfem.case.formats.pybamm_values import is_parameter_values
 from pouchfem.case.kinds import Choice, Either, Flag, Integer, Kind, ListOf, Number, Table, Text
 from pouchfem.case.laws import PLACE_AND_DEPTH, ByAxis, LawKind
 from pouchfem.case.report import Report, Tree
@@ -397,6 +398,15 @@ _INITIAL = Table(
     doc="The uniform state of rest that a run starts from.",
 )
 
+
+@dataclass(frozen=True)
+class _Parameters(Text):
+    """In Python, it may also be a `pybamm.ParameterValues`."""
+
+    def read(self, value: Any, key: str, report: Report) -> Any:
+        return value if is_parameter_values(value) else super().read(value, key, report)
+
+
 CASE = Table(
     {
         "format": Integer(1, FORMAT, doc="The version of this file format.", default=FORMAT),
@@ -406,7 +416,7 @@ CASE = Table(
             doc="Whether temperature is solved for, or stays at the initial one.",
             default="coupled",
         ),
-        "parameters": Text(
+        "parameters": _Parameters(
             "name or file name", doc="A [built-in set, a BPX file or `pybamm:NAME`](parameters.md); required."
         ),
         "geometry": _GEOMETRY,

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pouchfem.case import limits
+from pouchfem.case.formats.pybamm_values import is_parameter_values
 from pouchfem.case.formats.text import Located, locate
 from pouchfem.case.report import Refusal, Report, Tree, printable, show
 from pouchfem.errors import InputError
@@ -49,6 +50,8 @@ def anchor(tree: Any, folder: Path) -> Any:
             raise Refusal(f"it nests more than {limits.NESTING} deep or has more than {limits.VALUES:,} values")
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
+        if is_parameter_values(value):
+            return value.copy()
         if isinstance(value, Mapping):
             return {str(key): copy(entry, depth + 1) for key, entry in value.items() if entry is not None}
         if isinstance(value, list | tuple | range):

@@ -47,6 +47,9 @@ def parser() -> argparse.ArgumentParser:
 
     sub = command("init", "write a commented example case")
     sub.add_argument("name", type=Path, metavar="NAME", help="the file to write; .toml is added if it is missing")
+    sub.add_argument(
+        "--packaged", action="store_true", help="a stack in its pouch on a cold plate, with leads and sensors"
+    )
 
     sub = command("check", "validate a case, and estimate which reduced model is enough, without time stepping", True)
     sub.add_argument(

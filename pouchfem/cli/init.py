@@ -15,7 +15,7 @@ def main(options: Namespace) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as file:
-            file.write(template())
+            file.write(template(options.packaged))
     except OSError as error:
         raise InputError(f"{path}: the example cannot be written: {error.strerror}") from None
     print(f"Wrote {path}. Run it with: pouchfem run {path} -o out")

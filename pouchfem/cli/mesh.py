@@ -6,13 +6,15 @@ from pouchfem.case import Case, parse_overrides, spec_of
 from pouchfem.cli.ranks import is_root
 from pouchfem.errors import InputError
 from pouchfem.geometry.build import build_plane
+from pouchfem.geometry.fittings import fittings_of
 from pouchfem.geometry.layers import (
     stack_of,
 )
+from pouchfem.geometry.leads import wires_of
 from pouchfem.geometry.loading import require_gmsh
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.resolution import resolution_of
-from pouchfem.results.vtk import Piece
+from pouchfem.results.vtk import fittings_grid, layered_grid
 
 
 def main(options: Namespace) -> None:
@@ -27,16 +29,24 @@ def main(options: Namespace) -> None:
     resolution = resolution_of(spec)
     plane = build_plane(spec, resolution)
     points = Points(plane, stack_of(spec, resolution))
+    fittings = fittings_of(spec, plane, points.stack, wires_of(spec, plane, resolution.lead_cells))
+    beside = path.with_name(f"{path.stem}-fittings.vtu")
+    if fittings and path.suffix == ".vtu" and beside.exists() and not options.overwrite:
+        raise InputError(f"{beside}: it exists; give --overwrite or another name")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         if path.suffix == ".vtu":
-            Piece(points).write(path, {})
+            layered_grid(points).write(path, {})
+            if fittings:
+                fittings_grid(fittings).write(beside, {})
         else:
             require_gmsh()
             from pouchfem.geometry.export import write_msh
 
-            write_msh(points, path)
+            write_msh(points, fittings, [sensor.name for sensor in spec.sensors], path)
     except OSError as error:
         raise InputError(f"{path}: the mesh cannot be written: {error.strerror}") from None
     counts = f"{len(plane.nodes):,} columns, {len(points.stack.layers)} layers, {len(points.volume_cells()):,} cells"
     print(f"Wrote {path}: {counts}")
+    if fittings and path.suffix == ".vtu":
+        print(f"Wrote {beside}: the leads and sensors")

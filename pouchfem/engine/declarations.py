@@ -45,6 +45,8 @@ class Argument:
     name: str
     unit: str
     span: tuple[float, float]
+    narrower: tuple[tuple[float, float], ...] = ()
+    """To try in turn for a law of two arguments that no table holds over the span, as near a pole of its fit."""
 
 
 @dataclass(frozen=True)

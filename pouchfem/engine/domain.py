@@ -26,6 +26,8 @@ class Places:
     """Of each variable at each point; of a sphere, at its surface."""
     interiors: Mapping[Variable, Indices] = field(default_factory=dict)
     """Of each sphere, as (nodes, own points)."""
+    oversampling: int = 1
+    """Of the spheres' quadrature."""
     own: int
     volume: Array
     """That each point stands for; 0 for ghosts."""
@@ -46,7 +48,9 @@ class Domain:
         self._arrays |= {profile.mean: self._new() for profile in equations.profiles.values()}
         self._pointwise = Pointwise(equations, self._arrays, places.volume.shape, workspace.tables)
         self._spheres = {
-            variable: Spheres(workspace, equations, variable, places.interiors[variable], self._arrays)
+            variable: Spheres(
+                workspace, equations, variable, places.interiors[variable], self._arrays, places.oversampling
+            )
             for variable in equations.profiles
         }
 

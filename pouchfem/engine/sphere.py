@@ -16,14 +16,17 @@ from pouchfem.engine.system import Derivative, Triplets, Workspace
 class Sphere:
     """The unit sphere. The last node is on the surface, and the weights give the volume average."""
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, oversampling: int = 1) -> None:
+        """The flux is integrated on `oversampling` times as many points as there are nodes; with 1, on the nodes."""
         self.nodes, self.weights = _radau(count)
         gaps = self.nodes[:, None] - self.nodes + np.eye(count)
         products = gaps.prod(axis=1)
-        self.slope = products[:, None] / products / gaps - np.eye(count)
-        """From values at the nodes to their slopes in (r / R)^2."""
-        self.slope -= np.diag(self.slope.sum(axis=1))
-        self.divergence = self.slope.T * (4 * self.nodes * self.weights)
+        slope = products[:, None] / products / gaps - np.eye(count)
+        points, weights = _radau(oversampling * count)
+        self.value = np.eye(count) if oversampling == 1 else _lagrange(self.nodes, points)
+        self.slope = self.value @ (slope - np.diag(slope.sum(axis=1)))
+        """From values at the nodes to those at the points, and to the slopes in (r / R)^2 there."""
+        self.divergence = self.slope.T * (4 * points * weights)
         """From diffusivity times slope to the weak form of -div(diffusivity grad u)."""
 
 
@@ -40,21 +43,28 @@ class Spheres:
         variable: Variable,
         slots: Indices,
         arrays: Mapping[Symbol, Array],
+        oversampling: int,
     ) -> None:
-        self._sphere, self._slots, self._profile = Sphere(len(slots)), slots, equations.profiles[variable]
+        self._sphere, self._slots, self._profile = Sphere(len(slots), oversampling), slots, equations.profiles[variable]
         first = int(slots.min(initial=len(workspace.layout)))
         self._values, self._rates, self._residual = (
             vector.array[first : first + slots.size].reshape(slots.shape)
             for vector in (workspace.y, workspace.rates, workspace.residual)
         )
-        self._slopes = np.zeros(slots.shape)
+        self._slopes = np.zeros((oversampling * len(slots), slots.shape[1]))
+        self._inside = self._values if oversampling == 1 else np.zeros_like(self._slopes)
         self._diffusivity = equations.diffusivities[variable]
         self._flux = self._diffusivity * self._profile.slope
-        own = {self._profile.inside: self._values, self._profile.rate: self._rates, self._profile.slope: self._slopes}
-        self._pointwise = Pointwise(equations, {**arrays, **own}, slots.shape, workspace.tables)
+        own = {self._profile.inside: self._inside, self._profile.rate: self._inside, self._profile.slope: self._slopes}
+        self._pointwise = Pointwise(equations, {**arrays, **own}, self._slopes.shape, workspace.tables)
 
     def _take_slopes(self) -> list[Call]:
-        return [multiply(self._slopes, self._sphere.slope, self._values)]
+        calls = [multiply(self._slopes, self._sphere.slope, self._values)]
+        return (
+            calls
+            if self._inside is self._values
+            else [*calls, multiply(self._inside, self._sphere.value, self._values)]
+        )
 
     def mean(self, into: Array) -> list[Call]:
         """Calls that write each sphere's mean."""
@@ -62,7 +72,7 @@ class Spheres:
 
     def residual(self) -> list[Call]:
         """Calls that add the term to the workspace's residual."""
-        flux = np.zeros(self._slots.shape)
+        flux = np.zeros_like(self._slopes)
         return [
             *self._take_slopes(),
             *self._pointwise.values([self._flux], [flux]),
@@ -81,12 +91,13 @@ class Spheres:
             (profile.rate, {profile.rate: by_rate}),
             *((self._flux, direction) for direction, _ in others),
         ]
-        slopes = np.zeros((len(wanted), nodes, count))
+        slopes = np.zeros((len(wanted), *self._slopes.shape))
         calls = [*self._take_slopes(), *self._pointwise.slopes(wanted, list(slopes))]
 
-        same = np.eye(nodes)
-        pairs = ((sphere.divergence, sphere.slope), (sphere.divergence, same), (np.diag(sphere.weights), same))
-        chain = np.hstack([np.einsum("iq,qj->ijq", *pair).reshape(-1, nodes) for pair in pairs])
+        first = np.eye(len(self._slopes), nodes)  # the slope in the rate is the same at every point
+        storage = (sphere.weights[:, None] * first.T, first)
+        pairs = ((sphere.divergence, sphere.slope), (sphere.divergence, sphere.value), storage)
+        chain = np.hstack([np.einsum("iq,qj->ijq", *pair).reshape(nodes**2, -1) for pair in pairs])
         blocks = np.zeros((nodes, nodes, count))
         calls += [multiply(blocks, chain, slopes)]
         parts = [Triplets(self._slots[:, None], self._slots[None], blocks)]
@@ -95,6 +106,12 @@ class Spheres:
             calls += [multiply(values, sphere.divergence, slope)]
             parts.append(Triplets(self._slots, slots[:count], values))
         return Derivative(calls, parts)
+
+
+def _lagrange(nodes: Array, points: Array) -> Array:
+    """Each node's polynomial at each point."""
+    basis = np.polynomial.legendre.legvander
+    return basis(2 * points - 1, len(nodes) - 1) @ np.linalg.inv(basis(2 * nodes - 1, len(nodes) - 1))
 
 
 def _radau(count: int) -> tuple[Array, Array]:

@@ -5,7 +5,8 @@ called, and its slopes are differences.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from pouchfem.engine.separation import scattered
 ACCURACY = 1e-9
 """Relative to the law's size; near a zero, to a thousandth of its typical size."""
 MOST_INTERVALS = 100_000
-MOST_PRODUCTS = 10
+MOST_PRODUCTS = 12
 
 _FIRST_INTERVALS = 512
 _MOST_HALVINGS = 30
@@ -88,13 +89,15 @@ def _difference(law: Law, arguments: list[Array], number: int, span: tuple[float
 
 def tabulated(law: Law, of: Sequence[Argument]) -> list[Cubics]:
     """The factors of a law's table, in its first argument and in any second that it depends on; none if that fails."""
-    try:
-        with np.errstate(all="ignore"):
+    attempts = 1 + max(len(each.narrower) for each in of) if len(of) == 2 else int(len(of) == 1)
+    for attempt in range(attempts):
+        within = tuple(replace(each, span=(each.span, *each.narrower)[min(attempt, len(each.narrower))]) for each in of)
+        with suppress(Exception), np.errstate(all="ignore"):  # a function may refuse values that no run will reach
             if len(of) == 1:
                 return _fitted(lambda x: _sampled(law, x[:, None]), of[0].span)
-            return _cross_approximated(law, tuple(of)) if len(of) == 2 else []
-    except Exception:  # a user's function may refuse values that no run will reach
-        return []
+            if factors := _cross_approximated(law, within):
+                return factors
+    return []
 
 
 def _sampled(law: Law, *arguments: Array) -> Array:

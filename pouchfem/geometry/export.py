@@ -1,21 +1,24 @@
-"""Writes the layered mesh as a conforming, linear Gmsh mesh, with a physical group for each role and tab."""
+"""Writes the layered mesh as a conforming, linear Gmsh mesh, with a physical group for each role, tab and fitting."""
 
 from pathlib import Path
 
 import gmsh
 import numpy as np
 
+from pouchfem.geometry.fittings import LEAD_TAGS, Fittings
 from pouchfem.geometry.layers import (
     FOILS,
 )
 from pouchfem.geometry.mesher import gmsh_model
 from pouchfem.geometry.points import Points
+from pouchfem.physics.outputs import SIDES
 
 _SHAPES = {3: (1, [0, 2]), 9: (3, [0, 2, 8, 6]), 27: (5, [0, 2, 8, 6, 18, 20, 26, 24])}
 """By node count: Gmsh's linear element type, and its corners in tensor order."""
+_POINT, _FIRST_SENSOR = 15, 301
 
 
-def write_msh(points: Points, path: Path) -> None:
+def write_msh(points: Points, fittings: Fittings, sensor_names: list[str], path: Path) -> None:
     """`points` must hold the whole cell. Lengths are metres."""
     stack, plane, cells = points.stack, points.plane, points.volume_cells()
     coordinates = points.coordinates()
@@ -40,5 +43,22 @@ def write_msh(points: Points, path: Path) -> None:
         for _, tag, _, elements in groups:
             shape, order = _SHAPES[elements.shape[1]]
             gmsh.model.mesh.addElementsByType(tag, shape, [], tags[elements[:, order]].ravel())
+        _add_fittings(fittings, sensor_names)
         gmsh.model.mesh.renumberNodes()
         gmsh.write(str(path))
+
+
+def _add_fittings(fittings: Fittings, sensor_names: list[str]) -> None:
+    """They share no nodes with the layers."""
+    groups = [
+        (3, tag, f"{side}_lead", fittings.boxes[fittings.tags == tag])
+        for side, tag in zip(SIDES, LEAD_TAGS, strict=True)
+    ]
+    for number, (name, place) in enumerate(zip(sensor_names, fittings.sensors, strict=True)):
+        groups.append((0, _FIRST_SENSOR + number, f"sensor {name}", place))
+    for dimension, tag, name, places in groups:
+        if places.size:
+            gmsh.model.addPhysicalGroup(dimension, [gmsh.model.addDiscreteEntity(dimension, tag)], tag, name)
+            nodes = gmsh.model.mesh.getMaxNodeTag() + 1 + np.arange(places.size // 3)
+            gmsh.model.mesh.addNodes(dimension, tag, nodes, places.ravel())
+            gmsh.model.mesh.addElementsByType(tag, _SHAPES[27][0] if dimension else _POINT, [], nodes)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pouchfem.arrays import Array, Indices
-from pouchfem.case.shape import Tab
+from pouchfem.case.shape import Sensor, Tab
 from pouchfem.case.spec import Spec
 from pouchfem.geometry.plane import Contact, Plane
 from pouchfem.geometry.surfaces import Exposed
@@ -26,7 +26,8 @@ class Wire:
     centre: Array
     """The (y, z) of its contact."""
 
-    def _each(self, name: str) -> Array:
+    def of_each_cell(self, name: str) -> Array:
+        """A value of its lead's."""
         return np.repeat([getattr(lead, name) for lead in self.tab.leads], self.cells_in_lead).astype(float)
 
     @cached_property
@@ -37,21 +38,26 @@ class Wire:
     @cached_property
     def lengths(self) -> Array:
         """Of each cell."""
-        return self._each("length") / self.cells_in_lead
+        return self.of_each_cell("length") / self.cells_in_lead
 
     @property
     def resistances(self) -> Array:
         """Ohm"""
-        return self._each("resistance") / self.cells_in_lead
+        return self.of_each_cell("resistance") / self.cells_in_lead
 
     @property
     def capacities(self) -> Array:
         """J/K"""
-        return self._each("density") * self._each("specific_heat") * self._each("section") * self.lengths
+        return (
+            self.of_each_cell("density")
+            * self.of_each_cell("specific_heat")
+            * self.of_each_cell("section")
+            * self.lengths
+        )
 
     @cached_property
     def _half_resistances(self) -> Array:
-        return self.lengths / 2 / (self._each("thermal_conductivity") * self._each("section"))
+        return self.lengths / 2 / (self.of_each_cell("thermal_conductivity") * self.of_each_cell("section"))
 
     @property
     def conductances(self) -> Array:
@@ -81,3 +87,8 @@ def wires_of(spec: Spec, plane: Plane, cells_in_lead: int) -> list[Wire]:
             first, centre = sum(len(wire.places) for wire in wires), plane.contact_shares(contact) @ plane.nodes
             wires.append(Wire(number, contact, tab, cells_in_lead, first, centre))
     return wires
+
+
+def wire_under(sensor: Sensor, wires: list[Wire]) -> Wire:
+    """Of a sensor that is on a lead."""
+    return next(wire for wire in wires if (wire.contact.positive, wire.contact.tab) == sensor.lead)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pouchfem.arrays import Array
 from pouchfem.case.spec import Spec
 from pouchfem.constants import FARADAY
 from pouchfem.engine.declarations import Law
@@ -29,6 +30,8 @@ class Resolution:
     cover_time: float
     """A cover's elements are as thick as heat diffuses in so many seconds, unless `cover_cells` says how many."""
     lead_cells: int
+    radial_oversampling: int = 1
+    """Of the quadrature in a particle, whose nodes would step over the narrow peaks of a diffusivity."""
     cover_cells: int | None = None
     size: float | None = None
     corner_size: float | None = None
@@ -47,6 +50,7 @@ def resolution_of(spec: Spec) -> Resolution:
     materials = [each for electrode in cell.electrodes for each in materials_of(electrode)]
     needed = {
         "radial_nodes": round(preset.radial_nodes * max(_steepness(cell, each) for each in materials)),
+        "radial_oversampling": 3 if any(_has_peaks(cell, each) for each in materials) else 1,
         "electrode_cells": round(preset.electrode_cells * max(_depletion(cell, each) for each in cell.electrodes)),
     }
     knobs = {key: value for key, value in vars(spec.mesh).items() if key != "resolution" and value is not None}
@@ -62,12 +66,22 @@ def _depletion(cell: Cell, electrode: Electrode) -> float:
     return float(np.clip(math.sqrt(2 * cell.areal_capacity / limiting), 1, 2))
 
 
+def _diffusivities(cell: Cell, particles: Intercalation) -> Array:
+    """At stoichiometries that are 0.02 apart."""
+    at = cell.conditions(cell.reference_temperature)
+    return np.broadcast_to(particles.solid_diffusivity(np.linspace(0.02, 0.98, 49), at), 49)
+
+
 def _steepness(cell: Cell, particles: Intercalation) -> float:
     """From 1 to 2.5: slow diffusion keeps lithium in a thin shell, and a varying diffusivity makes fronts."""
-    at = cell.conditions(cell.reference_temperature)
-    values = np.asarray(particles.solid_diffusivity(np.linspace(0.02, 0.98, 49), at))
+    values = _diffusivities(cell, particles)
     hours = particles.particle_radius**2 / values.min() / 3600
     return float(np.clip(hours**0.25 * (values.max() / values.min()) ** 0.1, 1, 2.5))
+
+
+def _has_peaks(cell: Cell, particles: Intercalation) -> bool:
+    """Whether its diffusivity bends by a factor of 2 within such a step."""
+    return bool(np.abs(np.diff(np.log(_diffusivities(cell, particles)), 2)).max() > math.log(2))
 
 
 def through_cell_resistance(cell: Cell, temperature: float | None = None) -> float:

@@ -12,6 +12,7 @@ from pouchfem.geometry.layers import FOILS, NEGATIVE_COLLECTOR
 from pouchfem.geometry.points import Points
 from pouchfem.models.model import Model
 from pouchfem.models.reported import reported_by
+from pouchfem.models.sensors import sensed
 from pouchfem.physics import outputs
 from pouchfem.physics.circuit import CURRENT, VOLTAGE
 
@@ -24,7 +25,7 @@ class Fields:
         self.points = Points(model.plane, model.stack) if model.one_column else own
         self._source = own.at[0, self.points.level] if model.one_column else slice(None)
         calls, self._reported = reported_by(model, lambda output: output.is_field)
-        self._evaluate = Program(calls)
+        self._evaluate, self._sensors = Program(calls), [sensed(model, each) for each in model.spec.sensors]
         load_libraries(model.comm)
 
         keys = own.columns[own.column] * len(model.stack.x) + own.level
@@ -69,6 +70,14 @@ class Fields:
         if model.foils:
             self._add_foils(fields, *(float(y[model.unknowns.scalar(variable)]) for variable in (CURRENT, VOLTAGE)))
         return {output.label: values for output, values in fields.items()}
+
+    def of_fittings(self) -> dict[str, Array]:
+        """At the state of the last `values`: at the corners of the leads' cells, and at the sensors. For rank 0."""
+        model, y = self._model, self._model.workspace.y.array
+        read = [model.comm.allreduce(weights @ y[slots]) for slots, weights in self._sensors]
+        return {
+            outputs.TEMPERATURE.label: model.start.temperature + np.append(y[model.thermal.wires.slots].repeat(8), read)
+        }
 
     def _add_foils(self, fields: dict[Output, Array], current: float, voltage: float) -> None:
         """DFNCC's column sits at the negative foil's mean potential, between the reconstructed foils."""

@@ -101,6 +101,7 @@ class Model:
         places = Places(
             slots={variable: self.unknowns.slots(variable)[span] for variable in equations.unknowns},
             interiors={variable: self.unknowns.interior(variable) for variable in equations.profiles},
+            oversampling=self.resolution.radial_oversampling,
             own=int(points.owned[span].sum()),
             volume=points.volume[span],
             given=given,

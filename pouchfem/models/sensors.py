@@ -4,6 +4,7 @@ import numpy as np
 
 from pouchfem.arrays import Array, Indices
 from pouchfem.case.shape import Sensor
+from pouchfem.geometry.leads import wire_under
 from pouchfem.geometry.sensors import stencil_of
 from pouchfem.models.model import Model
 
@@ -22,12 +23,11 @@ def sensed(model: Model, sensor: Sensor) -> tuple[Indices, Array]:
 
 def _on_lead(model: Model, sensor: Sensor) -> tuple[Indices, Array]:
     """On the line through the middles of the two nearest cells of its lead."""
-    wire = next(w for w in model.unknowns.wires if (w.contact.positive, w.contact.tab) == sensor.lead)
+    wire = wire_under(sensor, model.unknowns.wires)
     ends = np.cumsum(wire.lengths)
     middles, cell = ends - wire.lengths / 2, min(int(np.searchsorted(ends, sensor.along)), len(ends) - 1)
     lead_start = cell - cell % wire.cells_in_lead
     first = int(np.clip(cell - (sensor.along < middles[cell]), lead_start, lead_start + wire.cells_in_lead - 2))
     share = (sensor.along - middles[first]) / wire.lengths[first]
-    return model.unknowns.lead_slots(wire.places[first : first + 2]), np.array([1 - share, share]) * (
-        model.comm.rank == 0
-    )
+    weights = np.array([1 - share, share]) if model.comm.rank == 0 else np.zeros(2)
+    return model.unknowns.lead_slots(wire.places[first : first + 2]), weights

@@ -119,8 +119,10 @@ class Thermal:
         heat, column = self._unknowns.scalar(COLUMN_HEAT), self._unknowns.slots(TEMPERATURE)[0]
         shares = self.points.areas[POSITIVE_ELECTRODE] / self.points.plane.area
         linear.couple(self.own, heat, -shares)
-        linear.couple(heat, self.own, -shares)
-        linear.couple([column, heat], [heat, column], 1)
+        linear.couple(column, heat, 1)
+        for row in (heat, column):  # the column stores no heat, so its own row would otherwise have no pivot
+            linear.couple(row, column, 1)
+            linear.couple(row, self.own, -shares)
 
     def foils(self, heating: Array, in_tabs: Array) -> Domain:
         """The Joule heat of DFNCC's foils, given at each node of the plane, with the part that is in tabs."""

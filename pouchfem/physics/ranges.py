@@ -13,8 +13,8 @@ DIFFUSIVITY = Range("m2/s", above=0, most=1e-3)
 ACTIVATION_ENERGY = Range("J/mol", least=-5e5, most=5e5, usual=(500, 5e5))
 
 X_STOICHIOMETRY = Argument("x", "", (0, 1))
-X_CONCENTRATION = Argument("x", "mol/m3", (0, 8192))
-T = Argument("T", "K", (224, 480))
+X_CONCENTRATION = Argument("x", "mol/m3", (0, 8192), ((0, 4096), (0, 4096), (0, 3072)))
+T = Argument("T", "K", (224, 480), ((240, 368), (264, 352), (280, 344)))
 C = Argument("c", "mol/m3", X_CONCENTRATION.span)
 
 OF_STOICHIOMETRY = (X_STOICHIOMETRY, T)

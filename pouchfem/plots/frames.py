@@ -7,15 +7,16 @@ from xml.etree import ElementTree
 import numpy as np
 import pyvista
 
-from pouchfem.arrays import Indices
+from pouchfem.arrays import Array, Indices
 from pouchfem.errors import InputError
 from pouchfem.geometry.layers import (
     ROLES,
     Role,
 )
+from pouchfem.physics.outputs import TEMPERATURE
 from pouchfem.results import folder as files
 from pouchfem.results.stored import StoredRun
-from pouchfem.results.vtk import frame_name
+from pouchfem.results.vtk import fittings_name, frame_name
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Frames:
             self.times = np.array([float(e.attrib["timestep"]) for e in ElementTree.parse(path).iter("DataSet")])
         except (OSError, ElementTree.ParseError, KeyError, ValueError) as error:
             raise InputError(f"{path}: it is damaged ({error})") from None
+        self.sensor_names = [sensor["name"] for sensor in result.summary["case"].get("sensor", [])]
         self.slabs = [
             Slab(ROLES[layer["kind"]], layer["start"], layer["start"] + layer["thickness"])
             for layer in result.summary["layers"]
@@ -63,6 +65,18 @@ class Frames:
         if not whole or not isinstance(mesh, pyvista.UnstructuredGrid) or not mesh.n_cells:
             raise InputError(f"{path}: it, or a piece that it lists, is missing or damaged")
         return mesh
+
+    def fittings(self, number: int) -> tuple[Array, Array, Array]:
+        """The corners of the leads' cells as (cells, 8, 3), their temperatures, and the sensors' places."""
+        path = self._folder / files.FRAMES / fittings_name(number)
+        if not path.exists():
+            return np.empty((0, 8, 3)), np.empty((0, 8)), np.empty((0, 3))
+        if not _ends_well(path):
+            raise InputError(f"{path}: it is damaged")
+        mesh = pyvista.read(path)
+        points, corners = np.array(mesh.points), mesh.n_points - len(self.sensor_names)
+        temperatures = np.array(mesh.point_data[TEMPERATURE.label][:corners]).reshape(-1, 8)
+        return points[:corners].reshape(-1, 8, 3), temperatures, points[corners:]
 
     def slab_of_points(self, mesh: pyvista.UnstructuredGrid) -> Indices:
         """Which layer each point is in. No point is in two: each layer has its own on an interface."""

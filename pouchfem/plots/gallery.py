@@ -9,6 +9,7 @@ import numpy as np
 from pouchfem.errors import InputError
 from pouchfem.plots import choices
 from pouchfem.plots.frames import field_names
+from pouchfem.plots.heat import draw_heat
 from pouchfem.plots.maps import draw_maps
 from pouchfem.plots.output import png
 from pouchfem.plots.profiles import draw_profiles
@@ -56,6 +57,7 @@ def of_run(result: StoredRun, time: float | None = None, field: str | None = Non
     marked = time if result._plane.dimension == 1 else at
     drawings = {
         "timeseries.png": ("Time series", lambda f: draw_timeseries(f, result)),
+        "heat.png": ("Heat and sensors", lambda f: draw_heat(f, result)),
         "maps.png": ("In the plane", lambda f: draw_maps(f, result, None, marked)),
         "profiles.png": ("Through the cell", lambda f: draw_profiles(f, result, at, None, None)),
         "cell.png": ("The cell, stretched", lambda f: draw_view(f, result, field, at, None, False)),

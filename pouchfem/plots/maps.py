@@ -10,9 +10,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.tri import Triangulation
 
 from pouchfem.arrays import Array, Indices
-from pouchfem.geometry.layers import (
-    FOILS,
-)
+from pouchfem.geometry.fittings import tab_direction, tab_middle
 from pouchfem.geometry.plane import Contact, Plane, Region
 from pouchfem.plots import choices, style
 from pouchfem.plots.style import MM, Scale
@@ -46,6 +44,9 @@ def draw_maps(figure: Figure, result: StoredRun, name: str | None, time: float |
     size = (max(min(tall * width / height, 5.0), 1.2) + 2.0, tall + 0.7)
     for axes, each in zip(style.panels(figure, len(names), 4 if size[0] < 4.6 else 3, size), names, strict=True):
         _face(axes, plane, each, result._nodal(each)[row]).bar(figure, axes)
+        for sensor in result.summary["case"].get("sensor", []):
+            if "lead" not in sensor and each == "_".join(filter(None, (sensor.get("face"), "temperature"))):
+                style.mark_sensor(axes, sensor["name"], (sensor["y"] * MM, sensor["z"] * MM))
     figure.suptitle(f"t = {times[row]:.6g} s")
 
 
@@ -104,19 +105,6 @@ def _chains(cells: Indices, z: Array) -> list[Indices]:
     """A slice's cells in unbroken runs: an overhang has one at each end."""
     cells = cells[np.argsort(z[cells[:, 1]])]
     return np.split(cells, np.flatnonzero(z[cells[1:]].min(axis=1) > z[cells[:-1]].max(axis=1)) + 1)
-
-
-def tab_middle(plane: Plane, contact: Contact) -> Array:
-    """The centre (y, z) of a tab's end."""
-    return plane.contact_shares(contact) @ plane.nodes
-
-
-def tab_direction(plane: Plane, contact: Contact) -> Array:
-    """The way that a tab's end faces."""
-    ends = contact.facets[:, contact.facets.shape[1] // 2]
-    facets, _, normals = plane.boundary(FOILS[contact.positive].regions)
-    away = normals[np.isin(facets[:, facets.shape[1] // 2], ends)].sum(axis=0)
-    return away / max(float(np.linalg.norm(away)), 1e-30)
 
 
 def _colour(contact: Contact) -> str:

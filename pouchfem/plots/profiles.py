@@ -17,6 +17,7 @@ from pouchfem.plots.frames import Frames, Slab
 from pouchfem.results.stored import StoredRun
 
 _TINTS = dict(zip(PAIR, ("#e8b98a", "#dbe6f7", "#ffffff", "#f9dedc", "#c4c4c4"), strict=True))
+_COVER_TINT = "#dcefdc"
 _PANELS = {
     "Solid potential, negative side [V]": ["Solid potential [V]"],
     "Solid potential, positive side [V]": ["Solid potential [V]"],
@@ -44,10 +45,12 @@ def draw_profiles(figure: Figure, result: StoredRun, time: float | None, y: floa
         side = [(slab, line) for slab, line in lines if "side" not in label or slab.name.split()[0] in label]
         _panel(axes, label, names, side)
         for slab, _ in lines:
-            axes.axvspan(slab.start * 1e6, slab.end * 1e6, color=_TINTS[slab.role], linewidth=0, zorder=0)
+            axes.axvspan(
+                slab.start * 1e6, slab.end * 1e6, color=_TINTS.get(slab.role, _COVER_TINT), linewidth=0, zorder=0
+            )
         axes.set_xlim(frames.slabs[0].start * 1e6, frames.slabs[-1].end * 1e6)
     names_ = {slab.role: slab.name for slab in frames.slabs}
-    key = [Patch(facecolor=_TINTS[role], edgecolor="0.5", label=name) for role, name in names_.items()]
+    key = [Patch(facecolor=_TINTS.get(role, _COVER_TINT), edgecolor="0.5", label=name) for role, name in names_.items()]
     figure.legend(handles=key, loc="outside lower center", ncols=5, frameon=False)
     figure.suptitle(f"t = {frames.times[number]:.6g} s, {place}")
 
@@ -77,7 +80,7 @@ def _through(frames: Frames, number: int, point: Array) -> list[tuple[Slab, dict
     mesh, plane, lines = frames.read(number), frames.plane, []
     places, slabs = np.asarray(mesh.points), frames.slab_of_points(mesh)
     arrays = {name: np.asarray(mesh.point_data[name]) for name in mesh.point_data} | {"x": places[:, 0]}
-    for role in PAIR:
+    for role in dict.fromkeys(slab.role for slab in frames.slabs):
         (nodes,), (weights,) = interpolation(plane, plane.within(role.regions), point[None])
         if np.isnan(weights).any():
             continue

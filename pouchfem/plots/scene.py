@@ -9,12 +9,13 @@ import pyvista
 
 from pouchfem.arrays import Array, Indices
 from pouchfem.errors import InputError
+from pouchfem.geometry.fittings import tab_direction, tab_middle
 from pouchfem.geometry.layers import (
     FOILS,
 )
+from pouchfem.physics.outputs import TEMPERATURE
 from pouchfem.plots import choices, style
 from pouchfem.plots.frames import Frames, cells_of
-from pouchfem.plots.maps import tab_direction, tab_middle
 from pouchfem.plots.rendering import obstacle
 
 _FEW_LAYERS = 21
@@ -26,6 +27,8 @@ _HEXAHEDRON_FACES = [
     [0, 3, 2, 1, 11, 10, 9, 8, 24],
     [4, 5, 6, 7, 12, 13, 14, 15, 25],
 ]
+_BOX_FACES = [face[:4] for face in _HEXAHEDRON_FACES]
+_BOX_EDGES = [[0, 4], [1, 5], [2, 6], [3, 7]]
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,12 @@ class Scene:
         self._up = np.cross(towards, self._right)
         self._nearer = 0.002 * size * towards  # lifts lines clear of the faces that they bound
         self._edges = [self._outline(n) for n in range(len(slabs))]
-        seen = np.concatenate(self._edges).reshape(-1, 3) @ np.array([self._right, self._up, towards]).T
+        boxes, _, self._sensors = frames.fittings(0)
+        self._leads = self._drawn(boxes[:0] if self.flat else boxes)
+        seen = (
+            np.concatenate([*self._edges, self._leads[:, _BOX_EDGES].reshape(-1, 2, 3)]).reshape(-1, 3)
+            @ np.array([self._right, self._up, towards]).T
+        )
         (width, height, depth), middle = np.ptp(seen, axis=0) + 0.02 * size, (seen.min(axis=0) + seen.max(axis=0)) / 2
         self.extent = (middle[0] - width / 2, middle[0] + width / 2, middle[1] - height / 2, middle[1] + height / 2)
         """What a picture covers, in the coordinates of `project`."""
@@ -72,6 +80,7 @@ class Scene:
             self._plotter = pyvista.Plotter(off_screen=True, window_size=self._window, lighting="none")
         self._plotter.set_background("white")
         edges = self._edges if len(self._edges) <= _FEW_LAYERS else [self._edges[0], self._edges[-1]]
+        edges = [*edges, self._leads[:, _BOX_EDGES].reshape(-1, 2, 3)]
         lines = pyvista.line_segments_from_points(np.concatenate(edges).reshape(-1, 3) + self._nearer)
         self._plotter.add_mesh(lines, color="#707070", line_width=self._window[0] / 800, lighting=False)
         for positive, ends in self._tab_ends():
@@ -87,6 +96,17 @@ class Scene:
     def height(self, x: Array | float, slab: Indices | int) -> Array:
         """Where x in a layer is drawn."""
         return np.asarray(x * self.stretch + slab * self._gap)
+
+    def _drawn(self, places: Array) -> Array:
+        """Where some (x, y, z) are drawn, each with the layer that is level with it."""
+        ends = [slab.end for slab in self.frames.slabs[:-1]]
+        slabs = np.searchsorted(ends, places[..., 0].mean(axis=-1, keepdims=True) if places.ndim > 2 else places[:, 0])
+        return np.concatenate([self.height(places[..., 0], slabs)[..., None], places[..., 1:]], axis=-1)
+
+    def sensors(self) -> list[tuple[str, tuple[float, float]]]:
+        """Each one's name, and its place in the picture."""
+        places = (self.project(place[0], place[1:]) for place in self._drawn(self._sensors))
+        return list(zip(self.frames.sensor_names, places, strict=False))
 
     def project(self, x: Array | float, point: Array) -> tuple[float, float]:
         """Where a drawn height over a point of the plane falls in the picture."""
@@ -131,12 +151,16 @@ class Scene:
         mesh = self.frames.read(number)
         label = choices.named(field, list(mesh.point_data), "field")
         values, points = np.array(mesh.point_data[label]), np.array(mesh.points)
+        leads = self._leads if label == TEMPERATURE.label else self._leads[:0]
+        values = np.append(values, self.frames.fittings(number)[1] if len(leads) else [])
         if self._known is None or not np.array_equal(self._known[0], points):
             cells = cells_of(mesh)
             drawn = np.column_stack([self.height(points[:, 0], self.frames.slab_of_points(mesh)), points[:, 1:]])
-            used, faces = np.unique(_faces(cells[np.isfinite(values[cells]).all(axis=1)]), return_inverse=True)
+            boxes = len(points) + np.arange(8 * len(leads)).reshape(-1, 8)
+            outer = [_faces(cells[np.isfinite(values[cells]).all(axis=1)]), boxes[:, _BOX_FACES].reshape(-1, 4)]
+            used, faces = np.unique(np.concatenate(outer), return_inverse=True)
             quadrilaterals = np.insert(faces.reshape(-1, 4), 0, 4, axis=1).ravel()
-            self._known = points, pyvista.PolyData(drawn[used], quadrilaterals), used
+            self._known = points, pyvista.PolyData(np.vstack([drawn, *leads])[used], quadrilaterals), used
         return Skin(label, self._known[1], values[self._known[2]])
 
     def render(self, skin: Skin, scale: style.Scale) -> np.ndarray:

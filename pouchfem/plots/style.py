@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import ScalarFormatter
 
 from pouchfem.arrays import Array
@@ -101,3 +102,10 @@ def finish_curves(axes: Axes, across: str, label: str, values: Iterable[Array]) 
     axes.set(xlabel=across, ylabel=pretty(label), ylim=(low - 0.06 * (high - low), high + 0.06 * (high - low)))
     axes.yaxis.set_major_formatter(plain())
     axes.grid(alpha=0.25)
+
+
+def mark_sensor(axes: Axes, name: str, place: tuple[float, float]) -> None:
+    """A ring, with its name beside it."""
+    axes.scatter(*place, s=22, facecolor="white", edgecolor="black", zorder=5, clip_on=False)
+    halo = [withStroke(linewidth=2, foreground="white")]
+    axes.annotate(name, place, (5, 4), textcoords="offset points", size=8, path_effects=halo, zorder=5)

@@ -83,6 +83,8 @@ def _compose(figure: Figure, scene: Scene, picture: np.ndarray) -> Axes:
             color=style.POSITIVE if positive else style.NEGATIVE,
             path_effects=[withStroke(linewidth=2.5, foreground="white")],
         )
+    for name, place in scene.sensors():
+        style.mark_sensor(axes, name, place)
     plane, slabs = scene.frames.plane, scene.frames.slabs
     sides = np.ptp(plane.nodes[plane.cells[plane.within((Region.BODY,))]], axis=(0, 1))[-plane.dimension :]
     sizes = " \N{MULTIPLICATION SIGN} ".join(f"{s * MM:.4g}" for s in (*sides, slabs[-1].end - slabs[0].start))
@@ -92,11 +94,12 @@ def _compose(figure: Figure, scene: Scene, picture: np.ndarray) -> Axes:
 
 
 def _label_layers(axes: Axes, scene: Scene) -> None:
-    """Name the five layers, or the two outermost of a stack, at the left."""
+    """Name the layers at the left; of a stack, only the two outermost and the covers."""
     plane, slabs = scene.frames.plane, scene.frames.slabs
     nodes = plane.nodes[np.unique(plane.cells[plane.within((Region.BODY, Region.OVERHANG))])]
     corner = min(nodes, key=lambda node: scene.project(0, node)[0])
-    numbers = range(5) if len(slabs) == 5 else (0, len(slabs) - 1)
+    inner = [number for number, slab in enumerate(slabs) if not slab.role.is_cover]
+    numbers = [number for number in range(len(slabs)) if len(inner) == 5 or number not in inner[1:-1]]
     places = [scene.project(scene.height((slabs[n].start + slabs[n].end) / 2, n), corner) for n in numbers]
     width, height = np.diff(scene.extent)[::2]
     spacing = 0.04 * max(width, height)

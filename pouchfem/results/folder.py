@@ -17,6 +17,7 @@ TIMESERIES = "timeseries.csv"
 PLANE = "plane.npz"
 PLANAR = "planar.f64"
 COLLECTION = "fields.pvd"
+FITTINGS = "fittings.pvd"
 FRAMES = "fields"
 CHECKPOINT = "checkpoint"
 VIEW = "open_in_paraview.py"
@@ -25,7 +26,7 @@ PICTURES = "pictures"
 COMPARISON = "comparison.json"
 
 _WRITTEN = (f"{CHECKPOINT}/checkpoint.json", f"{CHECKPOINT}/state-*", SUMMARY, TIMESERIES, PLANE, PLANAR)
-_WRITTEN_FIELDS = (COLLECTION, f"{FRAMES}/frame-*", VIEW)
+_WRITTEN_FIELDS = (COLLECTION, FITTINGS, f"{FRAMES}/frame-*", VIEW)
 
 
 def written(folder: Path) -> list[Path]:

@@ -44,7 +44,19 @@ def open_fields(folder: Path) -> tuple[Any, Any]:
     return fields, stretched
 
 
-def show(stretched: Any) -> Any:
+def open_fittings(folder: Path, stretched: Any) -> Any:
+    """The leads and sensors under the same stretch, if the run has any."""
+    from paraview import simple
+
+    if not (folder / "fittings.pvd").exists():
+        return None
+    reader = simple.PVDReader(registrationName="Fittings", FileName=str(folder / "fittings.pvd"))
+    fittings = simple.Transform(registrationName="Stretched fittings", Input=reader)
+    fittings.Transform.Scale = list(stretched.Transform.Scale)
+    return fittings
+
+
+def show(stretched: Any, fittings: Any = None) -> Any:
     """Draw the last time, with a colour range that follows the time. Grey marks where a field has no meaning."""
     from paraview import simple
 
@@ -61,6 +73,10 @@ def show(stretched: Any) -> Any:
         colours.NanColor = [0.75, 0.75, 0.75]
         colours.AutomaticRescaleRangeMode = "Clamp and update every timestep"
     simple.ColorBy(display, ("POINTS", FIELD))
+    if fittings is not None:
+        beside = simple.Show(fittings, view)
+        beside.Ambient, beside.Diffuse, beside.PointSize = 0.75, 0.25, 12
+        simple.ColorBy(beside, ("POINTS", FIELD))
     display.RescaleTransferFunctionToDataRange(False, True)
     display.SetScalarBarVisibility(view, True)
     bar = simple.GetScalarBar(simple.GetColorTransferFunction(FIELD), view)
@@ -83,7 +99,8 @@ def main() -> None:
     """Show the fields, and then do what suits the program that runs this."""
     from paraview import simple
 
-    view = show(open_fields(results_folder())[1])
+    stretched = open_fields(results_folder())[1]
+    view = show(stretched, open_fittings(results_folder(), stretched))
     program = Path(simple.servermanager.vtkProcessModule.GetProcessModule().GetProgramPath()).name
     if program.startswith(("pvbatch", "pvpython")):
         view.ViewSize = [1200, 800]

@@ -4,13 +4,14 @@ They are written here rather than by DOLFINx, whose writer needs one distributed
 load than a small run takes.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from importlib import resources
 from pathlib import Path
 
 import numpy as np
 
+from pouchfem.geometry.fittings import SENSOR_TAG, Fittings
 from pouchfem.geometry.points import Points
 from pouchfem.results import folder as files
 
@@ -21,31 +22,28 @@ _CELLS = {27: (72, _HEXAHEDRON), 9: (28, [0, 2, 8, 6, 1, 5, 7, 3, 4])}
 The hexahedron is VTK's Lagrange one, since ParaView 5.11 gives the triquadratic one no volume. Its order is that of
 file version 2.2.
 """
+_VERTEX, _BOX = 1, 12
 _TYPES = {"float32": "Float32", "float64": "Float64", "int32": "Int32", "uint8": "UInt8"}
 _HEAD = '<?xml version="1.0"?>\n<VTKFile type="{}" version="2.2" byte_order="LittleEndian" header_type="UInt64">\n'
 
 type Arrays = Mapping[str, np.ndarray]
 
 
-class Piece:
-    """A rank's cells. Each layer has its own points, so a field may jump or end at an interface."""
+class Grid:
+    """Cells of any shapes, each with some numbers of its own."""
 
-    def __init__(self, points: Points) -> None:
-        cells, stack, coordinates = points.volume_cells(), points.stack, points.coordinates()
-        if cells.shape[1] == 9:  # turn every cell of a slice the same way
-            grid = cells.reshape(-1, 3, 3)
-            downward = coordinates[grid[:, 2, 0], 2] < coordinates[grid[:, 0, 0], 2]
-            cells = np.where(downward[:, None, None], grid[:, ::-1], grid).reshape(-1, 9)
-        shape, order = _CELLS[cells.shape[1]]
-        level = points.level[cells[:, 0]]
-        self._counts = f'NumberOfPoints="{len(points)}" NumberOfCells="{len(cells)}"'
+    def __init__(self, coordinates: np.ndarray, blocks: Mapping[int, np.ndarray], numbers: Arrays) -> None:
+        """`blocks` holds the points of the cells of each VTK type."""
+        shapes = np.repeat(list(blocks), [len(cells) for cells in blocks.values()])
+        sizes = np.concatenate([np.full(len(cells), cells.shape[1]) for cells in blocks.values()])
+        self._counts = f'NumberOfPoints="{len(coordinates)}" NumberOfCells="{len(shapes)}"'
         self._sections: dict[str, Arrays] = {
             "Points": {"Points": coordinates},
-            "CellData": {"Layer": stack.tag[level].astype(np.uint8), "Pair": stack.pair[level].astype(np.int32) + 1},
+            "CellData": numbers,
             "Cells": {
-                "connectivity": cells[:, order].astype(np.int32).ravel(),
-                "offsets": np.arange(1, len(cells) + 1, dtype=np.int32) * cells.shape[1],
-                "types": np.full(len(cells), shape, dtype=np.uint8),
+                "connectivity": np.concatenate([cells.ravel() for cells in blocks.values()]).astype(np.int32),
+                "offsets": np.cumsum(sizes, dtype=np.int32),
+                "types": shapes.astype(np.uint8),
             },
         }
 
@@ -79,6 +77,26 @@ class Piece:
         path.write_text(_HEAD.format("PUnstructuredGrid") + "\n".join(lines))
 
 
+def layered_grid(points: Points) -> Grid:
+    """A rank's cells. Each layer has its own points, so a field may jump or end at an interface."""
+    cells, stack, coordinates = points.volume_cells(), points.stack, points.coordinates()
+    if cells.shape[1] == 9:  # turn every cell of a slice the same way
+        grid = cells.reshape(-1, 3, 3)
+        downward = coordinates[grid[:, 2, 0], 2] < coordinates[grid[:, 0, 0], 2]
+        cells = np.where(downward[:, None, None], grid[:, ::-1], grid).reshape(-1, 9)
+    (shape, order), level = _CELLS[cells.shape[1]], points.level[cells[:, 0]]
+    numbers = {"Layer": stack.tag[level].astype(np.uint8), "Pair": stack.pair[level].astype(np.int32) + 1}
+    return Grid(coordinates, {shape: cells[:, order]}, numbers)
+
+
+def fittings_grid(fittings: Fittings) -> Grid:
+    """Eight points for each cell of the leads, and then one for each sensor."""
+    corners, sensors = fittings.boxes.reshape(-1, 3), len(fittings.sensors)
+    blocks = {_BOX: np.arange(len(corners)).reshape(-1, 8), _VERTEX: len(corners) + np.arange(sensors)[:, None]}
+    tags = np.append(fittings.tags, np.full(sensors, SENSOR_TAG)).astype(np.uint8)
+    return Grid(np.concatenate([corners, fittings.sensors]), blocks, {"Layer": tags})
+
+
 def _single(fields: Arrays) -> Arrays:
     return {name: values.astype(np.float32) for name, values in fields.items()}
 
@@ -93,15 +111,20 @@ def frame_name(number: int, rank: int | None = None) -> str:
     return f"frame-{number:05d}" + (".pvtu" if rank is None else f"-{rank}.vtu")
 
 
-def write_collection(folder: Path, times: Sequence[float]) -> None:
+def fittings_name(number: int) -> str:
+    """The name of a frame's leads and sensors."""
+    return f"frame-{number:05d}-fittings.vtu"
+
+
+def write_collections(folder: Path, times: Sequence[float], with_fittings: bool) -> None:
     """List the frames with their times."""
-    sets = "".join(
-        f'<DataSet timestep="{t:.12g}" file="{files.FRAMES}/{frame_name(n)}"/>\n' for n, t in enumerate(times)
-    )
-    files.replace(
-        folder / files.COLLECTION,
-        f"{_HEAD.format('Collection')}<Collection>\n{sets}</Collection>\n</VTKFile>\n".encode(),
-    )
+    lists: dict[str, Callable[[int], str]] = {files.COLLECTION: frame_name}
+    for name, named in (lists | {files.FITTINGS: fittings_name} if with_fittings else lists).items():
+        sets = "".join(
+            f'<DataSet timestep="{t:.12g}" file="{files.FRAMES}/{named(n)}"/>\n' for n, t in enumerate(times)
+        )
+        text = f"{_HEAD.format('Collection')}<Collection>\n{sets}</Collection>\n</VTKFile>\n"
+        files.replace(folder / name, text.encode())
 
 
 def write_view(folder: Path) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from pouchfem.arrays import Array, Indices
 from pouchfem.engine.system import State
 from pouchfem.errors import InputError
+from pouchfem.geometry.fittings import fittings_of
 from pouchfem.models.fields import Fields
 from pouchfem.models.model import Model
 from pouchfem.models.probe import Probe
@@ -43,7 +44,9 @@ class Recorder:
         self._order = self._record_order(probe.maps.columns)
         self._series: SeriesWriter | None = None
         self._fields = Fields(model) if model.spec.output.fields else None
-        self._piece = vtk.Piece(self._fields.points) if self._fields else None
+        self._piece = vtk.layered_grid(self._fields.points) if self._fields else None
+        fittings = self._fields and fittings_of(model.spec, model.plane, model.stack, model.unknowns.wires)
+        self._fittings = vtk.fittings_grid(fittings) if fittings else None
         on_root(self._comm, self._open)
 
     def _record_order(self, columns: dict[str, Indices]) -> Indices | None:
@@ -62,7 +65,7 @@ class Recorder:
         self._series = SeriesWriter(folder, position.columns, position.file_sizes)
         if self._fields or position.frames:
             (folder / files.FRAMES).mkdir(exist_ok=True)
-            vtk.write_collection(folder, position.frames)
+            vtk.write_collections(folder, position.frames, self._fittings is not None)
             vtk.write_view(folder)
             for path in (folder / files.FRAMES).glob("frame-*"):
                 if path.name[6:11].isdigit() and int(path.name[6:11]) >= len(position.frames):
@@ -102,8 +105,11 @@ class Recorder:
             names = [vtk.frame_name(len(frames), rank) for rank in range(comm.size)]
             everywhere(comm, lambda: piece.write(place / names[comm.rank], values))
             on_root(comm, lambda: piece.write_index(place / vtk.frame_name(len(frames)), values, names))
+            if fittings := self._fittings:
+                temperatures = self._fields.of_fittings()
+                on_root(comm, lambda: fittings.write(place / vtk.fittings_name(len(frames)), temperatures))
             frames.append(time)
-            on_root(comm, lambda: vtk.write_collection(self._folder, frames))
+            on_root(comm, lambda: vtk.write_collections(self._folder, frames, fittings is not None))
 
     def checkpoint(self, y: Array) -> None:
         """Store the position with its state."""

@@ -192,6 +192,13 @@ def _settled(cell: Cell, materials: Materials, values: Tree, given: Tree, parame
     cell = start.with_limits(cell, parameters.get("rest_voltages"), report)
     for layer in ELECTRODES:
         _check_found_limits(getattr(cell, layer), materials[layer], report)
+    if "rest_voltages" in parameters:  # only now is it known where its laws must hold
+        found = {
+            key: table | {LOW: each.minimum_stoichiometry, HIGH: each.maximum_stoichiometry}
+            for layer in ELECTRODES
+            for (key, table), each in zip(materials[layer].items(), materials_of(getattr(cell, layer)), strict=True)
+        }
+        check_laws(values, found, report)
     socs = {layer: _inherited_soc(layer, values, given, parameters) for layer in ELECTRODES}
 
     lost = [[table.get("material_lost", 0.0) for table in materials[layer].values()] for layer in ELECTRODES]

@@ -92,25 +92,33 @@ def with_each(electrode: Electrode, **values: Array) -> Electrode:
     return replace(electrode, mechanisms=tuple(acting))
 
 
-def root_of(miss: Callable[[Array], Array], low: float, high: float) -> float | None:
-    """The zero of a function that is nearest to the middle of an interval, if it has any there."""
+def root_of(miss: Callable[[Array], Array], low: float, high: float, near: float | None = None) -> float | None:
+    """The zero of a function in an interval that is nearest to a place, by default its middle; if it has any."""
+    near = (low + high) / 2 if near is None else near
     grid = np.linspace(low, high, 1201)
     for _ in range(6):
         misses = miss(grid)
         if not len(crossings := np.flatnonzero(misses[:-1] * misses[1:] <= 0)):
             return None
-        nearest = crossings[np.abs(grid[crossings] - (low + high) / 2).argmin()]
+        nearest = crossings[np.abs(grid[crossings] - near).argmin()]
         grid = np.linspace(grid[nearest], grid[nearest + 1], 33)
     return float(grid[16])
 
 
-def split_at(anode: Equilibrium, cathode: Equilibrium, lithium: float, voltage: float) -> tuple[float, bool]:
-    """The anode's part of a cell's lithium at a voltage of rest; and whether that is reached, or only neared."""
+def split_at(
+    anode: Equilibrium, cathode: Equilibrium, lithium: float, voltage: float, sound: float | None = None
+) -> tuple[float, bool]:
+    """The anode's part of a cell's lithium at a voltage of rest; and whether that is reached, or only neared.
+
+    Fits may have poles outside a cell's range, so the search goes outwards from any part that is known to be `sound`.
+    """
     low, high = max(0, lithium - cathode.sites.sum()), min(lithium, anode.sites.sum())
 
     def miss(part: Array) -> Array:
         return cathode.potential(lithium - part) - anode.potential(part) - voltage
 
-    if (found := root_of(miss, low, high)) is not None:
+    is_under = miss(np.array([(low + high) / 2 if sound is None else sound]))[0] < 0
+    first, last = (low, high) if sound is None else (sound, high) if is_under else (low, sound)
+    if (found := root_of(miss, first, last, sound)) is not None:
         return found, True
-    return high if miss(np.array([(low + high) / 2]))[0] < 0 else low, False
+    return high if is_under else low, False

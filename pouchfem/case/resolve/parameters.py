@@ -1,6 +1,9 @@
 """Finds the parameter set that a case names, and fills in what the set lacks."""
 
+from typing import Any
+
 from pouchfem.case.formats.bpx import read_bpx
+from pouchfem.case.formats.pybamm_values import PREFIX, is_parameter_values, named_values
 from pouchfem.case.keys import CASE, DECLARING, LAYERS, POROUS, declared, kind_of
 from pouchfem.case.kinds import Table
 from pouchfem.case.report import Refusal, Report, Tree, show
@@ -31,6 +34,8 @@ _FALLBACKS = {
 def load_parameters(given: Tree, report: Report) -> Tree:
     """Every value that the case may leave out, in the case's own keys."""
     name = given["parameters"]
+    if is_parameter_values(name) or name.strip().lower().startswith(PREFIX):
+        return _from_pybamm(name, given, report)
     known = name.strip().lower()
     if known in BUILT_IN:
         return _SET.read(BUILT_IN[known], "", report.about(known)) | {"parameters": known}
@@ -43,8 +48,19 @@ def load_parameters(given: Tree, report: Report) -> Tree:
     return values
 
 
+def _from_pybamm(source: Any, given: Tree, report: Report) -> Tree:
+    from pouchfem.case.formats.pybamm_sets import read_set  # here, as few runs need it
+
+    name, source = (
+        named_values(source.strip()[len(PREFIX) :]) if isinstance(source, str) else ("ParameterValues", source)
+    )
+    if values := read_set(PREFIX + name, source, given, report):
+        _complete(values, given, report)
+    return values
+
+
 def _complete(values: Tree, given: Tree, report: Report) -> None:
-    """Add what BPX has no place for, and list each such value that the case does not replace."""
+    """Add what a file or a set has no place for, and list each such value that the case does not replace."""
 
     def fill(key: str, value: float, why: str = _LACKING) -> None:
         table, name = key.split(".")
@@ -63,19 +79,23 @@ def _complete(values: Tree, given: Tree, report: Report) -> None:
     start, ambient = values["initial"].get("temperature"), values["cooling"].get("ambient")
     fill("cooling.ambient", start or values["cell"].get("reference_temperature", 298.15))
     if "ambient" not in given.get("cooling", {}):
-        fill("initial.temperature", (ambient or values["cooling"]["ambient"]).law.constant)
+        fill("initial.temperature", (ambient or values["cooling"]["ambient"]).law.constant or 298.15)
     if "thermal_conductivity" in lumped:
         for layer in POROUS:
             fill(f"{layer}.thermal_conductivity", lumped["thermal_conductivity"], "the file's value for the whole cell")
     for key, value in _FALLBACKS.items():
-        fill(key, value)
+        if "rest_voltages" not in values or not key.endswith(("activation_energy", "soc")):
+            fill(key, value)
+        elif key != "initial.soc":  # PyBaMM's laws hold their own Arrhenius factors, and its sets their own start
+            table, name = key.split(".")
+            values[table][name] = value
     scale = _heat_capacity_scale(values, given, report)
     for layer in LAYERS:
         why = _LACKING if scale is None else "scaled so that the stack has the file's heat capacity"
         fill(f"{layer}.density", _PAPER[layer]["density"] * (scale or 1), why)
     if "area" in lumped:
         _default_outline(values, given.get("geometry", {}), report)
-    else:  # the case's polygon or file takes the place of this rectangle
+    elif "geometry" not in values:  # the case's polygon or file takes the place of this rectangle
         values["geometry"] = {name: _PAPER["geometry"][name] for name in ("width", "height")}
 
 
@@ -120,8 +140,9 @@ def _default_outline(values: Tree, given: Tree, report: Report) -> None:
 
 
 def tab_shares(name: str, parameters: Tree) -> tuple[float, float]:
-    """The centre and width of the set's tab, or else of the paper's, as parts of the cell's width."""
+    """The centre and width of the set's tab, or else of the paper's, as parts of its edge."""
     tab, width = _PAPER[name], _PAPER["geometry"]["width"]
     if name in parameters:
-        tab, width = parameters[name][0], parameters["geometry"]["width"]
+        tab = parameters[name][0]
+        width = parameters["geometry"]["height" if tab.get("edge") in ("left", "right") else "width"]
     return tab["centre"] / width, tab["width"] / width

@@ -62,7 +62,7 @@ def with_limits(cell: Cell, rest_voltages: list[float] | None, report: Report) -
         return cell
     pair, derived = _equilibria(cell), cell
     if rest_voltages:
-        derived = _between(cell, sum(each.held(INITIAL) for each in pair), rest_voltages, report)
+        derived = _between(cell, sum(each.held(INITIAL) for each in pair), rest_voltages, report, INITIAL)
     electrodes = []
     for electrode, rest, lacking, other in zip(cell.electrodes, pair, missing, derived.electrodes, strict=True):
         limits = {}
@@ -76,12 +76,12 @@ def with_limits(cell: Cell, rest_voltages: list[float] | None, report: Report) -
     return _with(cell, electrodes)
 
 
-def _between(cell: Cell, lithium: float, voltages: list[float], report: Report) -> Cell:
-    """The cell with the limits at which so much lithium gives two voltages."""
+def _between(cell: Cell, lithium: float, voltages: list[float], report: Report, sound: str | None = None) -> Cell:
+    """The cell with the limits at which so much lithium gives two voltages, found from a `sound` stoichiometry."""
     anode, cathode = _equilibria(cell)
     parts = []
     for end, voltage in zip(("empty", "full"), voltages, strict=True):
-        part, reached = split_at(anode, cathode, lithium, voltage)
+        part, reached = split_at(anode, cathode, lithium, voltage, anode.held(sound) if sound else None)
         parts.append(part)
         if not reached:
             report.notice(

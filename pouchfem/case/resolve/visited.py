@@ -28,8 +28,9 @@ def check_laws(values: Tree, materials: dict[str, Tree], report: Report) -> None
     salt = values["electrolyte"]["initial_concentration"] * np.linspace(0.1, 2, 201)
     visited = {X_CONCENTRATION: salt, C: salt[::20], T: values["initial"]["temperature"] + _WARMING}
     for key, table in ({name: values[name] for name in ("electrolyte", *LAYERS)} | materials).items():
-        low, high = table.get("minimum_stoichiometry", 0.05), table.get("maximum_stoichiometry", 0.95)
-        ends = (low, table.get("initial_stoichiometry", low), high)
+        start = table.get("initial_stoichiometry")
+        low, high = table.get("minimum_stoichiometry", start or 0.05), table.get("maximum_stoichiometry", start or 0.95)
+        ends = (low, start or low, high)
         visited[X_STOICHIOMETRY] = np.linspace(max(min(ends), 1e-3), min(max(ends), 1 - 1e-3), 201)
         for name, formula in table.items():
             if isinstance(formula, Formula):

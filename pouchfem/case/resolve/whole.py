@@ -48,7 +48,7 @@ def resolve(tables: Tree, source: str) -> Spec:
         surfaces.check_over(protocol, values["initial"]["temperature"], report)
     if not report.problems:
         raise_doubts(given, values["thermal"] == "isothermal", parts["cell"], parts["geometry"], report)
-        if "lumped" in parameters:  # a BPX file
+        if "lumped" in parameters and "rest_voltages" not in parameters:  # a BPX file
             doubt_cut_offs(parts["cell"], values["protocol"]["voltage_limits"], report)
     mesh = values["mesh"]
     if mesh.get("corner_size", 0) > mesh.get("size", np.inf):
@@ -116,7 +116,7 @@ def _build_geometry(values: Tree, parameters: Tree, surfaces: Surfaces, report: 
     outline = surfaces.sampler.outline
     tabs: dict[str, list[Tab]] = {}
     for name in _TABS:
-        entries = values.setdefault(name, [{}])
+        entries = values.setdefault(name, [{"edge": parameters.get(name, [{}])[0].get("edge", "top")}])
         if not report.sound(name):
             continue
         left_out = [[key for key in ("centre", "width") if key not in entry] for entry in entries]

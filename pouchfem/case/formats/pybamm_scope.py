@@ -1,0 +1,48 @@
+"""What a PyBaMM set may hold that we do not model."""
+
+import re
+
+from pouchfem.case.formats.pybamm_values import Entries
+from pouchfem.case.report import Refusal, Report, show
+
+_OTHER_MODELS = {
+    "host site": "it states the thermodynamics of the MSMR model, and not open-circuit potentials",
+    "for lithium metal electrode": "it is a half cell, with a lithium-metal electrode",
+    r"^R0 \[Ohm\]": "it is an equivalent circuit",
+    "Partial molar volume of water|lead sulfate": "it is a lead-acid cell",
+}
+_GROUPS = {
+    "SEI growth": "SEI|solvent|interstitial|^(\\w+: )?EC ",
+    "lithium plating": "(?i)plating|stripping|plated|dead lithium|lithium metal",
+    "particle mechanics and loss of material": (
+        "crack|Poisson|Young|deformation|partial molar volume|volume change|Paris|LAM |critical stress|expansion"
+    ),
+    "the double layer, which double_layer_capacitance switches on": "double-layer",
+}
+_OF_NO_ACCOUNT = re.compile(
+    "citations|description|chemistry|Current function|charge transfer coefficient|Initial hysteresis"
+)
+"""A case has its own protocol, and PyBaMM's models do not read that coefficient."""
+_SERIES = "Number of cells connected in series to make a battery"
+_MOST_NAMES = 30
+
+
+def refuse_other_models(label: str, entries: Entries) -> None:
+    """Refuse a set that we would get wrong. A full cell's may hold a lithium electrode's kinetics, for plating."""
+    is_full_cell = "Negative electrode porosity" in entries
+    for pattern, cause in _OTHER_MODELS.items():
+        if any(re.search(pattern, name) for name in entries.names) and not (is_full_cell and "half" in cause):
+            raise Refusal(f"{label} cannot be used: {cause}")
+
+
+def tell_unused(entries: Entries, report: Report) -> None:
+    """One notice for all that has not been read."""
+    left = [name for name in entries.names if name not in entries.used and not _OF_NO_ACCOUNT.search(name)]
+    if _SERIES in left and entries.function(_SERIES)() == 1:
+        left.remove(_SERIES)
+    groups = [title for title, pattern in _GROUPS.items() if any(re.search(pattern, name) for name in left)]
+    others = [show(name) for name in left if not any(re.search(pattern, name) for pattern in _GROUPS.values())]
+    if len(others) > _MOST_NAMES:
+        others[_MOST_NAMES:] = [f"and {len(others) - _MOST_NAMES} more"]
+    if parts := groups + [", ".join(others)] * bool(others):
+        report.notice("parameters", f"these of the set's values are not used: {'; '.join(parts)}")

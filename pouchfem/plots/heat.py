@@ -1,0 +1,33 @@
+"""Where heat is made, where it leaves, and what the sensors read."""
+
+import re
+
+from matplotlib.figure import Figure
+
+from pouchfem.errors import InputError
+from pouchfem.plots import choices, style
+from pouchfem.results.stored import StoredRun
+
+_PANELS = {
+    "Heat made [W]": r"(.+) heat \[W\]",
+    "Heat that leaves [W]": r"Cooling by (.+) \[W\]",
+    "Sensors [K]": r"Temperature at (.+) \[K\]",
+}
+
+
+def draw_heat(figure: Figure, result: StoredRun) -> None:
+    """A curve for each kind of heat, each surface and each sensor, but for those that are always zero."""
+    series, times = result.timeseries, result.timeseries["Time [s]"]
+    choices.nearest(result, times, None)
+    panels = {}
+    for label, pattern in _PANELS.items():
+        matches = (re.fullmatch(pattern, name) for name, values in series.items() if values.any())
+        if curves := {match[1]: series[match[0]] for match in matches if match}:
+            panels[label] = curves
+    if not panels:
+        raise InputError("the run has recorded no heat by kind or by surface")
+    for axes, (label, curves) in zip(style.panels(figure, len(panels), 3, (4.6, 3.4)), panels.items(), strict=True):
+        for number, (name, values) in enumerate(curves.items()):
+            axes.plot(times, values, ("-", "--", ":")[number // 10 % 3], label=name)
+        axes.legend(fontsize=8, loc="upper left", ncols=1 + len(curves) // 7)
+        style.finish_curves(axes, "Time [s]", label, curves.values())
