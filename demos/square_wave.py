@@ -1,9 +1,9 @@
 """A 20 A.h pouch cell under a 4C square wave, against an infrared camera: square_wave.toml, as stated and then fitted.
 
-    python demos/square_wave.py DATA [-o OUT] [--resolution coarse] [--fit]
+    python demos/square_wave.py DATA [-o OUT] [--fit]
 
 DATA holds square_wave_measured.csv and square_wave_comsol.csv. `--fit` adjusts the foils' electrical conductivity and
-their thermal conductivity along y, to the three temperatures.
+their thermal conductivity along y, to all four measures.
 """
 
 import argparse
@@ -21,6 +21,8 @@ NAMES = ("Hot spot [degC]", "Face mean [degC]", "Cold spot [degC]", "Concavity [
 STATED = np.array([1e7, 50.76])
 WIDTH, HEIGHT, COLD_SPOT = 0.15, 0.2, (0.130, 0.025)
 Y, Z = np.meshgrid((np.arange(60) + 0.5) * WIDTH / 60, (np.arange(80) + 0.5) * HEIGHT / 80, indexing="ij")
+IN_KELVIN = np.array([1, 1, 1, (WIDTH / 2) ** 2])
+"""A concavity counts as the fall from the middle of the face to its edge."""
 
 type Series = dict[str, np.ndarray]
 
@@ -30,9 +32,9 @@ def read(path: Path) -> Series:
         return dict(zip(file.readline().strip().split(","), np.loadtxt(file, delimiter=",").T, strict=True))
 
 
-def solve(values: np.ndarray, resolution: str, folder: Path) -> tuple[Series, np.ndarray]:
+def solve(values: np.ndarray, folder: Path) -> tuple[Series, np.ndarray]:
     """The authors' four measures, and the face at the end. The hot spot is where the face is hottest then."""
-    changes = {"mesh.resolution": resolution}
+    changes = {}
     for side in ("negative", "positive"):
         changes |= {f"{side}_collector.conductivity": values[0], f"{side}_collector.thermal_conductivity.y": values[1]}
     result = pouchfem.run(CASE, folder, overrides=changes, overwrite=True, progress=False)
@@ -72,21 +74,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
     parser.add_argument("-o", "--output", type=Path, default=Path("out/square-wave"))
-    parser.add_argument("--resolution", default="coarse")
     parser.add_argument("--fit", action="store_true")
     options = parser.parse_args()
     measured, models = read(options.data / "square_wave_measured.csv"), {}
-    models["as stated"], face = solve(STATED, options.resolution, options.output / "stated")
+    models["as stated"], face = solve(STATED, options.output / "stated")
 
     if options.fit:
 
         def misses(logarithms: np.ndarray) -> np.ndarray:
-            trial, _ = solve(STATED * np.exp(logarithms - 1), "coarse", options.output / "fitted")
-            return errors(trial, measured)[:3].ravel()
+            trial, _ = solve(STATED * np.exp(logarithms - 1), options.output / "fitted")
+            return (errors(trial, measured) * IN_KELVIN[:, None]).ravel()
 
         fitted = STATED * np.exp(least_squares(misses, [1.0, 1.0], diff_step=0.03, ftol=0.02, max_nfev=5).x - 1)
         print(f"Fitted: the foils conduct {fitted[0]:.3g} S/m, and {fitted[1]:.3g} W/m/K along y")
-        models["fitted"], face = solve(fitted, options.resolution, options.output / "fitted")
+        models["fitted"], face = solve(fitted, options.output / "fitted")
 
     print(f"{'RMS against the camera':24}", *(f"{name:>18}" for name in NAMES))
     for label, model in (models | {"the authors' COMSOL": read(options.data / "square_wave_comsol.csv")}).items():

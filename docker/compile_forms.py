@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import pouchfem
+from pouchfem.case import template
 from pouchfem.case.keys import examples_of
 from pouchfem.mechanisms import MECHANISMS
 from pouchfem.names import MODELS
@@ -14,11 +15,11 @@ DEMO = Path(__file__).parents[1] / "demos" / "pouch_cell.toml"
 BRIEF = {"protocol.steps": ["Discharge at 1C for 1 second"], "mesh.resolution": "coarse", "output.fields": True}
 
 
-def run(changes: dict[str, Any]) -> None:
-    """Run the demo with some changes."""
+def run(changes: dict[str, Any], case: Path = DEMO) -> None:
+    """Run a case with some changes."""
     print(f"Compiling for {changes}", flush=True)
     with tempfile.TemporaryDirectory() as folder:
-        pouchfem.run(DEMO, folder, overrides=BRIEF | changes, progress=False)
+        pouchfem.run(case, folder, overrides=BRIEF | changes, progress=False)
 
 
 for mechanism, model, dimension in itertools.product(MECHANISMS, MODELS, (2, 3)):
@@ -27,3 +28,8 @@ for mechanism, model, dimension in itertools.product(MECHANISMS, MODELS, (2, 3))
         run(switches | {"model": model, "geometry.dimension": dimension, "solver.newton": newton})
     if model == "dfn":  # a law that is not a constant needs a kernel for its arguments
         run(switches | {"model": model, "parameters": "ecker2015"})
+
+with tempfile.TemporaryDirectory() as scratch:
+    (packaged := Path(scratch, "packaged.toml")).write_text(template(packaged=True))
+    for model in MODELS:
+        run({"model": model}, packaged)

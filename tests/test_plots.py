@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import pyvista
 from matplotlib import colormaps, pyplot
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
@@ -309,8 +310,40 @@ def test_the_manual_names_all_that_is_stored_and_its_examples_run(run, rendering
     result = pouchfem.load(shutil.copytree(run("cell").folder, tmp_path / "out"))
     files = [path.name + "/" * path.is_dir() for path in result.folder.iterdir()]
     names = [*files, *result.timeseries, *result.summary, *result.summary["planar"], *field_names(result)]
+    names = [re.sub(r"Cooling by .* \[", "Cooling by SURFACE [", name) for name in names]
     assert [name for name in names if f"`{name}`" not in manual] == []
     (tmp_path / "examples.py").write_text("\n".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)))
     with contextlib.chdir(tmp_path):
         runpy.run_path("examples.py")
     assert Image.open(tmp_path / "heat.png").format == "PNG"
+
+
+def test_a_packaged_stack_is_meshed_run_and_drawn_with_its_leads_and_sensors(tmp_path):
+    case, out = tmp_path / "stack.toml", tmp_path / "out"
+    assert main(["init", str(case), "--packaged"]) == 0
+    assert main(["mesh", str(case), "-o", str(tmp_path / "mesh.vtu")]) == 0
+    assert main(["mesh", str(case), "-o", str(tmp_path / "mesh.msh")]) == 0
+    assert set(pyvista.read(tmp_path / "mesh.vtu")["Layer"]) == {1, 2, 3, 4, 5, 101, 102, 201, 202}
+    names = (tmp_path / "mesh.msh").read_text()[:1000]
+    assert all(f'"{name}"' in names for name in ("positive_cover_2", "negative_lead", "sensor core"))
+    fittings = pyvista.read(tmp_path / "mesh-fittings.vtu").compute_cell_sizes()
+    assert fittings["Volume"][fittings["Layer"] == 21].sum() == pytest.approx(0.03 * (0.025 * 2e-4 + 0.06 * 2e-3))
+    assert fittings.points[-1, 1:] == pytest.approx([0.075, 0.15 + 0.008 + 0.005])
+
+    brief = {"protocol.steps": ["Discharge at 2C for 20 s"], "output.field_interval": 20}
+    result = pouchfem.run(case, out, overrides=brief, progress=False)
+    drawn = pyvista.read(out / "fields" / "frame-00001-fittings.vtu")["Temperature [K]"]
+    read = [result.timeseries[f"Temperature at {name} [K]"][-1] for name in ("top", "core", "positive lead")]
+    assert drawn[-3:] == pytest.approx(read, abs=1e-4) and "frame-00001-fittings" in (out / "fittings.pvd").read_text()
+    legends = [
+        [text.get_text() for text in axes.get_legend().texts] for axes in result.plot_heat(path=out / "a.png").axes
+    ]
+    assert "Tab" in legends[0] and "negative lead" in legends[1] and legends[2] == ["top", "core", "positive lead"]
+    assert "top" in [
+        text.get_text() for text in result.plot_map("positive_face_temperature", path=out / "b.png").axes[0].texts
+    ]
+    assert "negative cover 2" in [text.get_text() for text in result.plot_profiles(path=out / "c.png").legends[0].texts]
+    if not obstacle():
+        assert {"core", "positive cover 2"} <= {
+            text.get_text() for text in result.plot_3d(path=out / "d.png").axes[0].texts
+        }

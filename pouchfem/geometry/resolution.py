@@ -114,6 +114,14 @@ def in_plane_transport(cell: Cell) -> tuple[float, float]:
     )
 
 
+def in_plane_heat(cell: Cell) -> float:
+    """The squared distance that heat spreads in the plane while it crosses a layer that conducts better along it."""
+    layers = (cell.negative_electrode, cell.separator, cell.positive_electrode)
+    return max(
+        (max(layer.thermal_conductivities) / layer.thermal_conductivity - 1) * layer.thickness**2 for layer in layers
+    )
+
+
 def _initial(cell: Cell, law: Law) -> float:
     """An electrolyte's law at its initial concentration and the reference temperature."""
     return float(

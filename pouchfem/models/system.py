@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pouchfem.geometry.resolution import in_plane_transport
+from pouchfem.geometry.resolution import in_plane_heat, in_plane_transport
 from pouchfem.models.model import Model
 from pouchfem.models.unknowns import COLUMN_HEAT, SCALARS, TAB_CURRENT, WIRE_CURRENT
 from pouchfem.physics.circuit import CAPACITY, CURRENT, ENERGY
@@ -34,6 +34,7 @@ def system_of(model: Model) -> System:
             limits.append(Limits(bounded, floor, ceiling, SLACK * variable.scale, variable.largest_move))
 
     screening, diffusivity = in_plane_transport(model.spec.cell)
+    spreading = 0 if model.spec.isothermal else in_plane_heat(model.spec.cell)
     stiffness = _Q2_STIFFNESS / model.plane.thinnest**2 if model.spec.model == "full" else 0
     return System(
         workspace=model.workspace,
@@ -44,5 +45,5 @@ def system_of(model: Model) -> System:
         scale=scale,
         algebraic=algebraic,
         limits=limits,
-        neglected=lambda shift: stiffness * max(screening, diffusivity / shift),
+        neglected=lambda shift: stiffness * max(screening, spreading, diffusivity / shift),
     )

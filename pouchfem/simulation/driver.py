@@ -2,6 +2,7 @@
 
 import signal
 import time as clock
+from dataclasses import replace
 
 import numpy as np
 
@@ -99,12 +100,17 @@ class Driver:
                 self._notice(f"The {ending.reason} ended the run in step {position.step}, with {left} more not run.")
 
     def _persevere(self, step: Step, stretch: Stretch, begin: float) -> Ending | None:
-        """Cross a stretch. A stalled integrator may be misled by its past, so it starts afresh while that helps."""
+        """Cross a stretch. The integrator starts afresh where the cooling turns, and after a stall while that helps."""
         while True:
             started = self._position.time
+            turn = self._turns.next_after(started) - started + begin
+            end = turn if turn < stretch.end - LEAST_PROGRESS else stretch.end
             try:
                 watched, ending = self._begin(step, stretch, begin)
-                return ending or self._cross(step, stretch, begin, watched)
+                ending = ending or self._cross(step, replace(stretch, end=end), begin, watched)
+                if ending or end == stretch.end:
+                    return ending
+                begin = turn
             except Stalled:
                 if (gained := self._position.time - started) < LEAST_PROGRESS:
                     raise
@@ -145,11 +151,7 @@ class Driver:
         origin, ends_step = self._position.time, stretch.end == (step.duration or stretch.end)
         with stage("Time steps"):
             while True:
-                landing, turn = (
-                    self._landing(stretch, begin, origin, crossing.now),
-                    self._turns.next_after(origin + crossing.now),
-                )
-                crossing.advance(turn - origin if turn - origin < landing - 1e-3 else landing)
+                crossing.advance(self._landing(stretch, begin, origin, crossing.now))
                 arrived = crossing.now >= stretch.end - begin
                 self._accept(crossing, origin, closing=crossing.ending is not None or (arrived and ends_step))
                 self._progress.update(self._position.step, begin + crossing.now, self._position.time, self.reading)
@@ -161,7 +163,7 @@ class Driver:
         """How far a time step may go. No polynomial holds across a followed file's kinks, so none may serve a row."""
         if stretch.kinks is None:
             return stretch.end - begin
-        kink = stretch.next_kink(begin + now) - begin
+        kink = min(stretch.next_kink(begin + now), stretch.end) - begin
         output = self._timetable.next_before(origin + now, origin + kink)
         return kink if output is None else output - origin
 

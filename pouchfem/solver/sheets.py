@@ -10,6 +10,8 @@ from pouchfem.solver.system import System
 
 SMALL = 6000
 """Up to so many unknowns on one rank, PETSc's own LU takes less time than MUMPS's overheads."""
+DENSE = 8e7
+"""But not if its factors' entries, squared, exceed this times the unknowns, as under thick covers."""
 
 _FACTOR, _SOLVE = PETSc.Log.Event("SheetsFactor"), PETSc.Log.Event("SheetsSolve")
 
@@ -52,6 +54,9 @@ class Sheets:
                 self._ksp.pc.setUp()
             else:
                 self._configure({})
+                if self._small and self._ksp.pc.getFactorMatrix().getInfo()["nz_used"] ** 2 > DENSE * len(self._order):
+                    self._small = False
+                    self._configure({})
             while self._has_failed() and (workspace := mumps.workspace_wanted(self._ksp.pc)):
                 self._configure({"mat_mumps_icntl_14": workspace})
 

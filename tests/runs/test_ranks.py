@@ -86,3 +86,32 @@ def test_a_damaged_cache_is_mended(tmp_path):
 def test_an_unconverged_solve_on_the_sheets_gives_no_answer(tmp_path):
     settings = {"model": "potential-pair", "solver.sheets": "gamg"}
     execute(command(tmp_path / "out", STEPS, settings, "--", "-sheets_ksp_max_it", "0"), status=1)
+
+
+@pytest.mark.parametrize("model", ["full", "potential-pair"])
+def test_ranks_agree_on_a_packaged_blend_and_resume_each_others_run(tmp_path, model):
+    solid = {"density": 2000, "specific_heat": 1000, "thickness": 1e-3, "thermal_conductivity": 50}
+    lead = solid | {"length": 0.05, "width": 0.02, "conductivity": 2e6}
+    materials = [{"name": "a", "active_fraction": 0.4}, {"name": "b", "active_fraction": 0.2, "particle_radius": 3e-6}]
+    sensors = [{"name": f"s{n}", "face": "negative_face", "y": y, "z": 0.12} for n, y in enumerate((0.02, 0.19))]
+    settings = CELL | {
+        "model": model,
+        "stack.pairs": 2,
+        "mesh.size": 0.1,
+        "output.fields": True,
+        "output.field_interval": 30,
+        "negative_electrode.material": materials,
+        "negative_cover": [solid | {"contact_resistance": 1e-3}],
+        "negative_tab": {"length": 0.01, "welded": True, "resistance": 2e-3, "lead": lead},
+        "positive_tab.lead": lead,
+        "cooling": {"h": "10 + 0.1 * t", "emissivity": 0.5},
+        "sensor": [*sensors, {"name": "lead", "lead": "positive", "along": 0.01}],
+    }
+    one = solve(tmp_path / "one", STEPS, settings)
+    execute(command(tmp_path / "many", STEPS[:1], settings, ranks=3))
+    execute(command(tmp_path / "many", STEPS, settings, "--resume", ranks=2))
+    many = pouchfem.load(tmp_path / "many")
+    for name, values in one.timeseries.items():
+        if name.startswith(("Temperature at", "Cooling by", "Tab heat", "Negative b", "Voltage")):
+            np.testing.assert_allclose(many.timeseries[name], values, rtol=0, atol=2e-4, err_msg=name)
+    assert abs(many.summary["balance"]["energy"]) < 1e-3 and (many.folder / "fittings.pvd").exists()

@@ -1,10 +1,13 @@
 """Against results that pouchfem did not make: PyBaMM's, the paper's COMSOL runs, and a measured cell."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 from verification_cases import rms, small  # isort: skip
 
 import json
 import runpy
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -68,3 +71,19 @@ def test_the_measured_cell_demo(monkeypatch, capsys, reference, tmp_path):
     parameters = reference / "bpx" / "nmc_pouch_cell_BPX.json"
     errors = run_demo(monkeypatch, capsys, reference / "measured", parameters, tmp_path)
     assert len(errors) == 3 and all(1 < error < 40 for error in errors)
+
+
+def printed_by(demo, *words):
+    script = Path(__file__).parents[2] / "demos" / demo
+    return subprocess.run([sys.executable, script, *words], capture_output=True, text=True, check=True).stdout
+
+
+def test_the_heated_cell_follows_the_camera(reference, tmp_path):
+    printed = printed_by("heater.py", reference / "thermography", "-o", tmp_path, "--resolution", "coarse")
+    assert float(printed.split()[4]) < 0.15 and (tmp_path / "heater.png").exists()
+
+
+def test_the_square_wave_is_as_near_the_camera_as_the_stated_values_allow(reference, tmp_path):
+    printed = printed_by("square_wave.py", reference / "thermography", "-o", tmp_path)
+    hot, mean, cold, _ = map(float, printed.splitlines()[1].split()[2:])
+    assert hot < 1 and mean < 0.45 and cold < 0.45 and (tmp_path / "square_wave.png").exists()

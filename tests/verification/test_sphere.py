@@ -78,3 +78,19 @@ def test_varying_diffusivity_follows_finite_volumes(solve, show):
     show("largest error", **found, diffusivity_ratio=diffusivity(truth[-1]) / diffusivity(START))
     assert diffusivity(truth[-1]) > 5 * diffusivity(START)
     assert found["at_16"] < 1e-6 and found["at_8"] < found["at_4"] / 10
+
+
+def test_a_diffusivity_with_a_narrow_peak_is_integrated_between_the_nodes(solve, show):
+    def diffusivity(s):
+        return 4e-15 * (1 + 20 * np.exp(-(((s - 0.6) / 0.02) ** 2)))
+
+    uniform = {
+        "electrolyte__conductivity": "1e4 S/m",
+        "electrolyte__diffusivity": "1e-5 m2/s",
+        "negative_electrode__conductivity": "1e5 S/m",
+        "negative_electrode__ocp": "0.3 - 0.2 * x",
+    }
+    times, ours = surface(solve, diffusivity, 20, **uniform)
+    error = np.abs(ours - finite_volumes(diffusivity, times, 300)).max()
+    show("largest error", at_20=error)
+    assert error < 2e-3

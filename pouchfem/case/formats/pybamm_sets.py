@@ -35,6 +35,8 @@ _CAPACITY, _SURFACE, _AMBIENT = (
 _CUT_OFFS = ("Lower voltage cut-off [V]", "Upper voltage cut-off [V]")
 _AT_REST = ("Open-circuit voltage at 0% SOC [V]", "Open-circuit voltage at 100% SOC [V]")
 _POTENTIALS = ("ocp", *BRANCHES)
+_RESTED_ON = ("maximum_concentration", "initial_concentration", "active_fraction")
+"""These are read even if the case replaces them, as other values follow from the set's own."""
 _MAY_LACK = ("density", "specific_heat", "thermal_conductivity")
 
 
@@ -102,7 +104,7 @@ class _Reader:
         found: Tree = {}
         for key, parameter in parameters_of(declaring).items():
             name, dotted = prefix + _named(parameter.pybamm, table), f"{table}.{key}"
-            if not parameter.pybamm or (self._overrides.replace(dotted) and parameter.of):
+            if not parameter.pybamm or (self._overrides.replace(dotted) and key not in _RESTED_ON):
                 self._entries.used.add(name)
             elif name in self._entries:
                 value = self._law(name, key, parameter, table, prefix) if parameter.of else self._number(name)

@@ -18,7 +18,7 @@ PREFIX = "pybamm:"
 
 def is_parameter_values(value: Any) -> bool:
     """Whoever made one has loaded PyBaMM."""
-    return "pybamm" in sys.modules and isinstance(value, sys.modules["pybamm"].ParameterValues)
+    return sys.modules.get("pybamm") is not None and isinstance(value, sys.modules["pybamm"].ParameterValues)
 
 
 def _pybamm() -> Any:

@@ -1,0 +1,169 @@
+"""PyBaMM's parameter sets, by name and as objects, against the built-in sets and against PyBaMM's own solver."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import pouchfem
+from pouchfem.case import spec_of
+from pouchfem.case.formats.noisy import denoised
+from pouchfem.engine import tables
+
+os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
+pybamm = pytest.importorskip("pybamm", reason="PyBaMM is not installed")
+
+REFUSED = {
+    "ECM_Example": "equivalent circuit",
+    "Ecker2015_graphite_halfcell": "half cell",
+    "MSMR_Example": "MSMR",
+    "OKane2022_graphite_SiOx_halfcell": "half cell",
+    "Sulzer2019": "lead-acid",
+    "Xu2019": "half cell",
+}
+
+
+def case_of(parameters, *steps, **changes):
+    tables = {"model": "dfn", "thermal": "isothermal", "geometry": {"dimension": 2}, "output": {"fields": False}}
+    return pouchfem.Case(parameters=parameters, protocol={"steps": steps or ["Rest for 1 s"]}, **tables | changes)
+
+
+def with_entries(entries, name="Chen2020"):
+    values = pybamm.ParameterValues(name)
+    values.update(entries)
+    return values
+
+
+@pytest.mark.parametrize("name", sorted(set(pybamm.parameter_sets) - set(REFUSED)))
+def test_every_full_cell_runs_from_tables_alone(tmp_path, monkeypatch, name):
+    made, tabulated = [], tables.tabulated
+    monkeypatch.setattr(tables, "tabulated", lambda *law: made.append(tabulated(*law)) or made[-1])
+    case = case_of(f"pybamm:{name}", "Discharge at C/2", thermal="coupled", initial={"soc": 0.9})
+    result = pouchfem.run(case, tmp_path, progress=False)
+    assert made and all(made)
+    assert (
+        result.timeseries["State of charge"][0] == pytest.approx(0.9) and result.timeseries["State of charge"][-1] < 0.5
+    )
+    assert result.timeseries["Voltage [V]"][-1] == pytest.approx(
+        pybamm.ParameterValues(name)["Lower voltage cut-off [V]"]
+    )
+    assert abs(result.summary["balance"]["lithium"]) < 1e-9
+
+
+@pytest.mark.parametrize(("name", "cause"), REFUSED.items())
+def test_other_models_are_refused_by_name(name, cause):
+    with pytest.raises(pouchfem.InputError, match=f"parameters: pybamm:{name} cannot be used: .*{cause}"):
+        case_of(f"pybamm:{name}")
+
+
+@pytest.mark.parametrize("name", ["chen2020", "ecker2015"])
+def test_a_set_is_its_built_in_twin(tmp_path, name):
+    outline = {"width": pybamm.ParameterValues(name.capitalize())["Electrode width [m]"]}
+    settings = {"model": "dfncc", "thermal": "coupled", "geometry": outline, "mesh": {"resolution": "coarse"}}
+    ours, theirs = (
+        pouchfem.run(case_of(each, "Discharge at 2C for 10 minutes", **settings), tmp_path / each[:2], progress=False)
+        for each in (name, f"pybamm:{name}")
+    )
+    for column in ("Current [A]", "Voltage [V]", "Mean temperature [K]", "State of charge"):
+        assert theirs.timeseries[column] == pytest.approx(ours.timeseries[column], abs=5e-4)
+
+
+def test_a_users_own_functions_and_tables_give_what_pybamm_does_and_resume(tmp_path):
+    def diffusivity(sto, temperature):
+        return pybamm.Parameter("My diffusivity") * pybamm.exp(-2 * sto) * temperature / 300
+
+    salt = np.linspace(0, 4000, 9)
+    entries = {
+        "My diffusivity": 3e-14,
+        "Negative particle diffusivity [m2.s-1]": diffusivity,
+        "Contact resistance [Ohm]": 0.004,
+    }
+    entries["Thermodynamic factor"] = lambda c, _t: pybamm.Interpolant(salt, 1 + salt / 2000, c)
+    values, steps = with_entries(entries), ["Discharge at 1C for 20 minutes", "Discharge at 1C for 20 minutes"]
+    case = case_of(values, *steps)
+    points = {"x_n": 40, "x_s": 20, "x_p": 40, "r_n": 60, "r_p": 60}
+    model = pybamm.lithium_ion.DFN({"contact resistance": "true"})
+    truth = pybamm.Simulation(model, parameter_values=values, var_pts=points).solve([0, 2400])["Voltage [V]"]
+
+    values["My diffusivity"] = 1e-20  # the case has its own copy
+    pouchfem.run(case, tmp_path, overrides={"protocol.steps": steps[:1]}, progress=False)
+    result = pouchfem.run(case, tmp_path, resume=True, progress=False)
+    assert result.timeseries["Voltage [V]"][6:] == pytest.approx(truth(result.timeseries["Time [s]"][6:]), abs=1.5e-3)
+    assert not any("My diffusivity" in notice for notice in result.summary["notices"])
+    with pytest.raises(pouchfem.InputError, match=r"negative_electrode\.diffusivity"):
+        pouchfem.run(case_of(values, *steps), tmp_path, resume=True, progress=False)
+
+
+def test_its_hardware_is_taken_and_what_is_not_used_is_listed():
+    side = {"Positive tab centre y-coordinate [m]": 0.207, "Positive tab centre z-coordinate [m]": 0.05}
+    spec = spec_of(case_of(with_entries(side, "Marquis2019"), geometry={}))
+    assert spec.resolved["negative_tab"][0] == {"edge": "top", "length": 0, "centre": 0.06, "width": 0.04}
+    assert spec.resolved["positive_tab"][0].items() >= {"edge": "right", "centre": 0.05, "width": 0.04}.items()
+    assert any("SEI growth" in notice and "Edge heat transfer" in notice for notice in spec.notices)
+
+    spec = spec_of(case_of("pybamm:Ai2020"))
+    assert (spec.geometry.pairs, spec.one_c(0.051 * 0.047)) == (34, pytest.approx(2.28))
+    assert spec.cooling.negative_face.h.constant == 35
+    assert any(
+        line.startswith("negative_collector.thickness") for line in spec_of(case_of("pybamm:Prada2013")).defaults
+    )
+
+
+@pytest.mark.parametrize(
+    ("entries", "message"),
+    [
+        ({"Separator porosity": 1.4}, "pybamm:ParameterValues: Separator porosity: must be above 0 and at most 1"),
+        ({"Negative electrode porosity": lambda x, y, z: 0.2 + 100 * x}, r"porosity: it varies .* \[\[variation\]\]"),
+        ({"Positive electrode conductivity [S.m-1]": lambda sto, t: 1 + sto}, "depends on the stoichiometry"),
+        ({"Positive electrode OCP [V]": lambda sto: 1 / 0}, r"OCP \[V\]: PyBaMM cannot evaluate it: ZeroDivisionError"),
+        ({"Separator thickness [m]": "[input]"}, r"Separator thickness \[m\]: PyBaMM cannot evaluate it"),
+    ],
+)
+def test_an_unusable_entry_is_named(entries, message):
+    with pytest.raises(pouchfem.InputError, match=message):
+        case_of(with_entries(entries))
+
+
+def test_what_a_set_lacks_or_has_wrong_the_case_may_give():
+    values = with_entries({"Negative electrode porosity": lambda x, y, z: 0.2 + 100 * x})
+    del values["Separator thickness [m]"]
+    with pytest.raises(pouchfem.InputError, match=r"must then give: separator\.thickness"):
+        case_of(values)
+    cell = spec_of(case_of(values, separator={"thickness": 2e-5}, negative_electrode={"porosity": 0.2})).cell
+    assert (cell.separator.thickness, cell.negative_electrode.porosity) == (2e-5, 0.2)
+
+
+def test_a_name_is_looked_up_and_never_imported():
+    with pytest.raises(pouchfem.InputError, match="no parameter set 'this'"):
+        case_of("pybamm:this")
+    assert "this" not in sys.modules
+    with pytest.raises(pouchfem.InputError, match="did you mean 'Chen2020'"):
+        case_of("pybamm:Chen202")
+
+
+def test_without_pybamm_the_message_says_what_to_install():
+    script = "import sys; sys.modules['pybamm'] = None; import pouchfem; pouchfem.Case(parameters='pybamm:Chen2020')"
+    assert (
+        "pip install 'pybamm" in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+    )
+
+
+def test_noise_goes_and_a_smooth_potential_stays():
+    def truth(x):
+        return 0.2 + np.exp(-40 * x) - 0.03 * np.tanh((x - 0.5) / 0.03)
+
+    knots, x = np.linspace(0, 1, 801), np.linspace(0.001, 0.999, 5000)
+    noisy = truth(knots) + 5e-4 * np.random.default_rng(0).standard_normal(len(knots))
+    smooth, moved = denoised(lambda at: np.interp(at, knots, noisy))
+    assert 3e-4 < moved < 5e-4 and np.sqrt(np.mean((smooth(x) - truth(x)) ** 2)) < 2.5e-4
+    assert np.abs(denoised(truth)[0](x) - truth(x)).max() < 2e-4
+
+
+def test_a_noisy_potential_does_not_collapse_the_time_step(tmp_path):
+    smooth, noisy = (
+        pouchfem.run(case_of(f"pybamm:{name}", "Discharge at 1C"), tmp_path / name, progress=False).summary["solver"]
+        for name in ("Chen2020", "OKane2022")
+    )
+    assert noisy["steps"] < 3 * smooth["steps"]
