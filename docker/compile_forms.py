@@ -7,7 +7,7 @@ from typing import Any
 
 import pouchfem
 from pouchfem.case import template
-from pouchfem.case.keys import examples_of
+from pouchfem.case.keys.materials import examples_of
 from pouchfem.mechanisms import MECHANISMS
 from pouchfem.names import MODELS
 

@@ -167,3 +167,13 @@ def test_a_noisy_potential_does_not_collapse_the_time_step(tmp_path):
         for name in ("Chen2020", "OKane2022")
     )
     assert noisy["steps"] < 3 * smooth["steps"]
+
+
+def test_an_isothermal_run_is_at_the_sets_ambient_and_a_second_arrhenius_factor_is_remarked():
+    values = with_entries({"Ambient temperature [K]": 273.15})
+    assert [spec_of(case_of(values, thermal=each)).initial_temperature for each in ("isothermal", "coupled")] == [
+        273.15,
+        298.15,
+    ]
+    notices = spec_of(case_of(values, negative_electrode={"rate_activation_energy": 3e4})).notices
+    assert any(notice.startswith("negative_electrode.rate_activation_energy") for notice in notices)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from pouchfem.case.keys import LAYERS
+from pouchfem.case.keys.common import LAYERS
 from pouchfem.geometry.surfaces import tabs_of
 from pouchfem.models.load import in_parallel
 

@@ -22,6 +22,9 @@ from pouchfem.physics.ranges import OF_SURFACE
 PLACE = OF_SURFACE[:2]
 PLACE_AND_DEPTH = (*PLACE, Argument("depth", "", (0, 1)))
 
+_JUMP = 1e-3
+"""A time that is given twice is a jump, which lasts so many seconds."""
+_SPELT_OUT = {"time": "t", "temp": "T", "temperature": "T"}
 _TABLE_FILE = re.compile(r"\.(csv|tsv|txt|dat)\s*$", re.IGNORECASE)
 
 
@@ -96,11 +99,19 @@ class LawKind(Kind):
         if "t" in self.variables and (isinstance(value, dict) or _is_file(value)):
             kind = replace(self, of=self.of[2:3])
             times, values = kind._columns(value, key, report)
+            times = times + _JUMP * np.append(False, np.diff(times) == 0)
             law = (table := kind._table(times, values)).law
             return Formula(
                 Law(lambda _y, _z, t, *_: law(t)), table.record, self, uses=frozenset("t"), knots=np.unique(times)
             )
         uses = _variables_in(value, self.variables)
+        if isinstance(value, str) and not self._is_quantity(value):
+            compile_expression(value, self.variables)  # so that a refusal names them all
+        elif callable(value) and uses == {"y", "z"} and {"t", "T"} & set(_argument_names(value)) & set(self.variables):
+            report.notice(
+                key,
+                f"the function is called as f(y, z), as its arguments are not all among {', '.join(self.variables)}",
+            )
         kind = self if uses - {"y", "z"} else replace(self, of=PLACE)
         if kind is self and callable(value) and (names := _named_arguments(value, self.variables)):
             value = _by_name(value, names, self.variables)
@@ -219,13 +230,17 @@ def _variables_in(value: Any, variables: tuple[str, ...]) -> frozenset[str]:
     return frozenset(re.findall(r"[A-Za-z_]\w*", value) if isinstance(value, str) else ()) & frozenset(variables)
 
 
-def _named_arguments(function: Callable[..., Any], variables: tuple[str, ...]) -> list[str]:
-    """A function's arguments, if they are all called as variables are, as in f(t) or f(T, z)."""
+def _argument_names(function: Callable[..., Any]) -> list[str]:
     try:
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
         return []
-    names = [each.name for each in parameters if each.default is each.empty]
+    return [_SPELT_OUT.get(each.name, each.name) for each in parameters if each.default is each.empty]
+
+
+def _named_arguments(function: Callable[..., Any], variables: tuple[str, ...]) -> list[str]:
+    """A function's arguments, if they are all called as variables are, as in f(t) or f(T, z)."""
+    names = _argument_names(function)
     return names if set(names) <= set(variables) else []
 
 

@@ -5,12 +5,14 @@ import json
 from pouchfem.case import limits
 from pouchfem.case.formats.expression import FUNCTIONS
 from pouchfem.case.formats.units import UNITS
-from pouchfem.case.keys import BLOCK, CASE, FOLLOWED, declared
+from pouchfem.case.keys import CASE
+from pouchfem.case.keys.materials import declared
+from pouchfem.case.keys.protocol import BLOCK, FOLLOWED
 from pouchfem.case.kinds import Kind, ListOf, Table
 from pouchfem.case.report import Tree
 
 _INTRODUCTION = """\
-<!-- Made by `python -m pouchfem.case` from the declared parameters and pouchfem/case/keys.py. Edit those. -->
+<!-- Made by `python -m pouchfem.case` from the declared parameters and pouchfem/case/keys/. Edit those. -->
 # Case reference
 
 A case is a TOML file. Only `parameters` and `protocol.steps` are needed, and `pouchfem init NAME` writes a commented

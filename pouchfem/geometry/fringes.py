@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pouchfem.arrays import Array, Indices, Mask
-from pouchfem.case.keys import FACES
+from pouchfem.case.keys.common import FACES
 from pouchfem.case.shape import CooledPatch, Cover, Patch, Surface
 from pouchfem.case.spec import Spec
 from pouchfem.geometry.quads import Midpoints, Quads, sides

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pouchfem.arrays import Array, Indices
-from pouchfem.case.keys import FACES, HEAT_TRANSFER, TEMPERATURE
+from pouchfem.case.keys.common import FACES, HEAT_TRANSFER, TEMPERATURE
 from pouchfem.case.shape import Edge, Surface, Tab
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pouchfem.arrays import Array
-from pouchfem.case.keys import VARIED
+from pouchfem.case.keys.hardware import VARIED
 from pouchfem.case.resolve.cell import MOST_VOLUME
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError

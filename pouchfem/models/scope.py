@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pouchfem.case.keys import LAYERS, POROUS
+from pouchfem.case.keys.common import LAYERS, POROUS
 from pouchfem.case.spec import Spec
 from pouchfem.geometry.ranges import evaluated
 

@@ -22,12 +22,12 @@ def sensed(model: Model, sensor: Sensor) -> tuple[Indices, Array]:
 
 
 def _on_lead(model: Model, sensor: Sensor) -> tuple[Indices, Array]:
-    """On the line through the middles of the two nearest cells of its lead."""
+    """On the parabola through the middles of the nearest cells of its lead."""
     wire = wire_under(sensor, model.unknowns.wires)
-    ends = np.cumsum(wire.lengths)
-    middles, cell = ends - wire.lengths / 2, min(int(np.searchsorted(ends, sensor.along)), len(ends) - 1)
+    ends, count = np.cumsum(wire.lengths), min(3, wire.cells_in_lead)
+    cell = min(int(np.searchsorted(ends, sensor.along)), len(ends) - 1)
     lead_start = cell - cell % wire.cells_in_lead
-    first = int(np.clip(cell - (sensor.along < middles[cell]), lead_start, lead_start + wire.cells_in_lead - 2))
-    share = (sensor.along - middles[first]) / wire.lengths[first]
-    weights = np.array([1 - share, share]) if model.comm.rank == 0 else np.zeros(2)
-    return model.unknowns.lead_slots(wire.places[first : first + 2]), weights
+    nearest = np.clip(cell - 1, lead_start, lead_start + wire.cells_in_lead - count) + np.arange(count)
+    offsets = (ends - wire.lengths / 2 - sensor.along)[nearest] / wire.lengths[cell]
+    weights = np.linalg.inv(np.vander(offsets))[-1] if model.comm.rank == 0 else np.zeros(count)
+    return model.unknowns.lead_slots(wire.places[nearest]), weights

@@ -8,7 +8,7 @@ from case_helpers import at, bpx, bpx_blend, problem, reference, save, seeded, s
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pouchfem.case.keys import LAYERS
+from pouchfem.case.keys.common import LAYERS
 from pouchfem.errors import InputError
 from pouchfem.mechanisms.intercalation import materials_of, particles_of
 

@@ -10,7 +10,7 @@ import pytest
 from jacobians import error_of_the_factors, mismatch, poor_foils
 
 import pouchfem
-from pouchfem.case.keys import examples_of
+from pouchfem.case.keys.materials import examples_of
 from pouchfem.constants import FARADAY
 from pouchfem.engine.declarations import Parameter, Range, Variable
 from pouchfem.engine.maths import exp

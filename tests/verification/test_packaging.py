@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import pouchfem
-from pouchfem.case.keys import LAYERS
+from pouchfem.case.keys.common import LAYERS
 
 ROOM, THICKNESS, CAPACITY = 298.15, 275e-6, 2e6
 SOLID = {"density": 2000, "specific_heat": 1000}
@@ -203,6 +203,18 @@ def test_its_jacobian_is_exact(model):
     assert model == "full" or error_of_the_factors(case) < 1e-5
 
 
+def test_an_ambient_is_a_logs_column_with_a_jump_or_a_function_of_time(solve, tmp_path):
+    table = tmp_path / "log.csv"
+    table.write_text("Time [s],Cell [degC],Ambient [degC]\n0,70,25\n50,70,25\n50,70,35\n100,70,35\n")
+    for ambient in (table, lambda time: ROOM + 10 * (time > 50)):
+        cooling = {"h": 10, "ambient": ambient, "edges": 0, "tabs": 0}
+        series = solve(
+            uniform(small("Rest for 100 s", "Rest for 50 s at 35 degC", model="dfn", cooling=cooling))
+        ).timeseries
+        gained = 1 - np.exp(-20 * np.maximum(series["Time [s]"] - 50, 0) / (CAPACITY * THICKNESS))
+        assert series["Mean temperature [K]"] == pytest.approx(ROOM + 10 * gained, abs=0.01)
+
+
 def test_a_sensor_ends_a_step(solve):
     steps = ["Discharge at 8C until lead reaches 26 degC", "Rest until temperature at lead < 25.5 degC"]
     series = solve(small().replace(PACKAGED | {"cooling": {"h": 30}, "protocol.steps": steps})).timeseries
@@ -220,6 +232,8 @@ def test_a_sensor_ends_a_step(solve):
         ({"protocol.steps": ["Rest until core reaches 30 degC"]}, "core"),
         ({"cooling.ambient": {"x": [0, 30], "y": [300, 310]}}, "cooling.ambient: the table ends at 30 s"),
         ({"cooling.h": "10 - t"}, "cooling.h: must be at least 0"),
+        ({"cooling.h": lambda T: (T - ROOM) ** 0.25}, "cooling.h: must be at least 0 W/m2/K, but is nan"),
+        ({"cooling.ambient": "T + 1"}, r"cooling.ambient: .* y.* z.* t"),
         ({"negative_cover": {"thickness": 1e-3}}, "negative_cover.density: is missing"),
         ({"separator.thermal_conductivity": {"x": 1, "y": 2}}, "thermal_conductivity.z: is missing"),
     ],

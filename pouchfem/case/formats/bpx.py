@@ -14,7 +14,9 @@ from pouchfem.case.formats.bpx_overrides import Overrides
 from pouchfem.case.formats.bpx_reader import Reader, is_zero
 from pouchfem.case.formats.documents import parse_document
 from pouchfem.case.formats.text import digest, read_text
-from pouchfem.case.keys import ELECTRODES, POROUS, declared, kind_of
+from pouchfem.case.keys import kind_of
+from pouchfem.case.keys.common import ELECTRODES, POROUS
+from pouchfem.case.keys.materials import declared
 from pouchfem.case.report import Refusal, Report, Tree, printable, show
 
 _REQUIRED = (*PARAMETERISATION, *TITLES.values())

@@ -6,7 +6,7 @@ from pouchfem.case.formats.bpx_electrodes import Material, for_each
 from pouchfem.case.formats.bpx_names import TITLES
 from pouchfem.case.formats.bpx_overrides import BRANCHES
 from pouchfem.case.formats.bpx_reader import Reader, is_zero
-from pouchfem.case.keys import declared
+from pouchfem.case.keys.materials import declared
 from pouchfem.case.report import Tree, printable
 
 _PHASES = ("Primary", "Secondary")

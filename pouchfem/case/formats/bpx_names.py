@@ -1,6 +1,8 @@
 """The names in a BPX file, and the keys of a case that they stand for."""
 
-from pouchfem.case.keys import ELECTRODES, HEAT_TRANSFER, MATERIAL_KEYS, TEMPERATURE, VOLTAGE, declared, kind_of
+from pouchfem.case.keys import kind_of
+from pouchfem.case.keys.common import ELECTRODES, HEAT_TRANSFER, TEMPERATURE, VOLTAGE
+from pouchfem.case.keys.materials import MATERIAL_KEYS, declared
 from pouchfem.case.kinds import Kind, Number
 
 # From each section's names to ours. A name that ends in "?" may be left out. "lumped" holds the values of the whole

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pouchfem.case.formats.material_names import plain
-from pouchfem.case.keys import ELECTRODES, LAYERS, POROUS
+from pouchfem.case.keys.common import ELECTRODES, LAYERS, POROUS
 from pouchfem.case.report import Tree
 
 BRANCHES = ("ocp_lithiation", "ocp_delithiation")

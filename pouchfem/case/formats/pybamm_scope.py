@@ -3,7 +3,8 @@
 import re
 
 from pouchfem.case.formats.pybamm_values import Entries
-from pouchfem.case.report import Refusal, Report, show
+from pouchfem.case.keys.common import ELECTRODES
+from pouchfem.case.report import Refusal, Report, Tree, show
 
 _OTHER_MODELS = {
     "host site": "it states the thermodynamics of the MSMR model, and not open-circuit potentials",
@@ -23,6 +24,13 @@ _OF_NO_ACCOUNT = re.compile(
     "citations|description|chemistry|Current function|charge transfer coefficient|Initial hysteresis"
 )
 """A case has its own protocol, and PyBaMM's models do not read that coefficient."""
+_ENERGIES = {
+    "rate_activation_energy": ("rate_constant", "exchange_current"),
+    "diffusivity_activation_energy": ("diffusivity",),
+    "conductivity_activation_energy": ("conductivity",),
+}
+_RESTATED = re.compile("m stoichiometry|rate constant \\[mol|(diffusivity|conductivity|constant) activation energy")
+"""PyBaMM has built these from a BPX file into its other entries."""
 _SERIES = "Number of cells connected in series to make a battery"
 _MOST_NAMES = 30
 
@@ -38,6 +46,7 @@ def refuse_other_models(label: str, entries: Entries) -> None:
 def tell_unused(entries: Entries, report: Report) -> None:
     """One notice for all that has not been read."""
     left = [name for name in entries.names if name not in entries.used and not _OF_NO_ACCOUNT.search(name)]
+    left = [name for name in left if not _RESTATED.search(name)]
     if _SERIES in left and entries.function(_SERIES)() == 1:
         left.remove(_SERIES)
     groups = [title for title, pattern in _GROUPS.items() if any(re.search(pattern, name) for name in left)]
@@ -46,3 +55,15 @@ def tell_unused(entries: Entries, report: Report) -> None:
         others[_MOST_NAMES:] = [f"and {len(others) - _MOST_NAMES} more"]
     if parts := groups + [", ".join(others)] * bool(others):
         report.notice("parameters", f"these of the set's values are not used: {'; '.join(parts)}")
+
+
+def tell_doubled(given: Tree, report: Report) -> None:
+    """A notice for each activation energy that a case puts on one of the set's laws."""
+    for name in ("electrolyte", *ELECTRODES):
+        table = given.get(name, {})
+        for entry in (table, *table.get("material", [])):
+            for key, laws in _ENERGIES.items():
+                if entry.get(key) and set(laws).isdisjoint(table | entry):
+                    report.notice(
+                        f"{name}.{key}", "it multiplies the set's law, which may hold an Arrhenius factor already"
+                    )

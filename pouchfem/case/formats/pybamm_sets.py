@@ -9,9 +9,11 @@ import numpy as np
 from pouchfem.arrays import Array
 from pouchfem.case.formats.bpx_overrides import BRANCHES, Overrides
 from pouchfem.case.formats.noisy import denoised
-from pouchfem.case.formats.pybamm_scope import refuse_other_models, tell_unused
+from pouchfem.case.formats.pybamm_scope import refuse_other_models, tell_doubled, tell_unused
 from pouchfem.case.formats.pybamm_values import Entries
-from pouchfem.case.keys import DECLARING, ELECTRODES, LAYERS, POROUS, kind_of
+from pouchfem.case.keys import kind_of
+from pouchfem.case.keys.common import ELECTRODES, LAYERS, POROUS
+from pouchfem.case.keys.materials import DECLARING
 from pouchfem.case.laws import Formula
 from pouchfem.case.report import Refusal, Report, Tree
 from pouchfem.engine.declarations import Parameter, parameters_of
@@ -52,6 +54,7 @@ def read_set(label: str, values: Any, given: Tree, report: Report) -> Tree:
     if reader.lacking or reader.report.problems:
         return {}
     tell_unused(entries, report)
+    tell_doubled(given, report)
     return tree | {"parameters": label}
 
 
@@ -76,6 +79,10 @@ class _Reader:
         if _AMBIENT in self._entries:
             with self.report.at(_AMBIENT):
                 self._put(tree["cooling"], "cooling.ambient", _AMBIENT, self._ambient())
+        if self._overrides.given.get("thermal") == "isothermal" and "ambient" in tree["cooling"]:  # as in PyBaMM
+            tree["initial"]["temperature"] = tree["cooling"]["ambient"].law.constant or tree["initial"].get(
+                "temperature"
+            )
         tree["lumped"]["surface"] = self._number(_SURFACE)
         self._size(tree)
         self._voltages(tree)
@@ -94,8 +101,8 @@ class _Reader:
     def _put(self, table: Tree, key: str, name: str, value: Any) -> None:
         """Judge a value as its key would. One that the case replaces may be unusable."""
         kind = kind_of(key)
-        if isinstance(value, float) and (unit := getattr(getattr(kind, "value", kind), "unit", "")):
-            value = f"{value!r} {unit}"
+        if isinstance(value, float) and (unit := getattr(getattr(kind, "value", kind), "unit", "")) not in ("", "m"):
+            value = f"{value!r} {unit}"  # only a length is doubted for its size
         with (Report("") if self._overrides.replace(key) else self.report).at(name):
             table[key.partition(".")[2]] = kind.read(value, name, self.report)
 
@@ -135,7 +142,10 @@ class _Reader:
 
         name = prefix + _named("Initial concentration in {side} electrode [mol.m-3]", layer)
         if (start := self._number(name)) is not None and (most := found.get("maximum_concentration")):
-            self._put(found, f"{layer}.initial_stoichiometry", name, start / most)
+            if 0 < start < most:
+                found["initial_stoichiometry"] = start / most
+            else:
+                self.report.problem(name, f"must be above 0 and below the maximum of {most:g}, not {start:g}")
         elif name not in self._entries:
             self.report.problem(name, "is missing; it sets how much lithium the cell holds")
         return found

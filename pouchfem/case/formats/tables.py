@@ -19,6 +19,7 @@ _STARTS = frozenset("0123456789#")
 _X = re.compile(r"x|c|c ?e|sto|theta|.*(stoich|concentration|lithiation).*")
 _X_IN = {"s": re.compile(r"x|t|.*time.*"), "K": re.compile(r"x|t|.*temp.*")}
 """What a table's x is called, where its unit tells what it is."""
+_SURROUNDINGS = re.compile("ambient|chamber|coolant|environment|room", re.IGNORECASE)
 _DELIMIT = "put tabs or commas between the columns"
 _ENDS_IN_A_UNIT = re.compile(r".*(?:[\])]|/\S+)")
 
@@ -162,10 +163,13 @@ def read_curve(path: Path, x_unit: str, y_unit: str, key: str, report: Report) -
     y = [n for n in numeric if n not in x]
     if len(y) > 1 and len(named) == 1:
         y = [n for n in y if units.find_unit(_unit_of(headers.get(n, ""), y_unit), y_unit)]
+    if len(y) > 1 and x_unit == "s":
+        y = [n for n in y if _SURROUNDINGS.search(headers.get(n, ""))] or y
     if len(y) != 1:
+        names = "'Time [s]' and 'Ambient [degC]'" if x_unit == "s" and y_unit == "K" else f"'x' and 'Value [{y_unit}]'"
         raise Refusal(
             f"{table.name} has {len(numeric)} column(s) of numbers, but a law's table has two: x and the value; "
-            f"among more, name them as 'x' and 'Value [{y_unit}]'"
+            f"among more, name them as {names}"
         )
     table.check_alignment(x + y)
     with table.naming_lines():

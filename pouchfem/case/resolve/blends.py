@@ -6,7 +6,7 @@ import numpy as np
 
 from pouchfem.case.formats.bpx_overrides import BRANCHES
 from pouchfem.case.formats.material_names import LONGEST, NAME, plain
-from pouchfem.case.keys import MATERIAL_KEYS
+from pouchfem.case.keys.materials import MATERIAL_KEYS
 from pouchfem.case.laws import Formula
 from pouchfem.case.report import Refusal, Report, Tree, show
 from pouchfem.engine.declarations import Law

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from pouchfem.case.formats.material_names import plain
-from pouchfem.case.keys import DECLARING, ELECTRODES, LAYERS, MATERIAL_KEYS, POROUS
+from pouchfem.case.keys.common import ELECTRODES, LAYERS, POROUS
+from pouchfem.case.keys.materials import DECLARING, MATERIAL_KEYS
 from pouchfem.case.laws import Formula
 from pouchfem.case.report import Refusal, Report, Tree, show
 from pouchfem.case.resolve import start

@@ -3,7 +3,8 @@
 import re
 
 from pouchfem.arrays import Array
-from pouchfem.case.keys import COVERS, LEAD_METAL
+from pouchfem.case.keys.common import COVERS
+from pouchfem.case.keys.hardware import LEAD_METAL
 from pouchfem.case.report import Refusal, Report, Tree, show
 from pouchfem.case.resolve.cell import layer_of
 from pouchfem.case.resolve.surfaces import Surfaces

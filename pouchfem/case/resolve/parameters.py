@@ -4,7 +4,9 @@ from typing import Any
 
 from pouchfem.case.formats.bpx import read_bpx
 from pouchfem.case.formats.pybamm_values import PREFIX, is_parameter_values, named_values
-from pouchfem.case.keys import CASE, DECLARING, LAYERS, POROUS, declared, kind_of
+from pouchfem.case.keys import CASE, kind_of
+from pouchfem.case.keys.common import LAYERS, POROUS
+from pouchfem.case.keys.materials import DECLARING, declared
 from pouchfem.case.kinds import Table
 from pouchfem.case.report import Refusal, Report, Tree, show
 from pouchfem.case.sets import BUILT_IN
@@ -41,7 +43,8 @@ def load_parameters(given: Tree, report: Report) -> Tree:
         return _SET.read(BUILT_IN[known], "", report.about(known)) | {"parameters": known}
     path = name.path()
     if not path.suffix and "/" not in name and len(name) < 200 and not path.exists():
-        raise Refusal(f"{show(name)} is neither a built-in set nor a BPX file; {suggest(name, BUILT_IN)}")
+        advice = f"{suggest(name, BUILT_IN)} (PyBaMM's sets are written {PREFIX}NAME)"
+        raise Refusal(f"{show(name)} is neither a built-in set nor a BPX file; {advice}")
     values = read_bpx(path, given, report)
     if values:
         _complete(values, given, report)

@@ -8,7 +8,7 @@ from typing import Any
 from pouchfem.case import limits
 from pouchfem.case.formats.sentences import Sentence, parse_ends, parse_sentence
 from pouchfem.case.formats.text import Located, digest
-from pouchfem.case.keys import FOLLOWED_QUANTITIES
+from pouchfem.case.keys.protocol import FOLLOWED_QUANTITIES
 from pouchfem.case.report import Refusal, Report, Tree, show
 from pouchfem.case.steps import Block, Condition, Control, Profile, Protocol, Request, Step
 from pouchfem.names import suggest

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pouchfem.arrays import Array
-from pouchfem.case.keys import ELECTRODES
+from pouchfem.case.keys.common import ELECTRODES
 from pouchfem.case.report import Refusal, Report, Tree
 from pouchfem.case.resolve.equilibrium import MARGIN, Equilibrium, root_of, split_at, with_each
 from pouchfem.mechanisms.intercalation import materials_of

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from pouchfem.arrays import Array
-from pouchfem.case.keys import EDGES, FACES, SURFACE_KEYS
+from pouchfem.case.keys.common import EDGES, FACES
+from pouchfem.case.keys.hardware import SURFACE_KEYS
 from pouchfem.case.laws import PLACE, Formula
 from pouchfem.case.report import Refusal, Report, Tree
 from pouchfem.case.resolve.plane import Sampler
@@ -68,28 +69,34 @@ class Surfaces:
 
     def check_over(self, protocol: Protocol, start: float, report: Report) -> None:
         """Refuse a law that leaves its bounds, or a table that ends, within the time that a run is meant to last."""
-        certain = sum(
-            s.duration or 0 for s, b in zip(protocol.steps, protocol.blocks, strict=True) if not s.until and not b
-        )
-        longest = sum(step.duration or math.inf for step in protocol.steps)
         for formula, y, z in self._changing.values():
-            if formula.knots is None:
-                if not (self.sampler.outline.file and {"y", "z"} & formula.uses):
-                    formula.check(
-                        _grid(formula, y, z, np.linspace(0, longest if longest < math.inf else certain, 201), start),
-                        report,
-                    )
-                continue
-            (_, key), first, last = formula.origin, formula.knots[0], formula.knots[-1]
-            formula.check([0 * formula.knots, 0 * formula.knots, formula.knots, start + 0 * formula.knots], report)
-            if last < certain * (1 - 1e-9):
-                report.problem(
-                    key, f"the table ends at {last:g} s, before the protocol, which lasts at least {certain:g} s"
-                )
-            elif last < longest:
-                report.notice(key, f"the table ends at {last:g} s; if the run lasts longer, its last value holds")
-            if first > 0:
-                report.notice(key, f"the table begins at {first:g} s of the run; until then its first value holds")
+            certain, longest = _durations(protocol, is_air=formula.origin[1] == "cooling.ambient")
+            if formula.knots is not None:
+                _check_table(formula, formula.knots, certain, longest, report)
+            elif not (self.sampler.outline.file and {"y", "z"} & formula.uses):
+                times = np.linspace(0, longest if longest < math.inf else certain, 201)
+                coldest = start if formula.unguarded else start - 0.01  # a callable has no guard for a root of T - T_0
+                formula.check(_grid(formula, y, z, times, coldest), report)
+
+
+def _durations(protocol: Protocol, is_air: bool) -> tuple[float, float]:
+    """For how long a law is sure to be needed, and may be. Steps with an ambient of their own need none of the air."""
+    steps = list(zip(protocol.steps, protocol.blocks, strict=True))
+    while is_air and steps and steps[-1][0].ambient:
+        steps.pop()
+    certain = sum(step.duration or 0 for step, blocks in steps if not step.until and not blocks)
+    return certain, sum(step.duration or math.inf for step, _ in steps)
+
+
+def _check_table(table: Formula, times: Array, certain: float, longest: float, report: Report) -> None:
+    key, first, last = table.origin[1], times[0], times[-1]
+    table.check([0 * times, 0 * times, times], report)
+    if last < certain * (1 - 1e-9):
+        report.problem(key, f"the table ends at {last:g} s, before the protocol, which lasts at least {certain:g} s")
+    elif last < longest:
+        report.notice(key, f"the table ends at {last:g} s; if the run lasts longer, its last value holds")
+    if first > 0:
+        report.notice(key, f"the table begins at {first:g} s of the run; until then its first value holds")
 
 
 def _quiet(table: Formula) -> Formula:

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from pouchfem.arrays import Array
-from pouchfem.case.keys import VARIED
+from pouchfem.case.keys.hardware import VARIED
 from pouchfem.case.laws import PLACE, Formula
 from pouchfem.case.report import Refusal, Report, Tree, show
 from pouchfem.case.resolve.blends import names_of

@@ -6,7 +6,7 @@ import numpy as np
 
 from pouchfem.arrays import Array
 from pouchfem.case.formats.bpx_overrides import BRANCHES
-from pouchfem.case.keys import LAYERS
+from pouchfem.case.keys.common import LAYERS
 from pouchfem.case.laws import Formula
 from pouchfem.case.report import Refusal, Report, Tree
 from pouchfem.engine.declarations import Argument

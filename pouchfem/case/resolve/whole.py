@@ -116,7 +116,8 @@ def _build_geometry(values: Tree, parameters: Tree, surfaces: Surfaces, report: 
     outline = surfaces.sampler.outline
     tabs: dict[str, list[Tab]] = {}
     for name in _TABS:
-        entries = values.setdefault(name, [{"edge": parameters.get(name, [{}])[0].get("edge", "top")}])
+        edge = parameters.get(name, [{}])[0].get("edge", "top")
+        entries = values.setdefault(name, [{} if outline.file else {"edge": edge}])
         if not report.sound(name):
             continue
         left_out = [[key for key in ("centre", "width") if key not in entry] for entry in entries]
