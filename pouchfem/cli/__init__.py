@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from pouchfem.cli.arguments import parser
-from pouchfem.cli.ranks import is_root
+from pouchfem.cli.ranks import is_root, skip_network_if_alone
 from pouchfem.errors import InputError, Interrupted, SolverError
 from pouchfem.libraries import one_thread_each
 
@@ -41,6 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def program() -> int:
     """`main` as a process of its own. Loading makes many objects and no garbage, so the collector is called seldom."""
     gc.set_threshold(200_000)
+    if sys.argv[1:2] == ["run"]:
+        skip_network_if_alone()
     status = main()
     if (runtime := sys.modules.get("pouchfem.runtime")) and sys.argv[1] == "run" and not sys.getprofile():
         runtime.leave(status)
