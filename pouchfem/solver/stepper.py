@@ -23,7 +23,7 @@ CONSISTENT_SHARE = 0.01
 """Of the tolerance. What a start leaves counts as the error of the first step, however short that is."""
 FINEST_START = 1e-9
 """A smaller tolerance than this may lie below a start's round-off."""
-FIRST_STEP = 1e-2
+FIRST_STEP = 3e-2
 SHORT_STEP = 1e-6
 PATIENCE = 200
 """So many short steps in a row mean that the solution has run into a singularity."""
