@@ -35,8 +35,13 @@ class LinearSolver:
         self._factored_shift = self.shift = 0.0
         self._fewest_iterations = 0
         self.stale = True
-        self.fresh = False
+        self.age = 0
+        """How many of Newton's solves have begun since the factors were made."""
+
+    @property
+    def fresh(self) -> bool:
         """Whether the factors were made in this solve."""
+        return self.age == 0
 
     def serve(self, snes: PETSc.SNES) -> None:
         """Work for a SNES from now on."""
@@ -60,7 +65,7 @@ class LinearSolver:
             with _FACTOR:
                 self._schur.factor(shift)
             self._counts["factorisations"] += 1
-            self._factored_shift, self.stale, self.fresh = shift, False, True
+            self._factored_shift, self.stale, self.age = shift, False, 0
         needs_gmres = not self._exact and (self._always_gmres or self._system.neglected(shift) > NEGLECTED)
         if self._may_choose and needs_gmres != self.iterating:
             self._switch(needs_gmres)
@@ -95,8 +100,11 @@ class LinearSolver:
         return self._ksp.reason > 0
 
     def blame_what_is_left_out(self) -> bool:
-        """Take to GMRES for good, if what new factors leave out can explain why they converge slowly."""
-        direct = self.fresh and not self.iterating and not self._exact
+        """Take to GMRES for good, if what new factors leave out can explain why they converge slowly.
+
+        Those of the last solve count as new, since a solve with new factors often ends before it shows their rate.
+        """
+        direct = self.age <= 1 and not self.iterating and not self._exact
         to_blame = direct and self._system.neglected(self._factored_shift) > 0.1
         self._always_gmres |= to_blame
         return to_blame

@@ -103,7 +103,7 @@ class Newton:
         if self._linear.iterating:
             self._linear.solution.own[:] = update.array_r
         size, fraction = self.ruler.measure()
-        error, slow = self._contraction.judge(size, self._linear.drift)
+        error, slow = self._contraction.judge(size, self._linear.drift, self._linear.iterating)
         self.round_off.left_over *= 2 * self._linear.drift
         solved, cut = self._linear.review(), fraction < 1
 
@@ -128,7 +128,8 @@ class Newton:
 
     def _test(self, snes: PETSc.SNES, iteration: int, _norms: tuple[float, float, float]) -> int:
         if iteration == 0:
-            self._linear.fresh, self._contraction.sizes, self.round_off.left_over = False, [], 1.0
+            self._linear.age += 1
+            self._contraction.sizes, self.round_off.left_over = [], 1.0
             return _REASON.ITERATING
         self._settled = False
         if self._converged:

@@ -54,16 +54,16 @@ class Contraction:
         """What the old factors did says little of the new."""
         self.sizes, self._unused = [], True
 
-    def judge(self, size: float, drift: float) -> tuple[float, bool]:
+    def judge(self, size: float, drift: float, is_exact: bool) -> tuple[float, bool]:
         """The error that an update leaves, and whether it has shrunk too slowly.
 
         A first update has none to be compared with. It is judged by the last solves' rate, or by the shift's `drift`
-        from the factors' if that is worse.
+        from the factors' if that is worse. An update that `is_exact`, as GMRES makes it, is none the worse for old factors.
         """
         shrunk = size / self.sizes[-1] if self.sizes and self.sizes[-1] else 0
         if shrunk:
             rate = self._rate = max(0.3 * self._rate, shrunk)
         else:
-            rate = _NEW_FACTORS if self._unused else max(self._rate, drift, _OLD_FACTORS)
+            rate = _NEW_FACTORS if self._unused else max(self._rate, drift, _NEW_FACTORS if is_exact else _OLD_FACTORS)
         self._unused = False
         return size * (rate / (1 - rate) if rate < 0.9 else 9), shrunk > SLOW
