@@ -58,7 +58,8 @@ class Contraction:
         """The error that an update leaves, and whether it has shrunk too slowly.
 
         A first update has none to be compared with. It is judged by the last solves' rate, or by the shift's `drift`
-        from the factors' if that is worse. An update that `is_exact`, as GMRES makes it, is none the worse for old factors.
+        from the factors' if that is worse. An update that `is_exact`, as GMRES makes it, is none the worse for old
+        factors.
         """
         shrunk = size / self.sizes[-1] if self.sizes and self.sizes[-1] else 0
         if shrunk:
