@@ -46,6 +46,7 @@ def test_the_example_of_a_mechanism_works_once_it_is_registered(tmp_path):
         registry.write("MECHANISMS.append(Decomposition)\n")
     (tmp_path / "case.toml").write_text(
         'parameters = "timms2021"\ngeometry.dimension = 2\nprotocol.steps = ["Rest for 200 s"]\n'
+        "solver.tolerance = 1e-6\n"
         'negative_electrode = { decomposition_rate = "0.01 1/s", decomposition_heat = 1e7 }\n'
     )
 
