@@ -207,7 +207,7 @@ def test_the_command_draws_everything_into_one_page(run, rendering, capsys):
     folder = run("cell").folder
     assert main(["plot", str(folder)]) == 0
     assert {path.name for path in (folder / "pictures").iterdir()} == FLAT | RENDERED
-    assert [picture.format for picture in Page(folder / "report.html").pictures()] == ["PNG"] * 5 + ["GIF"]
+    assert [picture.format for picture in Page(folder / "report.html").pictures()] == ["PNG"] * 6 + ["GIF"]
     assert "Left out" not in capsys.readouterr().err
 
 

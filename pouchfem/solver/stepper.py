@@ -21,8 +21,10 @@ LOOSEST_NEWTON = 3e-5
 """The next steps extrapolate what Newton leaves, which must stay where the kinetics are linear."""
 CONSISTENT_SHARE = 0.01
 """Of the tolerance. What a start leaves counts as the error of the first step, however short that is."""
-FINEST_START = 1e-9
-"""A smaller tolerance than this may lie below a start's round-off."""
+LAST_SHARE = 0.1
+"""Of the tolerance, for Newton in the last step under smooth forcing: that state is reported, and stored, as it is."""
+FINEST = 1e-9
+"""Neither share goes below this tolerance, which may be all that round-off allows."""
 FIRST_STEP = 3e-2
 SHORT_STEP = 1e-6
 PATIENCE = 200
@@ -109,12 +111,15 @@ class Stepper:
         """A state with its algebraic unknowns solved for."""
         self._from = (time, y.copy())
         self._between.array_w[:] = y
-        self._newton.ruler.allow(min(max(CONSISTENT_SHARE, FINEST_START / self._tolerance), 1))
+        self._newton.ruler.allow(self._tightened(1, CONSISTENT_SHARE))
         with _unwrapped():
             self._snes.solve(None, self._between)
         if self._snes.reason <= 0:
             raise Stalled("Newton's method found no consistent potentials")
         return State(self._between.array_r.copy(), INSTANT * (self._between.array_r - y))
+
+    def _tightened(self, share: float, factor: float) -> float:
+        return min(max(share * factor, FINEST / self._tolerance), share)
 
     def start(self, y: Array, rough: bool = False, share: float = 1.0) -> None:
         """Begin anew from a consistent state, with a `share` of the tolerance.
@@ -127,6 +132,7 @@ class Stepper:
             self._system.algebraic & rough, 1e6, share * self._tolerance * self._system.scale
         )
         self._newton.ruler.allow(share * np.where(self._system.algebraic & rough, 1 / ACCURACY, 1))
+        self._last_share = None if rough else self._tightened(share, LAST_SHARE)
         ts = self._ts
         ts.setTolerances(atol=self._allowed)
         ts.setTime(0)
@@ -143,6 +149,8 @@ class Stepper:
             self._wanted = min(self._wanted, room / 20)
         count = math.ceil(room / self._wanted - 0.05) if room < 4 * self._wanted else 0
         size = room / count if count > 0 else min(room, self._wanted)
+        if size == room and self._last_share:
+            self._newton.ruler.allow(self._last_share)
         ts.setTimeStep(size)
         ts.setConvergedReason(PETSc.TS.ConvergedReason.CONVERGED_ITERATING)
         with _unwrapped():
