@@ -35,7 +35,7 @@ def smoothed(times: Array, values: Array, leeway: Leeway) -> tuple[Array, Array]
             if np.abs(np.diff(np.diff(values[run]) / np.diff(times[run]))).max() > 0:
                 values[run], kept[run.start + 2 : run.stop - 2] = line, False
         else:
-            cut = run.start + _cut(times[run], values[run])
+            cut = run.start + furthest_row(times[run], values[run])
             waiting += [slice(run.start, cut + 1), slice(cut, run.stop)]
     return times[kept], values[kept]
 
@@ -59,7 +59,7 @@ def _line(times: Array, values: Array) -> Array:
     return np.concatenate([values[:1], mean + slope * offsets, values[-1:]])
 
 
-def _cut(times: Array, values: Array) -> int:
+def furthest_row(times: Array, values: Array) -> int:
     """The row that is furthest from the chord. In a long run it keeps from the ends, or the cost would be quadratic."""
     chord = np.interp(times, times[[0, -1]], values[[0, -1]])
     margin = 1 if len(times) < 2000 else len(times) // 50

@@ -5,6 +5,7 @@ from bisect import bisect_right
 import numpy as np
 
 from pouchfem.arrays import Array
+from pouchfem.case.smoothing import furthest_row
 from pouchfem.case.spec import Spec
 from pouchfem.geometry.ranges import evaluated
 
@@ -39,7 +40,6 @@ def _corners(times: Array, values: Array) -> list[int]:
         part = slice(first, last + 1)
         apart = np.abs(values[part] - np.interp(times[part], times[[first, last]], values[[first, last]]))
         if apart.max() > allowed > 0:
-            margin = (last - first) // 50 * (last - first > 2000)  # or the cost could be quadratic
-            corners.append(cut := first + margin + int(apart[margin : len(apart) - margin].argmax()))
+            corners.append(cut := first + furthest_row(times[part], values[part]))
             waiting += [(first, cut), (cut, last)]
     return corners if allowed > 0 else []
