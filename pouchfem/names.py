@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable
 from typing import Literal, get_args
 
-type ModelName = Literal["full", "potential-pair", "dfncc-thermal", "dfncc", "dfn"]
+type ModelName = Literal["full", "potential-pair", "zones", "dfncc-thermal", "dfncc", "dfn"]
 
 MODELS: tuple[ModelName, ...] = get_args(ModelName.__value__)
 """From the dearest to the cheapest."""

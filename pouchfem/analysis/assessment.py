@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from pouchfem.case.keys.common import LAYERS
-from pouchfem.geometry.surfaces import tabs_of
+from pouchfem.geometry.surfaces import series_of
 from pouchfem.models.load import in_parallel
 
 from pouchfem.runtime import MPI, on_root  # isort: skip
@@ -57,7 +57,7 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
     resistances = [solve_foil(graded, pair, role, spec.geometry.equipotential).resistance for role in FOILS]
 
     column, operators = Column(lumped, plane, pair), PlanarOperators(lumped, plane, pair)
-    wires = (in_parallel([tab.series_resistance for tab in tabs_of(spec, role)]).resistance for role in FOILS)
+    wires = (in_parallel(series_of(spec, role)).resistance for role in FOILS)
     contact = (spec.cell.contact_resistance + sum(wires)) * operators.area.sum()
     path = follow(spec, column, operators, operators.resistance + contact)
     if not len(path.spans):  # the foils alone take DFNCC past its limit, which a cell that crowds its current survives
@@ -72,7 +72,9 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
         )
     else:
         if len(path.spans):
-            estimates = Estimate(replace(lumped, geometry=spec.geometry), plane, pair, column, operators, path).errors()
+            estimates = Estimate(replace(lumped, geometry=spec.geometry), plane, pair, column, operators, path).errors(
+                resolution.zones
+            )
         estimates = {model: errors for model, errors in estimates.items() if np.isfinite(list(errors.values())).all()}
         if len(estimates) < len(MODELS) - 1:
             notices.append("Errors could not be estimated: the protocol seems to end at once, or the cell to run away.")
@@ -152,9 +154,9 @@ def _ignored(spec: Spec, model: ModelName) -> list[str]:
 def _size(spec: Spec, model: ModelName, plane: Plane, resolution: Resolution) -> dict[str, int]:
     spec = as_modelled(replace(spec, model=model))
     stack = stack_of(spec, resolution)
-    unknowns = estimated_unknowns(spec, plane, stack, equations_of(spec, stack), resolution.radial_nodes)
+    unknowns = estimated_unknowns(spec, plane, stack, equations_of(spec, stack), resolution)
     return {
-        "columns": 1 if model in ONE_COLUMN else len(plane.nodes),
+        "columns": 1 if model in ONE_COLUMN else resolution.zones if model == "zones" else len(plane.nodes),
         "layers": len(stack.layers),
         "unknowns": unknowns,
         "memory": round(memory_needed(spec, unknowns, resolution.radial_nodes)),

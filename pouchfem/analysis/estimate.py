@@ -1,5 +1,7 @@
 """A priori errors: what each reduced model leaves out, put through the cell's linear response."""
 
+import math
+
 import numpy as np
 
 from pouchfem.analysis.column import Column, Output, State
@@ -42,8 +44,8 @@ class Estimate:
         self._even = self._response.heat(operators.area)
         self._joule = self._response.heat(operators.heating) * operators.area.sum()
 
-    def errors(self) -> dict[str, dict[str, float]]:
-        """Normalised RMS errors, as `compare` defines them."""
+    def errors(self, zones: int) -> dict[str, dict[str, float]]:
+        """Normalised RMS errors, as `compare` defines them. So many `zones` divide one column's by their number."""
         operators, response, density = self._operators, self._response, self._density
         foils = operators.resistance * density**2
         volts = -np.outer(density, response.drop[0] - operators.resistance * self._uniform)
@@ -64,9 +66,11 @@ class Estimate:
                 (volts + by_temperature, others), (volts, heats + others), (volts + ideal[0], heats + others + ideal[1])
             )
         )
+        every_column, one_column = self._measure(thin), self._measure(planar)
         errors = {
-            "potential-pair": self._measure(thin),
-            "dfncc-thermal": self._measure(planar),
+            "potential-pair": every_column,
+            "zones": {name: math.hypot(every_column[name], one_column[name] / zones) for name in QUANTITIES},
+            "dfncc-thermal": one_column,
             "dfncc": self._measure(dfncc),
             "dfn": self._measure(dfn) | {name: float(density.any()) for name in QUANTITIES if "collector" in name},
         }

@@ -8,6 +8,7 @@ import numpy as np
 from pouchfem.analysis.column import Column, Output, State
 from pouchfem.analysis.operators import PlanarOperators
 from pouchfem.arrays import Array
+from pouchfem.case.durations import likely_duration
 from pouchfem.case.spec import Spec
 from pouchfem.case.steps import Profile, Step
 from pouchfem.engine.declarations import Output as Gauge
@@ -15,7 +16,7 @@ from pouchfem.physics import outputs
 from pouchfem.results.checkpoint import Mark
 from pouchfem.simulation import endings
 from pouchfem.simulation.endings import HOTTEST, Scope
-from pouchfem.simulation.schedule import DAY, likely_duration
+from pouchfem.simulation.schedule import DAY
 
 MOST_POINTS = 3000
 

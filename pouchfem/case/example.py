@@ -5,7 +5,7 @@ _TEMPLATE = """\
 # Numbers are SI, or carry a unit in quotes. Only `parameters` and `protocol.steps` are needed.
 # docs/case.md lists every key.
 format = 1
-model = "full"              # or potential-pair, dfncc-thermal, dfncc, dfn
+model = "full"              # or potential-pair, zones, dfncc-thermal, dfncc, dfn
 thermal = "coupled"         # or isothermal
 parameters = "timms2021"    # or chen2020, ecker2015, or the path of a BPX file
 
@@ -68,7 +68,7 @@ _PACKAGED = """\
 # A 17 A.h NMC pouch cell as it is tested: lying on a cold plate, under foam, with bus bars on its tabs.
 # The chemistry is that of Chen et al. (2020); the packaging is typical. docs/packaging.md explains each part.
 format = 1
-model = "potential-pair"    # or full, dfncc-thermal, dfncc, dfn
+model = "potential-pair"    # or full, zones, dfncc-thermal, dfncc, dfn
 parameters = "chen2020"
 
 [geometry]

@@ -20,6 +20,7 @@ class MeshSettings:
     cover_cells: int | None
     lead_cells: int | None
     radial_nodes: int | None
+    zones: int | None
     size: float | None
     """The largest element in the plane."""
     corner_size: float | None

@@ -95,6 +95,11 @@ def routine(function: str, *arguments: Any) -> Call:
     return Call(_routines(), function, arguments)
 
 
+def python(function: Callable[[], None]) -> Call:
+    """A call of a Python function."""
+    return routine("call_back", Callback(function))
+
+
 def indices(values: Any) -> np.ndarray:
     """Whole numbers as compiled code reads them."""
     return np.ascontiguousarray(values, dtype=np.int32)

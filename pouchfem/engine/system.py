@@ -74,14 +74,23 @@ class Linear:
 
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
-        self._slots, self._entries = np.empty((2, 0), dtype=np.int64), np.empty((2, 0))
-        self._supplies: list[Call] = []
+        self._couplings = [(np.empty((2, 0), dtype=np.int64), np.empty((2, 0)))]
+        self.supplies: list[tuple[Indices, Array]] = []
 
     def couple(self, rows: ArrayLike, columns: ArrayLike, value: ArrayLike = 0, rate: ArrayLike = 0) -> None:
         """Add value y[column] + rate y'[column] to each row. The arguments broadcast."""
         row, column, *entries = (array.ravel() for array in np.broadcast_arrays(rows, columns, value, rate))
-        self._slots = np.concatenate([self._slots, [row, column]], axis=1)
-        self._entries = np.concatenate([self._entries, entries], axis=1)
+        self._couplings.append((np.array([row, column], dtype=np.int64), np.array(entries, dtype=float)))
+
+    @property
+    def slots(self) -> Indices:
+        """The rows, and the columns."""
+        return np.hstack([slots for slots, _ in self._couplings])
+
+    @property
+    def entries(self) -> Array:
+        """Those of A, and those of B."""
+        return np.hstack([entries for _, entries in self._couplings])
 
     def join(self, first: ArrayLike, second: ArrayLike, conductance: ArrayLike) -> None:
         """Let conductance (y[first] - y[second]) flow from the first rows to the second."""
@@ -91,19 +100,22 @@ class Linear:
 
     def supply(self, rows: Indices, amounts: Array) -> None:
         """Add to b whatever an array holds at the time."""
-        self._supplies.append(accumulate(self._workspace.residual.array, rows, -1, amounts, np.arange(len(rows))))
+        self.supplies.append((rows, amounts))
 
     def residual(self) -> list[Call]:
         """Calls that add it to the workspace's residual."""
-        workspace, (rows, columns), calls = self._workspace, self._slots, list(self._supplies)
-        for entries, source in zip(self._entries, (workspace.y, workspace.rates), strict=True):
+        workspace, (rows, columns) = self._workspace, self.slots
+        calls = [
+            accumulate(workspace.residual.array, at, -1, amounts, np.arange(len(at))) for at, amounts in self.supplies
+        ]
+        for entries, source in zip(self.entries, (workspace.y, workspace.rates), strict=True):
             used = entries != 0
             calls.append(accumulate(workspace.residual.array, rows[used], entries[used], source.array, columns[used]))
         return calls
 
     def derivative(self) -> Derivative:
         """A and B, weighted."""
-        (rows, columns), (by_value, by_rate) = self._slots, self._entries
+        (rows, columns), (by_value, by_rate) = self.slots, self.entries
         values, places, weights = np.zeros(len(rows)), np.arange(len(rows)), self._workspace.weights
         calls = [accumulate(values, places, by_value, weights, 0), accumulate(values, places, by_rate, weights, 1)]
         return Derivative([clear(values), *calls], [Triplets(rows, columns, values)])

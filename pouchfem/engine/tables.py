@@ -12,7 +12,7 @@ import numpy as np
 
 from pouchfem.arrays import Array
 from pouchfem.engine.declarations import Argument, Law
-from pouchfem.engine.program import Call, Callback, Words, indices, routine
+from pouchfem.engine.program import Call, Callback, Words, indices, python, routine
 from pouchfem.engine.separation import scattered
 
 ACCURACY = 1e-9
@@ -69,7 +69,7 @@ class Tables:
                 slope[missing] = _difference(law, arguments, number, of[number].span)
 
         if not factors:
-            return routine("call_back", Callback(complete))
+            return python(complete)
         tables = _two([factor.words() for factor in factors])
         rank = factors[0].coefficients.shape[1]
         return routine("look_up", values.size, rank, *tables, *_two(at), values, *_two(slopes), Callback(complete))

@@ -134,6 +134,22 @@ class Stack:
         first, last = self.node[~self.in_cover][[0, -1]]
         return np.where((first <= self.node) & (self.node <= last), first, self.node)
 
+    @cached_property
+    def nearest_foil(self) -> Indices:
+        """The layer of the foil that is nearest to each level. A separator goes with the negative one, the larger."""
+        foils = [number for number, layer in enumerate(self.layers) if layer.role in FOILS]
+        foils.sort(key=lambda number: self.layers[number].role != NEGATIVE_COLLECTOR)
+        return np.array(foils)[np.abs(self.layer[:, None] - foils).argmin(axis=1)]
+
+    @cached_property
+    def sheet_node(self) -> Indices:
+        """`lumped_node`; but in a resolved stack, each level inside it is on the first node of its nearest foil."""
+        if self.pairs == 1:
+            return self.lumped_node
+        nodes, first_levels = np.arange(self.node[-1] + 1), np.array([layer.levels[0] for layer in self.layers])
+        nodes[self.node[~self.in_cover]] = self.node[first_levels[self.nearest_foil]][~self.in_cover]
+        return nodes[self.node]
+
     def copies_of(self, role: Role) -> int:
         """How many of the cell's layers each of a role's stands for."""
         return 1 if role.is_cover else self.copies
@@ -176,6 +192,11 @@ def stack_of(spec: Spec, resolution: Resolution) -> Stack:
     ends = np.cumsum([0, *(len(layer.levels) for layer in layers)]).tolist()
     numbered = (replace(layer, levels=range(*both)) for layer, both in zip(layers, pairwise(ends), strict=True))
     return Stack(tuple(numbered), stack.copies)
+
+
+def pair_of(spec: Spec, resolution: Resolution) -> Stack:
+    """The same, with one pair that stands for all."""
+    return stack_of(replace(spec, geometry=replace(spec.geometry, resolve=False)), resolution)
 
 
 def _cover_mesh(spec: Spec, resolution: Resolution, cover: Cover) -> tuple[range, float]:

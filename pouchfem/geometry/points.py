@@ -50,7 +50,10 @@ class Points:
         touched = np.unique(self.column_of_node[plane.cells[self.cells]])
         self.columns = touched[np.argsort(self.owner[touched] != rank, kind="stable")]
         self.owned_columns = int((self.owner == rank).sum())
+        self._number()
 
+    def _number(self) -> None:
+        stack = self.stack
         self.areas = {role: self.integrate(role, np.ones(1)) for role in stack.roles}
         self.at = np.full((len(self.columns), len(stack.x)), -1, dtype=np.int32)
         self.span: dict[Role, slice] = {}
@@ -128,6 +131,22 @@ class Points:
     def coordinates(self) -> Array:
         """(x, y, z) of each point."""
         return np.column_stack([self.stack.x[self.level], self.plane.nodes[self.columns[self.column]]])
+
+
+class ZonePoints(Points):
+    """A column for each zone, on one rank. `shares` is (planar nodes, zones): how much of each node is in each."""
+
+    def __init__(self, plane: Plane, stack: Stack, shares: Array) -> None:
+        self.plane, self.stack, self._shares = plane, stack, shares
+        self.owned_columns = shares.shape[1]
+        self.columns, self.owner = np.arange(self.owned_columns), np.zeros(self.owned_columns, dtype=np.int64)
+        self._number()
+
+    def collect(self, nodes: Indices, amounts: Array) -> Array:
+        return np.bincount(nodes.ravel(), amounts.ravel(), len(self._shares)) @ self._shares
+
+    def coordinates(self) -> Array:
+        return np.column_stack([self.stack.x[self.level], np.zeros((len(self), 2))])
 
 
 def _owners(cells: Indices, part: Indices) -> Indices:

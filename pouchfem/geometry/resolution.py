@@ -30,6 +30,7 @@ class Resolution:
     cover_time: float
     """A cover's elements are as thick as heat diffuses in so many seconds, unless `cover_cells` says how many."""
     lead_cells: int
+    zones: int
     radial_oversampling: int = 1
     """Of the quadrature in a particle, whose nodes would step over the narrow peaks of a diffusivity."""
     cover_cells: int | None = None
@@ -38,9 +39,15 @@ class Resolution:
 
 
 PRESETS = {
-    "coarse": Resolution(2, 1, 1, 6, across=2.5, along_tab=6, growth=0.9, tolerance=3e-5, cover_time=80, lead_cells=10),
-    "normal": Resolution(4, 1, 1, 8, across=4, along_tab=12, growth=0.7, tolerance=1e-5, cover_time=20, lead_cells=20),
-    "fine": Resolution(8, 2, 1, 14, across=8, along_tab=40, growth=0.4, tolerance=1e-6, cover_time=5, lead_cells=40),
+    "coarse": Resolution(
+        2, 1, 1, 6, across=2.5, along_tab=6, growth=0.9, tolerance=3e-5, cover_time=80, lead_cells=10, zones=24
+    ),
+    "normal": Resolution(
+        4, 1, 1, 8, across=4, along_tab=12, growth=0.7, tolerance=1e-5, cover_time=20, lead_cells=20, zones=32
+    ),
+    "fine": Resolution(
+        8, 2, 1, 14, across=8, along_tab=40, growth=0.4, tolerance=1e-6, cover_time=5, lead_cells=40, zones=64
+    ),
 }
 
 

@@ -119,6 +119,11 @@ def tabs_of(spec: Spec, role: Role) -> tuple[Tab, ...]:
     return spec.geometry.tabs(positive=role == FOILS[1]) if role in FOILS else ()
 
 
+def series_of(spec: Spec, role: Role) -> list[float]:
+    """The resistance of the weld and leads of each of a foil's tabs."""
+    return [tab.series_resistance for tab in tabs_of(spec, role)]
+
+
 def _on_nodes(name: str, surface: Surface, nodes: Indices, weights: Array, places: Array) -> Exposed:
     """`nodes` and `weights` have one shape, and `places` a (y, z) for each entry."""
     used = weights > 0

@@ -8,6 +8,7 @@ import scipy.sparse
 from scipy.sparse.linalg import splu
 
 from pouchfem.arrays import Array
+from pouchfem.case.spec import Spec
 from pouchfem.geometry.layers import (
     FOILS,
     NEGATIVE_COLLECTOR,
@@ -15,6 +16,7 @@ from pouchfem.geometry.layers import (
     Stack,
 )
 from pouchfem.geometry.plane import Plane, Region
+from pouchfem.geometry.surfaces import series_of
 from pouchfem.models.conduction import Conduction
 from pouchfem.physics.materials import Collector
 
@@ -29,12 +31,25 @@ class Foil:
     """With that of any welds and leads."""
     heating: Array
     """Each node's Joule heat per ampere squared. The paper's H is its sum over the volume."""
-    in_tabs: Array
-    """The part of that which is in protruding tabs."""
+    tab_share: Array
+    """Of each node, that is in protruding tabs."""
     tab_currents: Array
     """The share of the current that passes each of the case's tabs."""
-    response: Callable[[Array], Array]
-    """The drop for any currents into the nodes, one case per column."""
+    series: Array
+    """The resistance of each tab's weld and leads."""
+    sheet: Conduction
+    solve: Callable[[Array], tuple[Array, Array]]
+    """The drops and the tabs' currents for any currents into the nodes, one case per column."""
+
+    def response(self, currents: Array) -> Array:
+        """Those drops alone."""
+        return self.solve(currents)[0]
+
+
+def foils_of(spec: Spec, plane: Plane, stack: Stack) -> dict[Role, Foil]:
+    """With the case's welds and leads."""
+    equipotential = spec.geometry.equipotential
+    return {role: solve_foil(plane, stack, role, equipotential, series_of(spec, role)) for role in FOILS}
 
 
 def solve_foil(plane: Plane, stack: Stack, role: Role, equipotential: bool, series: Sequence[float] = ()) -> Foil:
@@ -57,15 +72,17 @@ def solve_foil(plane: Plane, stack: Stack, role: Role, equipotential: bool, seri
         spread = scipy.sparse.hstack([spread[:, free[shares.sum(axis=0)[free] == 0]], (means > 0).T], format="csc")
     else:
         spread = spread[:, free]
-    ends, resistances = means @ spread, scipy.sparse.diags_array(np.array(series or [0.0] * len(contacts)))
+    wires = np.array(series or [0.0] * len(contacts))
+    ends, resistances = means @ spread, scipy.sparse.diags_array(wires)
     matrix = scipy.sparse.block_array([[spread.T @ sheet.stiffness() @ spread, ends.T], [ends, -resistances]])
     factors, count = splu(matrix.tocsc()), spread.shape[1]
 
-    def solved(currents: Array) -> Array:
-        return factors.solve(np.pad(spread.T @ currents, ((0, len(contacts)), (0, 0))))
+    def solve(currents: Array) -> tuple[Array, Array]:
+        found = factors.solve(np.pad(spread.T @ currents, ((0, len(contacts)), (0, 0))))
+        return spread @ found[:count], found[count:]
 
-    even = solved(source[:, None])[:, 0]
-    drop = spread @ even[:count]
-    heating, areas = sheet.heat(drop), plane.node_areas(cells)
-    in_tabs = heating * plane.node_areas(plane.within(role.regions[-1:])) / np.maximum(areas, 1e-300)
-    return Foil(drop, float(source @ drop), heating, in_tabs, even[count:], lambda each: spread @ solved(each)[:count])
+    drop, tab_currents = (each[:, 0] for each in solve(source[:, None]))
+    tab_share = plane.node_areas(plane.within(role.regions[-1:])) / np.maximum(plane.node_areas(cells), 1e-300)
+    return Foil(
+        drop, float(source @ drop), sheet.mutual_heat(drop) @ drop, tab_share, tab_currents, wires, sheet, solve
+    )

@@ -1,6 +1,7 @@
 """Steady conduction in the plane, assembled by DOLFINx as matrices and vectors over the whole planar mesh."""
 
 import sysconfig
+from functools import cached_property
 from pathlib import Path
 
 from pouchfem.runtime import MPI  # isort: skip
@@ -76,14 +77,21 @@ class Conduction:
     def stiffness(self) -> scipy.sparse.csr_array:
         """The matrix of -div(conductance grad u)."""
         form = -ufl.dot(solid_current(self._conductance, self._trial), ufl.grad(self._test)) * self._dx
-        assembled = fem.assemble_matrix(compiled(form))
+        return self._assembled(compiled(form))
+
+    def mutual_heat(self, potential: Array) -> scipy.sparse.csr_array:
+        """The matrix from any potential u to each node's share of conductance grad(potential) . grad(u)."""
+        self._potential.x.array[:] = potential[self._nodes]
+        return self._assembled(self._mutual_heat)
+
+    @cached_property
+    def _mutual_heat(self) -> fem.Form:
+        return compiled(
+            ohmic_heat(solid_current(self._conductance, self._potential), self._trial) * self._test * self._dx
+        )
+
+    def _assembled(self, form: fem.Form) -> scipy.sparse.csr_array:
+        assembled = fem.assemble_matrix(form)
         matrix = assembled.to_scipy().tocoo()
         places = (self._nodes[matrix.row], self._nodes[matrix.col])
         return scipy.sparse.coo_array((matrix.data, places), shape=(self._size, self._size)).tocsr()
-
-    def heat(self, potential: Array) -> Array:
-        """Each node's share of the Joule heat."""
-        self._potential.x.array[:] = potential[self._nodes]
-        heat = ohmic_heat(solid_current(self._conductance, self._potential), self._potential)
-        shares = fem.assemble_vector(compiled(heat * self._test * self._dx))
-        return np.bincount(self._nodes, shares.array, self._size)

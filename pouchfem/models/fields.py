@@ -12,28 +12,29 @@ from pouchfem.geometry.layers import FOILS, NEGATIVE_COLLECTOR
 from pouchfem.geometry.points import Points
 from pouchfem.models.model import Model
 from pouchfem.models.reported import reported_by
+from pouchfem.models.scope import FEW_COLUMNS
 from pouchfem.models.sensors import sensed
 from pouchfem.physics import outputs
-from pouchfem.physics.circuit import CURRENT, VOLTAGE
+from pouchfem.physics.circuit import VOLTAGE
 
 
 class Fields:
-    """Values at the rank's `points`, NaN where a field has no meaning. One column is drawn over the whole plane."""
+    """Values at the rank's `points`, NaN where a field has no meaning. A few columns are drawn over the whole plane."""
 
     def __init__(self, model: Model) -> None:
         self._model, own = model, model.points
-        self.points = Points(model.plane, model.stack) if model.one_column else own
-        self._source = own.at[0, self.points.level] if model.one_column else slice(None)
+        self.points = Points(model.plane, model.stack) if model.spec.model in FEW_COLUMNS else own
         calls, self._reported = reported_by(model, lambda output: output.is_field)
         self._evaluate, self._sensors = Program(calls), [sensed(model, each) for each in model.spec.sensors]
         load_libraries(model.comm)
 
-        keys = own.columns[own.column] * len(model.stack.x) + own.level
+        stack = own.stack
+        keys = own.columns[own.column] * len(stack.x) + own.level
         layout = Layout(model.comm, keys[own.owned], keys[~own.owned], own.owner[own.columns[own.column[~own.owned]]])
         self._shared, self._places = layout.vector(), layout.slots(keys)
 
-        in_foil = np.isin(model.stack.tag, [role.tag for role in FOILS])
-        first_level = np.array([layer.levels[0] for layer in model.stack.layers])[model.stack.layer]
+        in_foil = np.isin(stack.tag, [role.tag for role in FOILS])
+        first_level = np.array([layer.levels[0] for layer in stack.layers])[stack.layer]
         self._group = own.at[own.column, np.where(in_foil, first_level, np.arange(len(in_foil)))[own.level]]
         """A density is averaged across each foil, which reduced models heat as one sheet."""
         self._volume = self._grouped(self._summed(own.volume))
@@ -57,7 +58,14 @@ class Fields:
         total = self._summed(total)
         if output.is_amount:
             total = self._grouped(total) / self._volume
-        return np.where(present, total, np.nan)[self._source]
+        return self._drawn(np.where(present, total, np.nan))
+
+    def _drawn(self, values: Array) -> Array:
+        """From the model's points to these."""
+        model = self._model
+        if model.zoned:
+            return model.zoned.readings.on_whole(values)
+        return values[model.points.at[0, self.points.level]] if model.one_column else values
 
     def values(self, state: State) -> dict[str, Array]:
         """Every field, by the name that it has in the files. Every rank calls this."""
@@ -66,9 +74,11 @@ class Fields:
         self._evaluate()
         fields = {output: self._field(output) for output in dict.fromkeys(each.output for each in self._reported)}
         rise = y[model.thermal.slots]
-        fields[outputs.TEMPERATURE] = model.start.temperature + (rise if model.thermal.planar else rise[self._source])
-        if model.foils:
-            self._add_foils(fields, *(float(y[model.unknowns.scalar(variable)]) for variable in (CURRENT, VOLTAGE)))
+        fields[outputs.TEMPERATURE] = model.start.temperature + (
+            self._drawn(rise) if model.thermal.points is model.points else rise
+        )
+        if model.drops:
+            self._add_foils(fields, y[model.column_currents], float(y[model.unknowns.scalar(VOLTAGE)]))
         return {output.label: values for output, values in fields.items()}
 
     def of_fittings(self) -> dict[str, Array]:
@@ -79,14 +89,22 @@ class Fields:
             outputs.TEMPERATURE.label: model.start.temperature + np.append(y[model.thermal.wires.slots].repeat(8), read)
         }
 
-    def _add_foils(self, fields: dict[Output, Array], current: float, voltage: float) -> None:
-        """DFNCC's column sits at the negative foil's mean potential, between the reconstructed foils."""
-        model, points = self._model, self.points
+    def _add_foils(self, fields: dict[Output, Array], currents: Array, voltage: float) -> None:
+        """DFNCC's column sits at the negative foil's mean potential, and a zone's at that of each of its sites."""
+        model, points, stack = self._model, self.points, self._model.stack
+        if model.zoned:
+            network, sites = model.zoned.network, model.zoned.zones.sites
+            below = (network.drop_at(NEGATIVE_COLLECTOR, sites.pair, sites.node) @ currents)[sites.of_point]
+            heats = network.heat(currents)
+        else:
+            below = currents[0] * model.foils[NEGATIVE_COLLECTOR].resistance
+            heats = currents[0] ** 2 * np.array([foil.heating for foil in model.foils.values()])
         for output in (outputs.SOLID_POTENTIAL, outputs.ELECTROLYTE_POTENTIAL):
-            fields[output] -= current * model.foils[NEGATIVE_COLLECTOR].resistance
-        for role, tab, sign in zip(FOILS, (0, voltage + model.start.voltage), (-1, 1), strict=True):
-            span, foil = points.span[role], model.foils[role]
-            nodes = points.column[span]
-            volume = points.areas[role][nodes] * model.stack.of(role)[0].thickness * model.stack.copies
-            fields[outputs.SOLID_POTENTIAL][span] = tab + sign * current * foil.drop[nodes]
-            fields[outputs.heat_of("Ohmic").field][span] = current**2 * foil.heating[nodes] / volume
+            fields[output] -= below
+        for positive, (role, tab) in enumerate(zip(FOILS, (0, voltage + model.start.voltage), strict=True)):
+            span = points.span[role]
+            nodes, foil = points.column[span], (stack.pair[points.level[span]] + 1 - positive) // 2
+            volume = points.areas[role][nodes] * stack.of(role)[0].thickness * stack.copies
+            drops = (model.drops[role] @ currents)[foil, nodes]
+            fields[outputs.SOLID_POTENTIAL][span] = tab + drops if positive else tab - drops
+            fields[outputs.heat_of("Ohmic").field][span] = heats[positive::2][foil, nodes] / volume

@@ -11,6 +11,7 @@ from pouchfem.engine.program import Call, accumulate, add_up, extremes, gather
 from pouchfem.models.model import Model
 from pouchfem.models.reported import Reported
 from pouchfem.models.sensors import sensed
+from pouchfem.models.unknowns import ZONE_CURRENT
 from pouchfem.physics import outputs
 
 ANODE_PLACE = tuple(Output(f"{outputs.LEAST_ANODE_POTENTIAL.name} {axis}", "m", "total") for axis in "xyz")
@@ -125,9 +126,14 @@ class Gauges:
             self.calls.append(accumulate(self.values, rows, -1, cooling.coolant_heat, np.arange(len(own))))
 
     def _add_pairs(self, pairs: list[Output], currents: Reported) -> None:
-        pair = self._model.stack.pair[self._model.points.level[currents.points]]
-        rows = np.array([self.places[output.name] for output in pairs])[pair]
-        self.calls.append(accumulate(self.values, rows, 1, currents.values, np.arange(len(rows))))
+        model, rows = self._model, np.array([self.places[output.name] for output in pairs])
+        if model.zoned:
+            weights = model.zoned.readings.pair_currents()
+            slots = model.unknowns.scalar(ZONE_CURRENT, np.arange(weights.shape[1]))
+            self.calls.append(accumulate(self.values, rows[:, None], weights.ravel(), model.workspace.y.array, slots))
+        else:
+            rows = rows[model.stack.pair[model.points.level[currents.points]]]
+            self.calls.append(accumulate(self.values, rows, 1, currents.values, np.arange(len(rows))))
 
     def _prepare_place(self, anode: Reported) -> None:
         self._anode = anode.values[: anode.own]
@@ -141,7 +147,10 @@ class Gauges:
     def complete(self) -> None:
         """Find where the anode's potential is least, and combine the ranks' values. Every rank calls this."""
         comm, values = self._model.comm, self.values
-        if len(self._anode):
+        if zoned := self._model.zoned:
+            least, values[self.anode_place] = zoned.readings.lowest(self._anode)
+            values[self.places[outputs.LEAST_ANODE_POTENTIAL.name]] = least
+        elif len(self._anode):
             values[self.anode_place] = self._coordinates[self._anode.argmin()]
         if comm.size > 1:
             every = np.empty((comm.size, len(values)))

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pouchfem.arrays import Array
+from pouchfem.arrays import Array, Indices
 from pouchfem.case.steps import Control
 from pouchfem.engine.domain import Domain, Places
 from pouchfem.engine.system import Linear, Workspace
-from pouchfem.models.unknowns import COLUMN_VOLTAGE, WIRE_CURRENT, WIRE_POTENTIAL, Unknowns
-from pouchfem.physics.balances import Start
+from pouchfem.models.unknowns import COLUMN_HEAT, COLUMN_VOLTAGE, WIRE_CURRENT, WIRE_POTENTIAL, Unknowns
+from pouchfem.physics.balances import TEMPERATURE, Start
 from pouchfem.physics.circuit import CONTROLS, CURRENT, VOLTAGE, load_equations
 
 
@@ -78,3 +78,14 @@ def wire_column(linear: Linear, unknowns: Unknowns, paths: list[Path]) -> None:
     for wire in unknowns.wires:
         own = unknowns.scalar(WIRE_CURRENT, wire.number)
         linear.couple(own, [own, current], [1, -paths[wire.contact.positive].tab_currents[wire.contact.tab]])
+
+
+def hand_over(linear: Linear, unknowns: Unknowns, slots: Indices, column: Indices, shares: Array) -> None:
+    """Each column sits at the mean of some temperatures, and hands all its heat to them in the same `shares`."""
+    count = column.max() + 1
+    heats, own = unknowns.scalar(COLUMN_HEAT, np.arange(count)), np.unique(unknowns.slots(TEMPERATURE))
+    linear.couple(slots, heats[column], -shares)
+    linear.couple(own, heats, 1)
+    for rows in (heats, own):  # a column stores no heat, so its own row would otherwise have no pivot
+        linear.couple(rows, own, 1)
+        linear.couple(rows[column], slots, -shares)

@@ -13,7 +13,7 @@ from pouchfem.geometry.points import Points
 from pouchfem.models.model import Model
 from pouchfem.models.reported import Reported
 from pouchfem.physics import outputs
-from pouchfem.physics.circuit import CURRENT, VOLTAGE
+from pouchfem.physics.circuit import VOLTAGE
 
 
 class _Map(NamedTuple):
@@ -32,7 +32,9 @@ class Maps:
         maps = {outputs.TEMPERATURE_MAP: self._temperature()}
         for output in dict.fromkeys(each.output for each in reported if each.output.is_map):
             maps[output] = self._declared(output, [each for each in reported if each.output == output])
-        for role, output in zip(model.foils, outputs.COLLECTOR_POTENTIAL.values(), strict=False):
+            if model.zoned:
+                maps[output] = self._smoothed(output, maps[output])
+        for role, output in zip(model.drops, outputs.COLLECTOR_POTENTIAL.values(), strict=False):
             maps[output] = self._reconstructed(role)
         maps |= {output: self._face(side) for side, output in enumerate(outputs.FACE_TEMPERATURES)}
 
@@ -65,11 +67,24 @@ class Maps:
         empty = np.where(thickness > 0, np.inf if output.reduction == "least map" else 0, np.nan)
         return _Map(points.columns[: points.owned_columns], empty, lambda target: [add(target, *s) for s in sources])
 
+    def _smoothed(self, output: Output, by_zone: _Map) -> _Map:
+        zoned, nodes, values = self._model.zoned, np.arange(len(self._model.plane.nodes)), by_zone.empty.copy()
+        assert zoned
+        calls = [gather(values, by_zone.empty, by_zone.columns), *by_zone.add(values)]
+        return _Map(
+            nodes,
+            np.full(len(nodes), np.nan),
+            lambda target: [*calls, zoned.readings.onto_plane(output, values, target)],
+        )
+
     def _temperature(self) -> _Map:
         model, points = self._model, self._model.thermal.points
         at = np.flatnonzero(model.thermal.in_stack)
         column, slots = points.column[at], model.thermal.slots[at]
         weights = points.stack.weight[points.level[at]] / _thickness(points, at)[column]
+        if model.zoned:  # many points share each temperature
+            keys, which = np.unique(column * len(model.layout) + slots, return_inverse=True)
+            (column, slots), weights = np.divmod(keys, len(model.layout)), np.bincount(which, weights)
         return _Map(
             points.columns[: points.owned_columns],
             np.full(points.owned_columns, model.start.temperature),
@@ -89,16 +104,17 @@ class Maps:
         )
 
     def _reconstructed(self, role: Role) -> _Map:
-        """DFNCC's foil potentials: phi_cn = -I drop_n and phi_cp = V + I drop_p."""
+        """Of foils that are resistances: phi_cn = -drop_n and phi_cp = V + drop_p."""
         model, y, positive = self._model, self._model.workspace.y.array, FOILS.index(role)
-        drop = model.foils[role].drop
-        nodes = np.arange(len(drop))
+        drops, currents = model.drops[role].mean(axis=0), model.column_currents
+        nodes = np.arange(len(drops))
         present = np.isin(nodes, model.plane.cells[model.plane.within(role.regions)])
-        terms = {CURRENT: drop if positive else -drop, VOLTAGE: positive}
+        weights = np.column_stack([drops if positive else -drops, np.full(len(nodes), positive)]).ravel()
+        slots = np.append(currents, model.unknowns.scalar(VOLTAGE))
         return _Map(
             nodes,
             np.where(present, positive * model.start.voltage, np.nan),
-            lambda target: [accumulate(target, nodes, w, y, model.unknowns.scalar(v)) for v, w in terms.items()],
+            lambda target: [accumulate(target, nodes[:, None], weights, y, slots)],
         )
 
 

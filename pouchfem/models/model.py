@@ -12,24 +12,27 @@ from pouchfem.engine.cache import load_libraries
 from pouchfem.engine.domain import Domain, Places
 from pouchfem.engine.equations import Equations
 from pouchfem.engine.forms import Mesh
-from pouchfem.engine.program import Program
+from pouchfem.engine.program import Call, Program
 from pouchfem.engine.system import Derivative, Linear, State, Term, Workspace, residual_of
-from pouchfem.geometry.layers import FOILS, Role, Stack
+from pouchfem.geometry.layers import FOILS, POSITIVE_ELECTRODE, Role, Stack
 from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.resolution import Resolution
-from pouchfem.geometry.surfaces import tabs_of
-from pouchfem.models.load import Load, Path, in_parallel, wire_column, wire_tabs
+from pouchfem.geometry.surfaces import series_of
+from pouchfem.models.load import Load, Path, hand_over, in_parallel, wire_column, wire_tabs
 from pouchfem.models.meshes import column_meshes, planar_axes, volume_meshes
 from pouchfem.models.properties import properties, sheet_properties, start_of
-from pouchfem.models.scope import ONE_COLUMN
+from pouchfem.models.scope import ONE_COLUMN, has_planar_heat
 from pouchfem.models.thermal import Thermal
-from pouchfem.models.unknowns import Unknowns
+from pouchfem.models.unknowns import ZONE_CURRENT, Unknowns
 from pouchfem.physics.balances import FIELDS, sheet_equations
+from pouchfem.physics.circuit import CURRENT
+from pouchfem.results.zoning import Zoning
 from pouchfem.runtime import MPI
 
 if TYPE_CHECKING:
     from pouchfem.models.collectors import Foil
+    from pouchfem.models.zones.zoned import Zoned
 
 
 class Model:
@@ -37,6 +40,7 @@ class Model:
 
     full:            each layer's equations on the volume.
     potential-pair:  the same equations on the columns, and conduction on the sheets.
+    zones:           the same equations on a few columns, and the foils as a matrix of resistances.
     the others:      the same equations on one column, and the foils as resistances.
     """
 
@@ -48,15 +52,28 @@ class Model:
         stack: Stack,
         resolution: Resolution,
         equations: Mapping[Role, Equations],
+        zoning: Zoning | None = None,
     ) -> None:
+        """`zones` chooses its own `zoning`, unless it is given one."""
         self.comm, self.spec, self.plane, self.stack, self.resolution = comm, spec, plane, stack, resolution
         self.one_column, self.one_c, self.start = spec.model in ONE_COLUMN, spec.one_c(plane.area), start_of(spec)
         self.points = Points(plane, stack, comm.rank, comm.size, self.one_column)
-        self.unknowns = Unknowns(comm, spec, self.points, equations, resolution)
+        whole = Points(plane, stack) if self.one_column and has_planar_heat(spec) else self.points
+        given = properties(spec, whole)
+        self.zoned: Zoned | None = None
+        if spec.model == "zones":
+            from pouchfem.models.zones import zoned  # here, as SciPy and DOLFINx are slow to load
+
+            self.zoned = zoned.Zoned(spec, whole, resolution, equations, given, zoning)
+            self.points, self.properties = self.zoned.zones.points, self.zoned.zones.averaged(given)
+        else:
+            self.properties = given if whole is self.points else properties(spec, self.points)
+        self.unknowns = Unknowns(
+            comm, spec, self.points, equations, resolution, whole, self.zoned.shapes if self.zoned else 0
+        )
         self.layout = self.unknowns.layout
         self.workspace = Workspace(self.layout)
-        self.properties = properties(spec, self.points)
-        self.thermal = Thermal(spec, self.points, self.unknowns, self.workspace, self.properties)
+        self.thermal = Thermal(spec, whole, self.unknowns, self.workspace, given)
         self.foils = self._solve_foils() if spec.model.startswith("dfncc") else {}
 
         self._roles = [role for role in stack.roles if not role.is_cover]
@@ -65,28 +82,51 @@ class Model:
         self.load = Load(self.workspace, self.unknowns, self.start, spec.cell.contact_resistance)
         self.origin = 0.0
         """The run's time when the model's is 0."""
-        self._outside = [self.load.domain, *self.thermal.domains(equations)]
-        if self.foils:
-            heating, in_tabs = np.sum([(foil.heating, foil.in_tabs) for foil in self.foils.values()], axis=0)
-            self._outside.append(self.thermal.foils(heating, in_tabs))
-        self._linear = self._wiring()
+        self._outside, thermal = [self.load.domain, *self._foil_heating()], self.thermal.domains(equations)
+        linear = self._wiring()
+        self._shared: list[Term] = [*self._outside, linear, *thermal]
+        """The terms that lie outside the layers."""
+        self.expansion: list[Call] = []
+        """Calls that fill the workspace's slots which are no unknowns."""
+        if self.zoned and self.zoned.shapes:
+            self._shared[len(self._outside) :], self.expansion = self.zoned.projected(
+                self.thermal, self.unknowns, linear, thermal
+            )
 
         self.domains: list[tuple[Domain, Indices | None]] = [
             *((domain, np.arange(len(self.points))[self.points.span[role]]) for role, domain in self.layers.items()),
             *(self._sheets if spec.model == "potential-pair" else ()),
-            *((domain, None) for domain in self._outside),
+            *((domain, None) for domain in (self.load.domain, *thermal, *self._outside[1:])),
         ]
         """Those of the residual, each with the points that it lies on, if any."""
-        self._residual = residual_of(self.workspace, [self._linear, *(domain for domain, _ in self.domains)])
+        self._residual = residual_of(self.workspace, self._terms())
+
+    def _terms(self) -> list[Term]:
+        return [*self._shared, *(domain for domain, points in self.domains if points is not None)]
 
     def _solve_foils(self) -> "dict[Role, Foil]":
-        from pouchfem.models.collectors import solve_foil  # here, as SciPy and DOLFINx are slow to load
+        from pouchfem.models.collectors import foils_of  # here, as SciPy and DOLFINx are slow to load
 
-        equipotential = self.spec.geometry.equipotential
-        return {role: solve_foil(self.plane, self.stack, role, equipotential, self._series(role)) for role in FOILS}
+        return foils_of(self.spec, self.plane, self.stack)
 
-    def _series(self, role: Role) -> list[float]:
-        return [tab.series_resistance for tab in tabs_of(self.spec, role)]
+    @property
+    def drops(self) -> dict[Role, Array]:
+        """In foils that are resistances, as (foils, nodes, columns), for an ampere of each of `column_currents`."""
+        if self.zoned:
+            return self.zoned.network.drops
+        return {role: foil.drop[None, :, None] for role, foil in self.foils.items()}
+
+    @property
+    def column_currents(self) -> Indices:
+        """Their slots."""
+        return self.unknowns.scalar(ZONE_CURRENT if self.zoned else CURRENT, self.points.columns)
+
+    def _foil_heating(self) -> list[Domain]:
+        """Of foils that are taken as resistances."""
+        if self.zoned:
+            return [self.zoned.network.heating(self.workspace, self.unknowns, self.spec.isothermal)]
+        parts = [(foil.heating, foil.heating * foil.tab_share) for foil in self.foils.values()]
+        return [self.thermal.foils(*np.sum(parts, axis=0))] if parts else []
 
     def _columns(self) -> dict[Role, Mesh]:
         return column_meshes(self.points, self._roles, np.array([self.unknowns.slots(field) for field in FIELDS]))
@@ -130,9 +170,14 @@ class Model:
 
     def _wiring(self) -> Linear:
         linear = Linear(self.workspace)
-        if self.one_column:
+        if self.zoned:
+            self.zoned.couple(linear, self.thermal, self.unknowns)
+        elif self.one_column:
             paths = [Path(foil.resistance, foil.tab_currents) for foil in self.foils.values()]
-            wire_column(linear, self.unknowns, paths or [in_parallel(self._series(role)) for role in FOILS])
+            wire_column(linear, self.unknowns, paths or [in_parallel(series_of(self.spec, role)) for role in FOILS])
+            if self.thermal.planar:
+                shares = self.thermal.points.areas[POSITIVE_ELECTRODE] / self.plane.area
+                hand_over(linear, self.unknowns, self.thermal.own, np.zeros(len(shares), dtype=np.int64), shares)
         else:
             wire_tabs(linear, self.unknowns)
         self.thermal.couple(linear)
@@ -160,9 +205,8 @@ class Model:
 
     def derivative(self, exact: bool) -> Derivative:
         """The exact one, or that of sheets and columns; they differ only for `full`."""
-        terms: list[Term] = [self._linear, *(domain for domain, _ in self.domains)]
         if exact or self.spec.model != "full":
-            return sum((term.derivative() for term in terms), Derivative())
+            return sum((term.derivative() for term in self._terms()), Derivative())
         in_columns = [self.layers[role].derivative(mesh) for role, mesh in self._columns().items()]
-        terms = [self._linear, *self._outside, *(domain for domain, _ in self._sheets)]
+        terms = [*self._shared, *(domain for domain, _ in self._sheets)]
         return sum([*in_columns, *(term.derivative() for term in terms)], Derivative())

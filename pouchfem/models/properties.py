@@ -7,7 +7,7 @@ import numpy as np
 from pouchfem.arrays import Array
 from pouchfem.case.spec import Spec
 from pouchfem.engine.equations import Equations
-from pouchfem.geometry.layers import FOILS, NEGATIVE_COLLECTOR, Layer, Role, Stack
+from pouchfem.geometry.layers import FOILS, Layer, Role, Stack
 from pouchfem.geometry.plane import Region
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.variation import depths_in, varied
@@ -71,8 +71,6 @@ def sheet_properties(points: Points, values: dict[str, Array]) -> dict[str, Arra
     """What each foil's first level conducts in the plane: its own current, and the nearest layers' heat."""
     stack = points.stack
     foils = [number for number, layer in enumerate(stack.layers) if layer.role in FOILS]
-    foils.sort(key=lambda number: stack.layers[number].role != NEGATIVE_COLLECTOR)  # a separator goes with the larger
-    nearest = np.array(foils)[np.abs(stack.layer[:, None] - foils).argmin(axis=1)]
     volume = (stack.weight * ~stack.in_cover)[points.level] * points.spread(lambda a: points.areas[a.role])
     parts = {name: values[name] * volume for name in ("thermal_conductivity_y", "thermal_conductivity_z")}
     conductance = parts["thermal_conductivity_z"]
@@ -85,7 +83,7 @@ def sheet_properties(points: Points, values: dict[str, Array]) -> dict[str, Arra
         foil = stack.layers[number]
         assert isinstance(foil.material, Collector)
         present = points.at[:, foil.levels[0]] >= 0
-        sheet, beside = points.at[present, foil.levels[0]], points.at[present][:, nearest == number]
+        sheet, beside = points.at[present, foil.levels[0]], points.at[present][:, stack.nearest_foil == number]
         found["solid_conductivity"][sheet] = foil.material.conductivity * foil.thickness
         for name, part in parts.items():
             total = np.where(beside >= 0, part[beside], 0).sum(axis=1)

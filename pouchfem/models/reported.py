@@ -20,7 +20,7 @@ class Reported(NamedTuple):
 
 def reported_by(model: Model, wanted: Callable[[Output], bool]) -> tuple[list[Call], list[Reported]]:
     """The calls that evaluate some outputs at the workspace's state, and where they leave them."""
-    calls, found = [], []
+    calls, found = list(model.expansion), []
     for domain, points in model.domains:
         more, arrays = domain.outputs(filter(wanted, domain.equations.outputs))
         calls += more

@@ -11,6 +11,8 @@ from pouchfem.case.spec import Spec
 from pouchfem.geometry.ranges import evaluated
 
 ONE_COLUMN = ("dfn", "dfncc", "dfncc-thermal")
+FEW_COLUMNS = (*ONE_COLUMN, "zones")
+"""These run on one rank, and have their foils as resistances."""
 NOTABLE_BIOT = 0.2
 
 
@@ -22,8 +24,8 @@ class Omission(NamedTuple):
 
 
 def has_planar_heat(spec: Spec) -> bool:
-    """Whether one column heats a whole plane."""
-    return spec.model == "dfncc-thermal" and not spec.isothermal
+    """Whether a few columns heat a whole plane."""
+    return spec.model in ("dfncc-thermal", "zones") and not spec.isothermal
 
 
 def omissions(spec: Spec) -> Iterator[Omission]:
@@ -59,7 +61,7 @@ def omissions(spec: Spec) -> Iterator[Omission]:
     if one_for_all and not spec.isothermal and (biot := _biot(spec)) > NOTABLE_BIOT:
         yield Omission(
             f"has one pair for all {geometry.pairs}, so it ignores the fall in temperature through the stack (Biot "
-            f"number {biot:.2g}); `full` and `potential-pair` represent that with stack.resolve"
+            f"number {biot:.2g}); `full`, `potential-pair` and `zones` represent that with stack.resolve"
         )
 
 
@@ -80,8 +82,9 @@ def _representable(spec: Spec) -> Spec:
 
 
 def _frozen_laws(spec: Spec) -> list[str]:
-    """The laws of temperature that lie in the planar problems of DFNCC, which are linear."""
-    keys = [(layer, "conductivity") for layer in LAYERS if layer not in POROUS and spec.model.startswith("dfncc")]
+    """The laws of temperature that lie in the planar problems of DFNCC and of zones, which are linear."""
+    has_resistances = spec.model in FEW_COLUMNS and spec.model != "dfn"
+    keys = [(layer, "conductivity") for layer in LAYERS if layer not in POROUS and has_resistances]
     keys += [(layer, "thermal_conductivity") for layer in LAYERS if has_planar_heat(spec)]
     return [
         f"{layer}.{name}"

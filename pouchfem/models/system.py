@@ -6,7 +6,7 @@ import numpy as np
 
 from pouchfem.geometry.resolution import in_plane_heat, in_plane_transport
 from pouchfem.models.model import Model
-from pouchfem.models.unknowns import COLUMN_HEAT, SCALARS, TAB_CURRENT, WIRE_CURRENT
+from pouchfem.models.unknowns import COLUMN_HEAT, FOIL_HEAT, SCALARS, TAB_CURRENT, WIRE_CURRENT, ZONE_CURRENT
 from pouchfem.physics.circuit import CAPACITY, CURRENT, ENERGY
 from pouchfem.solver.system import Limits, System
 
@@ -16,7 +16,7 @@ SLACK = 1e-3
 _Q2_STIFFNESS = 24
 """The largest eigenvalue of a collocated quadratic element's Laplacian, times its size squared."""
 
-_IN_UNITS_OF_1C = (CURRENT, CAPACITY, ENERGY, TAB_CURRENT, WIRE_CURRENT, COLUMN_HEAT)
+_IN_UNITS_OF_1C = (CURRENT, CAPACITY, ENERGY, TAB_CURRENT, WIRE_CURRENT, COLUMN_HEAT, ZONE_CURRENT, FOIL_HEAT)
 
 
 def system_of(model: Model) -> System:

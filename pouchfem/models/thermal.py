@@ -10,32 +10,32 @@ from pouchfem.case.spec import Spec
 from pouchfem.engine.domain import Domain, Places
 from pouchfem.engine.equations import Equations
 from pouchfem.engine.system import Linear, Workspace
-from pouchfem.geometry.layers import FOILS, POSITIVE_ELECTRODE, Role
+from pouchfem.geometry.layers import FOILS, Role
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.surfaces import exposed
 from pouchfem.models.cooling import Cooling
 from pouchfem.models.meshes import column_meshes, volume_meshes
-from pouchfem.models.properties import properties, sheet_properties
 from pouchfem.models.scope import has_planar_heat
-from pouchfem.models.unknowns import COLUMN_HEAT, PLANAR_TEMPERATURE, Unknowns, planar_places
+from pouchfem.models.unknowns import PLANAR_TEMPERATURE, Unknowns
 from pouchfem.models.wires import Wires, resistors
 from pouchfem.physics.balances import TEMPERATURE
 from pouchfem.physics.circuit import CURRENT
 
 
 class Thermal:
-    """The temperature's slot at each of `points`: the model's own points, or the whole plane's in `dfncc-thermal`."""
+    """The temperature's slot at each of `points`, which are the whole plane's even if a few columns heat it."""
 
     def __init__(
         self, spec: Spec, points: Points, unknowns: Unknowns, workspace: Workspace, values: dict[str, Array]
     ) -> None:
-        self._spec, self._workspace, self._unknowns, self.planar = spec, workspace, unknowns, has_planar_heat(spec)
-        self.slots = unknowns.slots(TEMPERATURE)
-        if self.planar:
-            points = Points(points.plane, points.stack)
-            values = properties(spec, points)
-            self.slots = unknowns.scalar(PLANAR_TEMPERATURE, planar_places(points))
+        self._spec, self.workspace, self._unknowns, self.planar = spec, workspace, unknowns, has_planar_heat(spec)
         self.points, self._values = points, values
+        if spec.isothermal:
+            self.slots = np.full(len(points), workspace.layout.held)
+        elif self.planar:
+            self.slots = unknowns.scalar(PLANAR_TEMPERATURE, unknowns.planar_places)
+        else:
+            self.slots = unknowns.slots(TEMPERATURE)
 
         self.in_stack = points.owned & ~points.stack.in_cover[points.level]
         """Which points are the rank's own, and lie in the cell itself."""
@@ -58,12 +58,12 @@ class Thermal:
         self.cooling.set_air(kelvin)
         if self._spec.isothermal:
             start = self._spec.initial_temperature
-            self._workspace.y.array[self._workspace.layout.held] = (kelvin or start) - start
+            self.workspace.y.array[self.workspace.layout.held] = (kelvin or start) - start
 
     def domains(self, equations: Mapping[Role, Equations]) -> list[Domain]:
         """Of the covers, the surfaces and the wires. Every model with a plane of temperatures has whole covers."""
         points, covers = self.points, [role for role in self.points.stack.roles if role.is_cover]
-        found = [*self.cooling.domains, *self.wires.domains(self._workspace)]
+        found = [*self.cooling.domains, *self.wires.domains(self.workspace)]
         if not covers:
             return found
         one_column = len(points.owner) == 1
@@ -76,7 +76,7 @@ class Thermal:
                 volume=points.volume[span],
                 given={name: values[span] for name, values in self._values.items()},
             )
-            found.append(Domain(self._workspace, equations[role], places, meshes[role]))
+            found.append(Domain(self.workspace, equations[role], places, meshes[role]))
         return found
 
     def couple(self, linear: Linear) -> None:
@@ -87,8 +87,17 @@ class Thermal:
         self.wires.couple(linear)
         self._cross_contacts(linear)
         if self.planar:
-            self._conduct_in_plane(linear)
-            self._hand_over(linear)
+            from pouchfem.models.planar_heat import conduct  # here, as SciPy and DOLFINx are slow to load
+
+            conduct(linear, self.points, self._values, self.foil_slots)
+            slots, capacity = self._by_slot(self.points.volume * self._values["heat_capacity"], self.in_stack)
+            linear.couple(slots, slots, rate=capacity)
+
+    @property
+    def foil_slots(self) -> Indices:
+        """As (the stack's foils in order, columns). Where a foil is absent, the slot of ZERO."""
+        at = self.points.at[:, [foil.levels[0] for foil in self.points.stack.of(*FOILS)]].T
+        return np.where(at >= 0, self.slots[at], self.workspace.layout.zero)
 
     def _cross_contacts(self, linear: Linear) -> None:
         """Between two layers that have a contact resistance, wherever both are present."""
@@ -100,33 +109,9 @@ class Thermal:
                 inner, outer = self.slots[at[area > 0]].T
                 linear.join(inner, outer, area[area > 0] / after.gap)
 
-    def _conduct_in_plane(self, linear: Linear) -> None:
-        from pouchfem.models.conduction import Conduction  # here, as SciPy and DOLFINx are slow to load
-
-        points, plane = self.points, self.points.plane
-        sheets = sheet_properties(points, self._values)
-        for role in FOILS:
-            span = points.span[role]
-            along = (sheets[f"thermal_conductivity_{axis}"][span] * points.stack.copies for axis in "yz")
-            nodal = (np.bincount(points.column[span], each, len(plane.nodes)) for each in along)
-            matrix = Conduction(plane, plane.within(role.regions), *nodal).stiffness().tocoo()
-            linear.couple(self.own[matrix.row], self.own[matrix.col], matrix.data)
-        slots, capacity = self._by_slot(points.volume * self._values["heat_capacity"], self.in_stack)
-        linear.couple(slots, slots, rate=capacity)
-
-    def _hand_over(self, linear: Linear) -> None:
-        """The column sits at the plane's mean temperature, and hands all its heat to the plane, evenly."""
-        heat, column = self._unknowns.scalar(COLUMN_HEAT), self._unknowns.slots(TEMPERATURE)[0]
-        shares = self.points.areas[POSITIVE_ELECTRODE] / self.points.plane.area
-        linear.couple(self.own, heat, -shares)
-        linear.couple(column, heat, 1)
-        for row in (heat, column):  # the column stores no heat, so its own row would otherwise have no pivot
-            linear.couple(row, column, 1)
-            linear.couple(row, self.own, -shares)
-
     def foils(self, heating: Array, in_tabs: Array) -> Domain:
         """The Joule heat of DFNCC's foils, given at each node of the plane, with the part that is in tabs."""
         if not self.planar:
             heating, in_tabs = heating.sum(keepdims=True), in_tabs.sum(keepdims=True)
         currents = np.full(len(self.own), self._unknowns.scalar(CURRENT))
-        return resistors(self._workspace, self.own, currents, heating, in_tabs / np.maximum(heating, 1e-300))
+        return resistors(self.workspace, self.own, currents, heating, in_tabs / np.maximum(heating, 1e-300))

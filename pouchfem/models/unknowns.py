@@ -10,24 +10,29 @@ from pouchfem.case.spec import Spec
 from pouchfem.engine.declarations import Variable
 from pouchfem.engine.equations import Equations
 from pouchfem.engine.layout import HELD, ZERO, Keys, Layout
-from pouchfem.geometry.layers import COATED, FOILS, Role, Stack
+from pouchfem.geometry.layers import COATED, FOILS, Role, Stack, pair_of
 from pouchfem.geometry.leads import wires_of
 from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.resolution import Resolution
 from pouchfem.geometry.surfaces import tabs_of
-from pouchfem.models.scope import ONE_COLUMN, has_planar_heat
+from pouchfem.models.scope import FEW_COLUMNS, ONE_COLUMN, has_planar_heat
 from pouchfem.physics.balances import FIELDS, SOLID_POTENTIAL, TEMPERATURE
 from pouchfem.physics.circuit import CAPACITY, CURRENT, ENERGY, VOLTAGE
 from pouchfem.runtime import MPI
 
 PLANAR_TEMPERATURE = replace(TEMPERATURE, name="planar_temperature")
-"""Of `dfncc-thermal`, at each node of the plane."""
+"""Of `dfncc-thermal` and `zones`, at each node of the plane."""
+SHAPE = replace(TEMPERATURE, name="temperature_shape")
+"""The amplitudes that take their place in a resolved stack."""
 TAB_CURRENT = replace(CURRENT, name="tab_current")
 """Through each positive tab of each foil."""
 COLUMN_VOLTAGE = replace(SOLID_POTENTIAL, name="column_voltage")
 COLUMN_HEAT = replace(CURRENT, name="column_heat")
-"""Across a model's one column, and out of it."""
+"""Across each of a model's few columns, and out of it."""
+ZONE_CURRENT = replace(CURRENT, name="zone_current")
+FOIL_HEAT = replace(CURRENT, name="foil_heat")
+"""The parts of the Joule heat in the foils of `zones`."""
 WIRE_CURRENT = replace(CURRENT, name="wire_current")
 WIRE_POTENTIAL = replace(SOLID_POTENTIAL, name="wire_potential")
 """Through the weld and leads of each tab that has any, and at that tab's end."""
@@ -37,8 +42,10 @@ SCALARS = (
     TAB_CURRENT,
     WIRE_CURRENT,
     WIRE_POTENTIAL,
+    FOIL_HEAT,
     COLUMN_VOLTAGE,
     COLUMN_HEAT,
+    ZONE_CURRENT,
     VOLTAGE,
     CURRENT,
     CAPACITY,
@@ -73,21 +80,29 @@ class Unknowns:
         points: Points,
         equations: Mapping[Role, Equations],
         resolution: Resolution,
+        whole: Points | None = None,
+        shapes: int = 0,
     ) -> None:
+        """A few columns may heat a `whole` plane, whose temperatures are no unknowns if some `shapes` give them."""
         self._spec, self._points, self._radial_nodes = spec, points, resolution.radial_nodes
         self.wires = wires_of(spec, points.plane, resolution.lead_cells)
         self._states = {v: role for role, each in equations.items() for v in _solved(spec, each) if v not in FIELDS}
-        self.keys = Keys([*FIELDS, *self._states, PLANAR_TEMPERATURE, *SCALARS])
+        self.keys = Keys([*FIELDS, *self._states, PLANAR_TEMPERATURE, SHAPE, *SCALARS])
         self.sheet_levels = np.array([foil.levels[0] for foil in points.stack.of(*FOILS)])
 
         self._keys = {field: self._field_keys(field, equations) for field in FIELDS}
-        self.terminals = self._connect(self._keys[SOLID_POTENTIAL])
+        self.terminals: list[Terminal] = []
+        (self._connect_columns if spec.model in FEW_COLUMNS else self._connect_tabs)(self._keys[SOLID_POTENTIAL])
         self._keys |= {variable: self._state_keys(variable, role) for variable, role in self._states.items()}
 
         inner, sheets = self._order_columns()
         self._scalars = self._scalar_keys()
-        owned = np.concatenate([inner, sheets, self._scalars if comm.rank == 0 else self._scalars[:0]])
-        self.layout = Layout(comm, owned, *self._ghosts(comm.rank))
+        self.planar_places = _planar_places(spec, whole) if whole and has_planar_heat(spec) else inner[:0]
+        """Of PLANAR_TEMPERATURE at each point of the whole."""
+        planar = self.keys(PLANAR_TEMPERATURE, distinct(self.planar_places))
+        heated = self.keys(SHAPE, np.arange(shapes)) if shapes else planar
+        owned = np.concatenate([inner, sheets, heated, self._scalars if comm.rank == 0 else self._scalars[:0]])
+        self.layout = Layout(comm, owned, *((planar, 0 * planar) if shapes else self._ghosts(comm.rank)))
         self.count = comm.allreduce(len(owned))
         self.blocks = self._blocks(len(inner))
         """For each of the first slots, which independent part of which column it is in."""
@@ -96,21 +111,12 @@ class Unknowns:
         points, stack = self._points, self._points.stack
         nodes = _nodes(self._spec, stack, field)[points.level]
         if field == TEMPERATURE and stack.pairs > 1:
-            self._weld(nodes)
+            _weld(self._spec, points, nodes)
         keys = self.keys(field, points.columns[points.column] * (stack.node[-1] + 1) + nodes)
         for role, span in points.span.items():
             if field not in _solved(self._spec, equations[role]):
                 keys[span] = HELD if field == TEMPERATURE else ZERO
         return keys
-
-    def _weld(self, nodes: Indices) -> None:
-        """Past its root, a welded tab has one temperature through all its foils."""
-        points, plane = self._points, self._points.plane
-        for role in FOILS:
-            welded = [number for number, tab in enumerate(tabs_of(self._spec, role)) if tab.welded]
-            in_block = plane.cells[(plane.regions == role.regions[-1]) & np.isin(plane.tabs, welded)]
-            chosen = np.isin(points.columns[points.column], np.setdiff1d(in_block, plane.cells[plane.within(COATED)]))
-            nodes[chosen] = points.stack.node[points.stack.of(role)[0].levels[0]]
 
     def _state_keys(self, variable: Variable, role: Role) -> Indices:
         """At each point; in a sphere, at its surface."""
@@ -128,26 +134,29 @@ class Unknowns:
         nodes = self._radial_nodes if variable.lives == "in a sphere" else 1
         return self.keys(variable, surfaces + np.arange(1 - nodes, 1)[:, None])
 
-    def _connect(self, potentials: Indices) -> list[Terminal]:
-        """Join each tab to its wire, or else to the ground or the bus, by changing keys in `potentials`."""
+    def _connect_columns(self, potentials: Indices) -> None:
+        """Ground each column's negative foil, and give its positive one a voltage, by changing keys in `potentials`."""
+        points = self._points
+        for positive, role in enumerate(FOILS):
+            on_foil = potentials == potentials[points.at[points.column, points.stack.of(role)[0].levels[0]]]
+            potentials[on_foil] = self.keys(COLUMN_VOLTAGE, points.column[on_foil]) if positive else ZERO
+
+    def _connect_tabs(self, potentials: Indices) -> None:
+        """Likewise join each tab to its wire, or else to the ground or the bus."""
         spec, points, plane, stack = self._spec, self._points, self._points.plane, self._points.stack
-        terminals: list[Terminal] = []
-        wired = {wire.number for wire in self.wires if spec.model not in ONE_COLUMN}
+        terminals, wired = self.terminals, {wire.number for wire in self.wires}
         for number, contact in enumerate(plane.contacts):
-            bus = COLUMN_VOLTAGE if spec.model in ONE_COLUMN else VOLTAGE
-            end = int(
-                self.keys(WIRE_POTENTIAL, number) if number in wired else self.keys(bus) if contact.positive else ZERO
-            )
+            bus = self.keys(VOLTAGE) if contact.positive else ZERO
+            end = int(self.keys(WIRE_POTENTIAL, number) if number in wired else bus)
             shares = points.collect(np.arange(len(plane.nodes)), plane.contact_shares(contact))[points.columns]
             for foil in stack.of(FOILS[contact.positive]):
                 at = points.at[shares > 0][:, foil.levels]
-                if not contact.positive or spec.model in ONE_COLUMN or spec.geometry.equipotential:
+                if not contact.positive or spec.geometry.equipotential:
                     potentials[np.isin(potentials, potentials[at])] = end
                 else:
                     weights = np.outer(shares[shares > 0], stack.weight[foil.levels] / foil.thickness)
                     key, own = int(self.keys(TAB_CURRENT, len(terminals))), points.owned[at]
                     terminals.append(Terminal(key, end, potentials[at][own], weights[own]))
-        return terminals
 
     def _in_columns(self, keys: Indices) -> Mask:
         """Which of some keys belong to a column's unknowns."""
@@ -169,17 +178,18 @@ class Unknowns:
 
     def _scalar_keys(self) -> Indices:
         """In an order in which each has a pivot, once those before it are eliminated."""
-        spec, points = self._spec, self._points
-        one_column, wired = spec.model in ONE_COLUMN, np.array([wire.number for wire in self.wires], dtype=np.int64)
-        planar = distinct(planar_places(Points(points.plane, points.stack))) if has_planar_heat(spec) else wired[:0]
+        spec, wired = self._spec, np.array([wire.number for wire in self.wires], dtype=np.int64)
+        columns = self._points.owned_columns if spec.model in FEW_COLUMNS else 0
+        zones, heated = columns * (spec.model == "zones"), has_planar_heat(spec)
         places = {
-            PLANAR_TEMPERATURE: planar,
             LEAD_TEMPERATURE: np.arange(0 if spec.isothermal else sum(len(wire.places) for wire in self.wires)),
             TAB_CURRENT: np.arange(len(self.terminals)),
             WIRE_CURRENT: wired,
-            WIRE_POTENTIAL: wired[:0] if one_column else wired,
-            COLUMN_VOLTAGE: np.arange(int(one_column)),
-            COLUMN_HEAT: np.arange(int(has_planar_heat(spec))),
+            WIRE_POTENTIAL: wired[:0] if columns else wired,
+            FOIL_HEAT: np.arange(zones + 1 if zones and heated else 0),
+            COLUMN_VOLTAGE: np.arange(columns),
+            COLUMN_HEAT: np.arange(columns if heated else 0),
+            ZONE_CURRENT: np.arange(zones),
             **dict.fromkeys((VOLTAGE, CURRENT, CAPACITY, ENERGY), np.arange(1)),
         }
         return np.concatenate([self.keys(variable, each) for variable, each in places.items()])
@@ -250,27 +260,41 @@ def _nodes(spec: Spec, stack: Stack, field: Variable) -> Indices:
     return nodes[stack.node]
 
 
-def planar_places(points: Points) -> Indices:
-    """Of PLANAR_TEMPERATURE at each point of the whole plane. The stack's come first, and are the plane's nodes."""
-    stack = points.stack
-    through = (stack.lumped_node - stack.node[~stack.in_cover][0]) % (stack.node[-1] + 1)
-    return through[points.level] * len(points.plane.nodes) + points.columns[points.column]
+def _weld(spec: Spec, points: Points, nodes: Indices) -> None:
+    """Past its root, a welded tab has one temperature through all its foils. `nodes` has each point's."""
+    plane = points.plane
+    for role in FOILS:
+        welded = [number for number, tab in enumerate(tabs_of(spec, role)) if tab.welded]
+        in_block = plane.cells[(plane.regions == role.regions[-1]) & np.isin(plane.tabs, welded)]
+        chosen = np.isin(points.columns[points.column], np.setdiff1d(in_block, plane.cells[plane.within(COATED)]))
+        nodes[chosen] = points.stack.node[points.stack.of(role)[0].levels[0]]
+
+
+def _planar_places(spec: Spec, whole: Points) -> Indices:
+    """The first foil's come first, and are the plane's nodes."""
+    stack, nodes = whole.stack, whole.stack.sheet_node[whole.level]
+    if stack.pairs > 1:
+        _weld(spec, whole, nodes)
+    through = (nodes - stack.node[~stack.in_cover][0]) % (stack.node[-1] + 1)
+    return through * len(whole.plane.nodes) + whole.columns[whole.column]
 
 
 def estimated_unknowns(
-    spec: Spec, plane: Plane, stack: Stack, equations: Mapping[Role, Equations], radial_nodes: int
+    spec: Spec, plane: Plane, stack: Stack, equations: Mapping[Role, Equations], resolution: Resolution
 ) -> int:
     """The number of unknowns, but for those that the tabs add or identify, without building them."""
     total = len(plane.nodes) * len(set(stack.lumped_node.tolist())) if has_planar_heat(spec) else 0
+    few = resolution.zones if spec.model == "zones" else int(spec.model in ONE_COLUMN)
+    stack = pair_of(spec, resolution) if few else stack
     columns = {role: len(distinct(plane.cells[plane.within(role.regions)])) for role in stack.roles}
     counted: dict[Variable, set[int]] = {field: set() for field in FIELDS}
     for role in sorted(stack.roles, key=columns.__getitem__, reverse=True):
         levels = np.flatnonzero(stack.tag == role.tag)
         for variable in _solved(spec, equations[role]):
-            count = len(levels) * (radial_nodes if variable.lives == "in a sphere" else 1)
+            count = len(levels) * (resolution.radial_nodes if variable.lives == "in a sphere" else 1)
             if variable in FIELDS:
                 new = set(_nodes(spec, stack, variable)[levels].tolist()) - counted[variable]
                 counted[variable] |= new
                 count = len(new)
-            total += count * (1 if spec.model in ONE_COLUMN else columns[role])
+            total += count * (few or columns[role])
     return total

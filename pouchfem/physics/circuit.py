@@ -1,6 +1,7 @@
 """What lies outside the layers: the load that a protocol imposes, and foils that are taken as resistances."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from pouchfem.arrays import Array
 from pouchfem.engine.declarations import Variable
@@ -13,6 +14,8 @@ VOLTAGE = Variable("voltage", algebraic=True)
 """Between the tabs, less its value at the start. The contact resistance lies outside them."""
 CAPACITY = Variable("discharge_capacity", scale=10)
 ENERGY = Variable("discharge_energy", scale=40)
+
+OTHER_CURRENT = replace(CURRENT, name="other_current")
 
 CONTROLS = ("current", "voltage", "power", "resistance")
 
@@ -41,11 +44,12 @@ def load_equations(start: Start, contact_resistance: float, held: Mapping[str, A
     return equations.close()
 
 
-def resistor_equations() -> Equations:
-    """Each point is heated by a current in a `resistance`."""
+def resistor_equations(mutual: bool = False) -> Equations:
+    """Each point is heated by a current in a `resistance`; or if that is `mutual`, by the product of two."""
     equations = Equations()
     equations.unknown(TEMPERATURE)
-    heat = equations.local("resistance") * equations.unknown(CURRENT) ** 2
+    currents = equations.unknown(CURRENT) * equations.unknown(OTHER_CURRENT if mutual else CURRENT)
+    heat = equations.local("resistance") * currents
     equations.balance(TEMPERATURE, source=heat)
     report_metal_heat(equations, heat)
     return equations.close()

@@ -22,6 +22,7 @@ from pouchfem.results.stored import StoredRun
 _STYLES: dict[str, dict[str, Any]] = {
     "full": {"color": "black", "linewidth": 2.6},
     "potential-pair": {"color": "#E69F00", "linestyle": "--"},
+    "zones": {"color": "#D55E00", "linestyle": (0, (5, 2, 1, 2, 1, 2))},
     "dfncc-thermal": {"color": "#009E73", "linestyle": "-."},
     "dfncc": {"color": "#0072B2", "linestyle": (0, (3, 4))},
     "dfn": {"color": "#CC79A7", "linestyle": ":"},

@@ -16,6 +16,7 @@ SUMMARY = "summary.json"
 TIMESERIES = "timeseries.csv"
 PLANE = "plane.npz"
 PLANAR = "planar.f64"
+ZONES = "zones.npz"
 COLLECTION = "fields.pvd"
 FITTINGS = "fittings.pvd"
 FRAMES = "fields"
@@ -25,7 +26,7 @@ REPORT = "report.html"
 PICTURES = "pictures"
 COMPARISON = "comparison.json"
 
-_WRITTEN = (f"{CHECKPOINT}/checkpoint.json", f"{CHECKPOINT}/state-*", SUMMARY, TIMESERIES, PLANE, PLANAR)
+_WRITTEN = (f"{CHECKPOINT}/checkpoint.json", f"{CHECKPOINT}/state-*", SUMMARY, TIMESERIES, PLANE, PLANAR, ZONES)
 _WRITTEN_FIELDS = (COLLECTION, FITTINGS, f"{FRAMES}/frame-*", VIEW)
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pouchfem.case.durations import likely_durations
 from pouchfem.case.steps import Step
 from pouchfem.engine.system import State
 from pouchfem.errors import Interrupted, SolverError
@@ -19,7 +20,7 @@ from pouchfem.simulation.crossing import Crossing
 from pouchfem.simulation.endings import Ending, Ranges, Scope
 from pouchfem.simulation.progress import Progress
 from pouchfem.simulation.recorder import Recorder
-from pouchfem.simulation.schedule import Schedule, Stretch, likely_durations
+from pouchfem.simulation.schedule import Schedule, Stretch
 from pouchfem.simulation.timetable import FRAMES, Timetable
 from pouchfem.simulation.weather import Turns
 from pouchfem.solver.mumps import FactorsFailed

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from pouchfem.case.durations import likely_durations
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
 from pouchfem.geometry.plane import Plane
 from pouchfem.results.planar import maps_of
 from pouchfem.simulation.cgroups import memory_limit
-from pouchfem.simulation.schedule import likely_durations
 
 MOST_ROWS = 10_000_000
 MOST_FRAMES = 20_000

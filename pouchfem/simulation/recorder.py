@@ -16,6 +16,7 @@ from pouchfem.results import checkpoint, vtk
 from pouchfem.results import folder as files
 from pouchfem.results.checkpoint import Position
 from pouchfem.results.series import SeriesWriter, write_plane
+from pouchfem.results.zoning import write_zoning
 from pouchfem.runtime import everywhere, on_root, stage
 from pouchfem.simulation.history import History
 
@@ -62,6 +63,8 @@ class Recorder:
             for path in files.written(folder):
                 path.unlink()
             write_plane(folder, self._model.plane)
+            if self._model.zoned:
+                write_zoning(folder, self._model.zoned.zoning)
         self._series = SeriesWriter(folder, position.columns, position.file_sizes)
         if self._fields or position.frames:
             (folder / files.FRAMES).mkdir(exist_ok=True)

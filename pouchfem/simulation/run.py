@@ -9,10 +9,13 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+from pouchfem.results.zoning import read_zoning
+
 from pouchfem.runtime import MPI, PETSc, abort_others, everywhere, on_root, stage  # isort: skip
 
 import numpy as np
 
+from pouchfem.case.durations import likely_durations
 from pouchfem.case.spec import Spec
 from pouchfem.case.steps import Profile
 from pouchfem.engine.system import State
@@ -27,7 +30,7 @@ from pouchfem.geometry.resolution import Resolution
 from pouchfem.models.model import Model
 from pouchfem.models.probe import Probe
 from pouchfem.models.properties import equations_of
-from pouchfem.models.scope import ONE_COLUMN, as_modelled
+from pouchfem.models.scope import FEW_COLUMNS, as_modelled
 from pouchfem.models.system import system_of
 from pouchfem.models.unknowns import estimated_unknowns
 from pouchfem.results import folder as files
@@ -40,7 +43,6 @@ from pouchfem.simulation.limits import check_size
 from pouchfem.simulation.progress import Progress
 from pouchfem.simulation.recorder import Recorder
 from pouchfem.simulation.resuming import identity_of, starting_position
-from pouchfem.simulation.schedule import likely_durations
 from pouchfem.simulation.summary import summary_of
 from pouchfem.solver import options
 from pouchfem.solver.stepper import Stepper, complaint
@@ -64,16 +66,17 @@ def simulate(
             return
         plane, stack, resolution = _discretise(spec, wanted, folder, position)
         equations = equations_of(spec, stack)
-        unknowns = estimated_unknowns(spec, plane, stack, equations, resolution.radial_nodes)
+        unknowns = estimated_unknowns(spec, plane, stack, equations, resolution)
         hosts = len(set(comm.allgather(MPI.Get_processor_name())))
         on_root(comm, lambda: check_size(spec, plane, unknowns, resolution.radial_nodes, hosts, folder))
 
-        team = _team(min(comm.size, 1 if spec.model in ONE_COLUMN else len(plane.cells)))
+        team = _team(min(comm.size, 1 if spec.model in FEW_COLUMNS else len(plane.cells)))
         failure: BaseException | None = None
         try:
             if team:
                 with stage("Set-up"):
-                    model = Model(team, spec, plane, stack, resolution, equations)
+                    zoning = read_zoning(folder) if spec.model == "zones" and position.generation else None
+                    model = Model(team, spec, plane, stack, resolution, equations, zoning)
                 _integrate(model, folder, position, received, progress and comm.rank == 0, begun)
         except (InputError, SolverError, Interrupted) as error:
             failure = error.with_traceback(None)
@@ -164,7 +167,8 @@ def _stepper(model: Model, y: np.ndarray) -> Stepper:
         PETSc.garbage_cleanup(model.comm)
     kinks = any(isinstance(step.value, Profile) for step in model.spec.protocol.steps)
     try:
-        stepper = Stepper(system_of(model), model.resolution.tolerance, settings.newton, settings.sheets, kinks)
+        sheets = "direct" if model.zoned else settings.sheets
+        stepper = Stepper(system_of(model), model.resolution.tolerance, settings.newton, sheets, kinks)
         stepper.rehearse(y)
     except PETSc.Error as error:
         typed = " ".join(options.changes())

@@ -1,4 +1,4 @@
-"""A protocol's steps as stretches of continuous forcing, and how long they are likely to take."""
+"""A protocol's steps as stretches of continuous forcing."""
 
 from array import array
 from bisect import bisect_left, bisect_right
@@ -10,9 +10,10 @@ from itertools import pairwise
 import numpy as np
 
 from pouchfem.arrays import Array
+from pouchfem.case.durations import amperes, likely_duration
 from pouchfem.case.smoothing import FEWEST_ROWS, Leeway, smoothed
 from pouchfem.case.spec import Spec
-from pouchfem.case.steps import Control, Profile, Protocol, Step
+from pouchfem.case.steps import Control, Profile, Step
 from pouchfem.geometry.resolution import through_cell_resistance
 
 DAY = 86400.0
@@ -74,15 +75,15 @@ class Schedule:
             return 0.1
         if isinstance(step.value, Profile) or not step.value:
             return 1
-        return float(np.clip(_amperes(step, self._one_c, self._voltage) / (GENTLE * self._one_c), 0.02, 1))
+        return float(np.clip(amperes(step, self._one_c, self._voltage) / (GENTLE * self._one_c), 0.02, 1))
 
     def _leeway(self, step: Step, control: Control) -> Leeway:
         """What moves the voltage, or the state of charge, by about as much as the time steps' own errors add up to."""
         cell, spec = self._spec.cell, self._spec
         temperature = min(spec.initial_temperature, step.ambient or spec.initial_temperature)
         resistance = through_cell_resistance(cell, temperature) * cell.areal_capacity / self._one_c
-        amperes = {"current": 1, "power": self._voltage, "voltage": resistance}[control]
-        return Leeway(amperes * 25 * self._tolerance / resistance, amperes * 5 * self._tolerance * 3600 * self._one_c)
+        ampere = {"current": 1, "power": self._voltage, "voltage": resistance}[control]
+        return Leeway(ampere * 25 * self._tolerance / resistance, ampere * 5 * self._tolerance * 3600 * self._one_c)
 
 
 def _between_jumps(times: Array, values: Array, end: float) -> Iterator[tuple[Array, Array]]:
@@ -122,26 +123,3 @@ def _between(times: Sequence[float], values: Sequence[float], time: float) -> fl
     """Linear interpolation whose cost does not grow with the table, as np.interp's does."""
     i = bisect_left(times, time, 1, len(times) - 1)
     return values[i - 1] + (values[i] - values[i - 1]) * (time - times[i - 1]) / (times[i] - times[i - 1])
-
-
-def _amperes(step: Step, one_c: float, voltage: float) -> float:
-    """The size of a steady load's current, at some voltage."""
-    assert not isinstance(step.value, Profile)
-    amperes = {"c_rate": step.value * one_c, "power": step.value / voltage, "resistance": voltage / step.value}
-    return abs(amperes.get(step.control, step.value))
-
-
-def likely_duration(step: Step, one_c: float, voltage: float) -> float:
-    """Its duration, or the time in which its current would pass the nominal capacity, whichever is less."""
-    if isinstance(step.value, Profile) or step.control == "voltage" or not step.value:
-        return step.duration or 1800.0
-    nominal = 3600 * one_c / _amperes(step, one_c, voltage)
-    for end in step.until:
-        if end.quantity in ("charge", "energy"):
-            nominal = min(nominal, nominal * end.value / (one_c * (voltage if end.quantity == "energy" else 1)))
-    return step.duration if step.duration and step.duration < 1.5 * nominal else nominal
-
-
-def likely_durations(protocol: Protocol, one_c: float) -> list[float]:
-    """For each step."""
-    return [likely_duration(step, one_c, sum(protocol.voltage_limits) / 2) for step in protocol.steps]

@@ -34,6 +34,7 @@ _MESH = Table(
         "cover_cells": Integer(1, 50, doc="Elements through each cover. Default: by its thickness."),
         "lead_cells": Integer(2, 200, doc="Cells along each lead."),
         "radial_nodes": Integer(2, 100, doc="Nodes in each particle."),
+        "zones": Integer(1, 1000, doc="Columns of the model `zones`."),
         "size": LENGTH.means("The largest element in the plane."),
         "corner_size": Number("m", above=0, usual=(0, 0.4), doc="The element at a tab's corners."),
         "growth": Number(above=0, most=100, doc="Gain in element size per unit of distance from a tab's corner."),

@@ -1,0 +1,108 @@
+"""Galerkin's projection on a few shapes, for some of a system's slots on one rank."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse
+
+from pouchfem.arrays import Array, Indices, distinct
+from pouchfem.engine.domain import Domain
+from pouchfem.engine.layout import Vector
+from pouchfem.engine.program import Call, python
+from pouchfem.engine.system import Derivative, Linear, Triplets, Workspace
+
+
+class Projection:
+    """The `slots` are no unknowns: they hold `shapes` times the `amplitudes`, and are tested with those shapes."""
+
+    def __init__(self, workspace: Workspace, slots: Indices, amplitudes: Indices, shapes: Array) -> None:
+        self.workspace, self.slots, self.amplitudes, self.shapes = workspace, slots, amplitudes, shapes
+        self.row = np.full(len(workspace.layout), -1)
+        """Of `shapes`, for each slot that has one."""
+        self.row[slots] = np.arange(len(slots))
+
+    def among(self, slots: Sequence[Indices]) -> Indices:
+        """Those of some slots that are projected."""
+        found = distinct(np.concatenate([np.empty(0, dtype=np.int64), *slots]))
+        return found[self.row[found] >= 0]
+
+    def expand(self, vector: Vector, slots: Indices) -> Call:
+        """A call that fills some of the slots from the amplitudes."""
+        shapes = self.shapes if slots is self.slots else self.shapes[self.row[slots]]
+
+        def expand() -> None:
+            vector.array[slots] = shapes @ vector.array[self.amplitudes]
+
+        return python(expand)
+
+    def reduce(self, slots: Indices) -> Call:
+        """A call that adds the residual of some of the slots to the amplitudes'."""
+        shapes, residual = self.shapes[self.row[slots]], self.workspace.residual.array
+
+        def reduce() -> None:
+            residual[self.amplitudes] += residual[slots] @ shapes
+
+        return python(reduce)
+
+
+class Projected:
+    """The sum of a linear term and some domains, as a term in the amplitudes. The first is projected once for all."""
+
+    def __init__(self, projection: Projection, linear: Linear, domains: Sequence[Domain]) -> None:
+        self._projection, self._domains = projection, domains
+        pattern = _Pattern(projection, *linear.slots)
+        self._linear = Linear(projection.workspace)
+        self._linear.couple(pattern.rows, pattern.columns, *map(pattern.projected, linear.entries))
+        for rows, amounts in linear.supplies:
+            self._linear.supply(rows, amounts)
+
+    def residual(self) -> list[Call]:
+        """Calls that add it to the workspace's residual."""
+        projection, workspace = self._projection, self._projection.workspace
+        read = projection.among([slots for domain in self._domains for slots in domain.places.slots.values()])
+        written = projection.among([read, *(rows for rows, _ in self._linear.supplies)])
+        calls = [projection.expand(vector, read) for vector in (workspace.y, workspace.rates) if len(read)]
+        calls += [*self._linear.residual(), *(call for domain in self._domains for call in domain.residual())]
+        return [*calls, projection.reduce(written)]
+
+    def derivative(self) -> Derivative:
+        """Its exact derivative."""
+        if not self._domains:
+            return self._linear.derivative()
+        inner = sum((domain.derivative() for domain in self._domains), Derivative())
+        slots = [[np.broadcast_to(each, part.values.shape).ravel() for each in part[:2]] for part in inner.parts]
+        pattern = _Pattern(self._projection, *np.hstack(slots))
+        values = np.zeros(len(pattern.rows))
+
+        def project() -> None:
+            values[:] = pattern.projected(np.concatenate([part.values.ravel() for part in inner.parts]))
+
+        parts = [Triplets(pattern.rows, pattern.columns, values)]
+        return self._linear.derivative() + Derivative([*inner.calls, python(project)], parts)
+
+
+class _Pattern:
+    """The `rows` and `columns` that some entries have when they are projected: their own, and three dense blocks."""
+
+    def __init__(self, projection: Projection, rows: Indices, columns: Indices) -> None:
+        in_row, in_column, amplitudes = projection.row[rows] >= 0, projection.row[columns] >= 0, projection.amplitudes
+        self._kept = ~in_row & ~in_column
+        readers, drivers = distinct(rows[~in_row & in_column]), distinct(columns[in_row & ~in_column])
+        touched = projection.among([rows, columns])
+        self._shapes, self._readers, self._drivers = projection.shapes[projection.row[touched]], readers, drivers
+        self._touched, self._size = touched, len(projection.row)
+        self._places = (rows[~self._kept], columns[~self._kept])
+
+        blocks = ((readers, amplitudes), (drivers, amplitudes), (amplitudes, amplitudes))
+        first, second, corner = (np.reshape(np.meshgrid(*each, indexing="ij"), (2, -1)) for each in blocks)
+        self.rows, self.columns = np.hstack([[rows[self._kept], columns[self._kept]], first, second[::-1], corner])
+
+    def projected(self, entries: Array) -> Array:
+        matrix = scipy.sparse.csr_array((entries[~self._kept], self._places), (self._size, self._size))
+        by_shape, of_touched = matrix[:, self._touched] @ self._shapes, matrix[self._touched]
+        blocks = (
+            by_shape[self._readers],
+            of_touched[:, self._drivers].T @ self._shapes,
+            self._shapes.T @ by_shape[self._touched],
+        )
+        return np.concatenate([entries[self._kept], *(block.ravel() for block in blocks)])

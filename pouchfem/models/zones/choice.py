@@ -1,0 +1,111 @@
+"""Chooses the zones. Sites belong together if they are alike in all that moves their currents."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from pouchfem.arrays import Array
+from pouchfem.case.durations import likely_durations, typical_current
+from pouchfem.case.spec import Spec
+from pouchfem.engine.equations import Equations
+from pouchfem.engine.system import Workspace
+from pouchfem.geometry.coverage import coverage
+from pouchfem.geometry.layers import ELECTRODES, FOILS, SEPARATOR, Role, Stack
+from pouchfem.geometry.plane import Region
+from pouchfem.geometry.resolution import Resolution, through_cell_resistance
+from pouchfem.models.thermal import Thermal
+from pouchfem.models.unknowns import Unknowns
+from pouchfem.models.zones.clusters import clustered
+from pouchfem.models.zones.network import Network
+from pouchfem.models.zones.shapes import shapes_of
+from pouchfem.models.zones.sites import Sites, Zones
+from pouchfem.models.zones.survey import Survey
+from pouchfem.results.zoning import Zoning
+from pouchfem.runtime import MPI
+
+MOST_FEATURES = 6
+LEAST_PER_KELVIN = 0.02
+"""Diffusion and ageing follow the temperature at least so much, even where the resistance does not."""
+PLACE = 1e-4
+"""The weight of a site's place, which parts sites that nothing else does."""
+PATCH = 1e3
+"""That of lying in a variation's patch, which comes before all else, however small the patch is."""
+
+
+def choose_zones(
+    spec: Spec,
+    sites: Sites,
+    pair: Stack,
+    resolution: Resolution,
+    equations: Mapping[Role, Equations],
+    given: dict[str, Array],
+) -> Zoning:
+    """`given` are the whole's properties. Each feature is the relative change in a site's current that it may make."""
+    one = Zones(sites, np.zeros(len(sites), dtype=np.int64), np.zeros((len(sites), 1)), pair)
+    network, area = Network(spec, one), sites.area.sum()
+    resistance = through_cell_resistance(spec.cell, spec.initial_temperature) / area
+    drop = sum(network.drop_at(role, sites.pair, sites.node)[:, 0] for role in FOILS)
+    features = [drop / (resistance + network.resistances[0, 0]), *_variations(sites, given), *_places(sites)]
+
+    survey = None
+    if not spec.isothermal:
+        unknowns = Unknowns(MPI.COMM_SELF, spec, one.points, equations, resolution, sites.whole)
+        thermal = Thermal(spec, sites.whole, unknowns, Workspace(unknowns.layout), given)
+        survey = Survey(spec, sites, unknowns, thermal, [*thermal.domains(equations)])
+        features += list(_temperatures(spec, one, network, survey, resistance).T)
+
+    main = _principal(np.column_stack(features), sites.area)
+    labels = clustered(np.column_stack([main, *_patches(spec, sites)]), sites.area, resolution.zones)
+    if survey is None or sites.stack.pairs == 1:
+        return Zoning(labels, main, None)
+    zones = Zones(sites, labels, main, pair)
+    return Zoning(labels, main, shapes_of(survey, zones, Network(spec, zones)).astype(np.float32))
+
+
+def _temperatures(spec: Spec, one: Zones, network: Network, survey: Survey, resistance: float) -> Array:
+    """Halfway through a discharge: as one column's heat makes them, and as the coolants do."""
+    sites, start = one.sites, spec.initial_temperature
+    one_c = spec.one_c(sites.plane.area)
+    current = typical_current(spec.protocol, one_c)
+    seconds = min(sum(likely_durations(spec.protocol, one_c)), 3600 * one_c / current if current else math.inf) / 2
+
+    heat = survey.on_foils(resistance * one.on_foils() + network.heats[..., :1])[:, 0]  # twice I^2 r, for diffusion
+    heat += survey.heat_of_wires([tabs[:, 0] for tabs in network.tab_currents])
+    coolants = np.column_stack(survey.coolant_heats) / math.sqrt(len(survey.coolant_heats))
+    found = survey.response(survey.conductances[0], seconds, np.column_stack([current**2 * heat, coolants]))
+
+    per_kelvin = math.log(through_cell_resistance(spec.cell, start) / through_cell_resistance(spec.cell, start + 1))
+    at_sites = found[survey.foils[[sites.pair, sites.pair + 1], sites.node]].mean(axis=0)
+    return max(per_kelvin, LEAST_PER_KELVIN) * at_sites
+
+
+def _variations(sites: Sites, given: dict[str, Array]) -> Iterator[Array]:
+    """The mean logarithm of each property that differs from site to site, in each porous layer."""
+    for role in (*ELECTRODES, SEPARATOR):
+        span = sites.whole.span[role]
+        site, weights = sites.of_point[span], sites.stack.weight[sites.whole.level[span]]
+        for values in (each[span] for each in given.values()):
+            if values.min() > 0 and np.ptp(values) > 1e-9 * values.min():
+                yield np.bincount(site, weights * np.log(values)) / np.bincount(site, weights)
+
+
+def _places(sites: Sites) -> Iterator[Array]:
+    for along in (sites.pair, *sites.plane.nodes[sites.node].T):
+        yield PLACE * along / (np.ptp(along) or np.inf)
+
+
+def _patches(spec: Spec, sites: Sites) -> Iterator[Array]:
+    plane, body = sites.plane, sites.plane.within((Region.BODY,))
+    for variation in spec.variations:
+        covered = (plane.weights * coverage(spec, plane, variation.patch)[0])[body]
+        share = np.bincount(plane.cells[body].ravel(), covered.ravel())[sites.node] / plane.node_areas(body)[sites.node]
+        in_pair = True if variation.pairs is None else np.isin(sites.pair, variation.pairs)
+        yield np.where((share > 0.9 * share.max()) & in_pair, PATCH, 0.0)
+
+
+def _principal(features: Array, weights: Array) -> Array:
+    """The same distances in as few coordinates as hold them."""
+    offsets = features - np.average(features, 0, weights)
+    axes = np.linalg.eigh(offsets.T @ offsets)[1]
+    return offsets @ axes[:, ::-1][:, :MOST_FEATURES]

@@ -1,0 +1,79 @@
+"""The sites of a cell, and the zones that they belong to. A site is a node of the electrodes in one meshed pair."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pouchfem.arrays import Array, Indices
+from pouchfem.geometry.layers import POSITIVE_ELECTRODE, Stack
+from pouchfem.geometry.points import Points, ZonePoints
+from pouchfem.models.zones.smoothing import Smoothing
+
+
+class Sites:
+    """Its arrays have an entry for each site, pair by pair. `whole` has every column of the cell."""
+
+    def __init__(self, whole: Points) -> None:
+        self.whole, self.plane, self.stack = whole, whole.plane, whole.stack
+        areas = whole.areas[POSITIVE_ELECTRODE]
+        self.pair, self.node = np.nonzero(np.broadcast_to(areas > 0, (self.stack.pairs, len(areas))))
+        self.area = areas[self.node] * self.stack.copies
+
+        numbers = np.zeros((self.stack.pairs, len(areas)), dtype=np.int64)
+        numbers[self.pair, self.node] = np.arange(len(self))
+        self.of_point = numbers[self.stack.pair[whole.level], whole.column]
+        """The site of each of the whole's points. A tab has none, and is given the first."""
+
+    def __len__(self) -> int:
+        return len(self.node)
+
+
+class Zones:
+    """Each site has one of the `labels`. A zone's column is one `pair`, which stands for all the cell's."""
+
+    def __init__(self, sites: Sites, labels: Indices, features: Array, pair: Stack) -> None:
+        self.sites, self.labels, self._features = sites, labels, features
+        self.areas = np.bincount(labels, sites.area)
+        self.shares = sites.area / self.areas[labels]
+        """Of its zone, that each site is."""
+        in_zone = np.zeros((len(sites.plane.nodes), len(self)))
+        np.add.at(in_zone, (sites.node, labels), 1 / sites.stack.pairs)
+        self.points = ZonePoints(sites.plane, pair, in_zone)
+        self.level = _levels_in(pair, sites.stack)[sites.whole.level]
+        """Of a column, for each of the whole's points."""
+
+    def __len__(self) -> int:
+        return len(self.areas)
+
+    @cached_property
+    def smoothing(self) -> Smoothing:
+        """From the zones to the sites."""
+        return Smoothing(self.labels, self._features, self.sites.area)
+
+    def on_foils(self) -> Array:
+        """As (the stack's foils in order, nodes, zones): each site's share of its zone, in both of its foils."""
+        sites = self.sites
+        shares = np.zeros((sites.stack.pairs + 1, len(sites.plane.nodes), len(self)))
+        for foil in (sites.pair, sites.pair + 1):
+            np.add.at(shares, (foil, sites.node, self.labels), self.shares)
+        return shares
+
+    def averaged(self, given: dict[str, Array]) -> dict[str, Array]:
+        """From properties at the whole's points to their means at the columns'."""
+        whole, count = self.sites.whole, len(self.points)
+        at = self.points.at[self.labels[self.sites.of_point], self.level]
+        volumes = np.bincount(at, whole.volume, count)
+        return {
+            name: np.divide(np.bincount(at, whole.volume * values, count), volumes, np.zeros(count), where=volumes > 0)
+            for name, values in given.items()
+        }
+
+
+def _levels_in(pair: Stack, stack: Stack) -> Indices:
+    """The level of one pair that each of a stack's is like. Every other pair is a mirror image."""
+    alike = {(layer.role, frozenset(layer.depths)): layer for layer in pair.layers}
+    levels: list[int] = []
+    for layer in stack.layers:
+        other = alike[layer.role, frozenset(layer.depths)]
+        levels += other.levels[:: 1 if other.depths == layer.depths else -1]
+    return np.array(levels)

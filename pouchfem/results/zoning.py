@@ -1,0 +1,35 @@
+"""The zones that a run chose. They are kept, so that it resumes with them whatever would be chosen by then."""
+
+import io
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pouchfem.arrays import Array, Indices
+from pouchfem.errors import InputError
+from pouchfem.results import folder as files
+
+
+class Zoning(NamedTuple):
+    """Each site's zone and features; and in a resolved stack, the shapes of its temperatures."""
+
+    labels: Indices
+    features: Array
+    shapes: np.ndarray | None
+
+
+def write_zoning(folder: Path, zoning: Zoning) -> None:
+    """Store them."""
+    arrays: dict[str, Any] = {name: array for name, array in zoning._asdict().items() if array is not None}
+    np.savez(buffer := io.BytesIO(), **arrays)
+    files.replace(folder / files.ZONES, buffer.getvalue(), durable=True)
+
+
+def read_zoning(folder: Path) -> Zoning:
+    """What `write_zoning` stored."""
+    try:
+        with np.load(folder / files.ZONES, allow_pickle=False) as stored:
+            return Zoning(stored["labels"], stored["features"], stored.get("shapes"))
+    except Exception as error:  # NumPy and zipfile raise half a dozen kinds for a damaged archive
+        raise InputError(f"{folder / files.ZONES}: it is missing or damaged ({error})") from None
