@@ -75,6 +75,8 @@ def _graded_to_corners(spec: Spec, resolution: Resolution, mesh: Quads) -> Quads
         # A uniform current leaves a far weaker singularity than a fixed potential or a protruding tab.
         mild = contact.positive and not geometry.equipotential and not protrudes
         target = resolution.corner_size or width / resolution.along_tab * (3 if mild else 1)
+        if geometry.overhang and not resolution.corner_size:  # its rings need room, and grade that edge themselves
+            target = max(target, 25 * rim_offsets(spec, resolution)[0][0])
         points, uses = np.unique(root, return_counts=True)
         for corner in points[uses == 1]:
             edges = sides(mesh.cells).reshape(-1, 2)

@@ -6,10 +6,11 @@ from itertools import pairwise
 import gmsh
 import numpy as np
 
-from pouchfem.arrays import Array, Mask
+from pouchfem.arrays import Array, Indices, Mask
 from pouchfem.case.polygons import cross
 from pouchfem.case.shape import Disc, Patch, Point
 from pouchfem.case.spec import Spec
+from pouchfem.geometry.grid import grid, is_plain_rectangle
 from pouchfem.geometry.mesher import anticlockwise, generate, gmsh_model, read_elements, read_points
 from pouchfem.geometry.plane import Contact
 from pouchfem.geometry.quads import Quads
@@ -32,9 +33,23 @@ def mesh_outline(spec: Spec, resolution: Resolution) -> tuple[Quads, Sizing]:
         for number, tab in enumerate(group)
     ]
     sizing = build_sizing(spec, resolution, box, [ends for *_, ends in tabs])
+    marks = np.concatenate([ends for *_, ends in tabs])
+    if resolution.as_grid and is_plain_rectangle(spec) and not len(sizing.islands):
+        points, cells = grid(sizing, box, marks)
+    else:
+        points, cells = _by_gmsh(spec, sizing, box, marks)
+    blank = np.zeros(len(cells), dtype=np.int64)
+    mesh = Quads(points, anticlockwise(points, cells), blank, blank)
+    edges = mesh.boundary()
+    contacts = [Contact(positive, n, edges[_on(points, *ends)[edges].all(axis=1)]) for positive, n, ends in tabs]
+    return replace(mesh, contacts=tuple(contacts)), sizing
+
+
+def _by_gmsh(spec: Spec, sizing: Sizing, box: Array, marks: Array) -> tuple[Array, Indices]:
+    geometry = spec.geometry
     with gmsh_model(f"{spec.source}: geometry"):
         occ = gmsh.model.occ
-        body = [_surface(polygon, geometry.corner_radius, np.concatenate([ends for *_, ends in tabs]))]
+        body = [_surface(np.array(geometry.polygon), geometry.corner_radius, marks)]
         if geometry.holes:
             body, _ = occ.cut(body, [_shape(hole, box) for hole in geometry.holes])
         parts = [
@@ -47,12 +62,7 @@ def mesh_outline(spec: Spec, resolution: Resolution) -> tuple[Quads, Sizing]:
         tags, coordinates = read_points()
         (cells,) = read_elements(2, -1, tags)
     used, cells = np.unique(cells, return_inverse=True)
-    points = coordinates[used, :2] * MM
-    blank = np.zeros(len(cells), dtype=np.int64)
-    mesh = Quads(points, anticlockwise(points, cells), blank, blank)
-    edges = mesh.boundary()
-    contacts = [Contact(positive, n, edges[_on(points, *ends)[edges].all(axis=1)]) for positive, n, ends in tabs]
-    return replace(mesh, contacts=tuple(contacts)), sizing
+    return coordinates[used, :2] * MM, cells
 
 
 def _on(points: Array, start: Array, end: Array) -> Mask:

@@ -73,13 +73,12 @@ class Plane:
         return float(self.weights[self.regions == Region.BODY].sum())
 
     @cached_property
-    def thinnest(self) -> float:
-        """The least width of any cell that holds electrolyte."""
-        wet = self.within((Region.BODY, Region.OVERHANG))
+    def widths(self) -> Array:
+        """Of each cell, across its longest side."""
         if self.dimension == 1:
-            return float(self.weights[wet].sum(axis=1).min() / self.depth)
-        sides = self.facet_weights(self.cells[wet][:, _SIDES].reshape(-1, 3)).sum(axis=1).reshape(-1, 4)
-        return float((self.weights[wet].sum(axis=1) / sides.max(axis=1)).min())
+            return self.weights.sum(axis=1) / self.depth
+        sides = self.facet_weights(self.cells[:, _SIDES].reshape(-1, 3)).sum(axis=1).reshape(-1, 4)
+        return self.weights.sum(axis=1) / sides.max(axis=1)
 
     def within(self, regions: tuple[Region, ...]) -> Indices:
         """The cells of some regions."""

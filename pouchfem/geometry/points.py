@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pouchfem.arrays import Array, Indices
+from pouchfem.arrays import Array, Indices, Mask
 from pouchfem.geometry.layers import (
     Layer,
     Role,
@@ -123,10 +123,11 @@ class Points:
         cells = self.at[: self.owned_columns][:, self.stack.cells].reshape(-1, 3)
         return cells[cells[:, 0] >= 0].astype(np.int64)
 
-    def sheet_cells(self, levels: Indices) -> Indices:
-        """The points of each planar cell on some levels."""
+    def sheet_cells(self, levels: Indices, chosen: Mask | None = None) -> Indices:
+        """The points of each planar cell on some levels; or only of the plane's `chosen` cells."""
         cell, sheet = self._present(levels)
-        return self.at[self._cell_columns[cell], levels[sheet][:, None]].astype(np.int64)
+        cells = self.at[self._cell_columns[cell], levels[sheet][:, None]].astype(np.int64)
+        return cells if chosen is None else cells[chosen[self.cells[cell]]]
 
     def coordinates(self) -> Array:
         """(x, y, z) of each point."""

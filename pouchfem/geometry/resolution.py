@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,10 @@ class Resolution:
     zones: int
     radial_oversampling: int = 1
     """Of the quadrature in a particle, whose nodes would step over the narrow peaks of a diffusivity."""
+    as_grid: bool = False
+    """Whether a plain rectangle is meshed as one."""
+    rim: float = 2e-3
+    """Under an overhang, how far inside the positive electrode's edge the thin rings of elements reach."""
     cover_cells: int | None = None
     size: float | None = None
     corner_size: float | None = None
@@ -40,7 +45,19 @@ class Resolution:
 
 PRESETS = {
     "coarse": Resolution(
-        2, 1, 1, 6, across=2.5, along_tab=6, growth=0.9, tolerance=3e-5, cover_time=80, lead_cells=10, zones=24
+        2,
+        1,
+        1,
+        6,
+        across=2.5,
+        along_tab=6,
+        growth=0.9,
+        tolerance=3e-5,
+        cover_time=80,
+        lead_cells=10,
+        zones=24,
+        as_grid=True,
+        rim=1.2e-3,
     ),
     "normal": Resolution(
         4, 1, 1, 8, across=4, along_tab=12, growth=0.7, tolerance=1e-5, cover_time=20, lead_cells=20, zones=32
@@ -55,12 +72,14 @@ def resolution_of(spec: Spec) -> Resolution:
     """The case's preset, with more nodes for particles and electrodes that need them, and its own knobs on top."""
     preset, cell = PRESETS[spec.mesh.resolution], spec.cell
     materials = [each for electrode in cell.electrodes for each in materials_of(electrode)]
-    needed = {
+    needed: dict[str, Any] = {
         "radial_nodes": round(preset.radial_nodes * max(_steepness(cell, each) for each in materials)),
         "radial_oversampling": 3 if any(_has_peaks(cell, each) for each in materials) else 1,
         "electrode_cells": round(preset.electrode_cells * max(_depletion(cell, each) for each in cell.electrodes)),
     }
-    knobs = {key: value for key, value in vars(spec.mesh).items() if key != "resolution" and value is not None}
+    knobs: dict[str, Any] = {
+        key: value for key, value in vars(spec.mesh).items() if key != "resolution" and value is not None
+    }
     return replace(preset, **needed | knobs, tolerance=spec.solver.tolerance or preset.tolerance)
 
 
@@ -91,15 +110,15 @@ def _has_peaks(cell: Cell, particles: Intercalation) -> bool:
     return bool(np.abs(np.diff(np.log(_diffusivities(cell, particles)), 2)).max() > math.log(2))
 
 
-def through_cell_resistance(cell: Cell, temperature: float | None = None) -> float:
-    """Resistance times area at small currents and half charge, Ohm m2: kinetics, electrolyte and solid."""
+def through_cell_resistance(cell: Cell, temperature: float | None = None, density: float = 0) -> float:
+    """Resistance times area to a small change of a current density, at half charge: kinetics, electrolyte and solid."""
     at = cell.conditions(temperature or cell.reference_temperature)
     kappa = cell.electrolyte.ionic_conductivity(at)
     at = replace(at, concentration=at.reference_concentration)
     resistance = cell.separator.thickness / (kappa * cell.separator.efficiency())
     for layer in cell.electrodes:
         exchange = sum(each.exchange_density(0.5, at) * each.surface_area for each in materials_of(layer))
-        resistance += at.thermal_voltage / (exchange * layer.thickness)
+        resistance += at.thermal_voltage / np.hypot(exchange * layer.thickness, density / 2)
         resistance += layer.thickness / 3 * (1 / (kappa * layer.efficiency()) + 1 / layer.solid_conductivity())
     return float(resistance)
 

@@ -155,4 +155,4 @@ def rim_offsets(spec: Spec, resolution: Resolution) -> tuple[Array, Array]:
     first = (cell.negative_electrode.thickness + cell.separator.thickness + cell.positive_electrode.thickness) * 5
     first /= resolution.across
     ratio = 1 + 3 * resolution.growth
-    return graded(first, 2e-3, ratio), graded(first, overhang, ratio)
+    return graded(first, resolution.rim, ratio), graded(first, overhang, ratio)

@@ -1,7 +1,6 @@
 """Puts a model together: which equations act on which meshes."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,13 +18,15 @@ from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.resolution import Resolution
 from pouchfem.geometry.surfaces import series_of
+from pouchfem.geometry.thin import thin_cells
 from pouchfem.models.load import Load, Path, hand_over, in_parallel, wire_column, wire_tabs
-from pouchfem.models.meshes import column_meshes, planar_axes, volume_meshes
-from pouchfem.models.properties import properties, sheet_properties, start_of
+from pouchfem.models.meshes import column_meshes, volume_meshes
+from pouchfem.models.properties import properties, start_of
 from pouchfem.models.scope import ONE_COLUMN, has_planar_heat
+from pouchfem.models.sheets import Sheets
 from pouchfem.models.thermal import Thermal
 from pouchfem.models.unknowns import ZONE_CURRENT, Unknowns
-from pouchfem.physics.balances import FIELDS, sheet_equations
+from pouchfem.physics.balances import FIELDS
 from pouchfem.physics.circuit import CURRENT
 from pouchfem.results.zoning import Zoning
 from pouchfem.runtime import MPI
@@ -76,6 +77,7 @@ class Model:
         self.thermal = Thermal(spec, whole, self.unknowns, self.workspace, given)
         self.foils = self._solve_foils() if spec.model.startswith("dfncc") else {}
 
+        self._sheets = Sheets(spec, self.points, self.unknowns, self.workspace, self.properties)
         self._roles = [role for role in stack.roles if not role.is_cover]
         meshes = volume_meshes(self.points, self._roles) if spec.model == "full" else self._columns()
         self.layers = {role: self._layer(role, equations[role], meshes[role]) for role in self._roles}
@@ -95,7 +97,7 @@ class Model:
 
         self.domains: list[tuple[Domain, Indices | None]] = [
             *((domain, np.arange(len(self.points))[self.points.span[role]]) for role, domain in self.layers.items()),
-            *(self._sheets if spec.model == "potential-pair" else ()),
+            *(self._sheets.foils() if spec.model == "potential-pair" else ()),
             *((domain, None) for domain in (self.load.domain, *thermal, *self._outside[1:])),
         ]
         """Those of the residual, each with the points that it lies on, if any."""
@@ -148,26 +150,6 @@ class Model:
         )
         return Domain(self.workspace, equations, places, mesh)
 
-    @cached_property
-    def _sheets(self) -> list[tuple[Domain, Indices]]:
-        """The foils of each polarity as sheets, which lie on their first levels."""
-        points, given = self.points, sheet_properties(self.points, self.properties)
-        materials, found = {layer.role.name: layer.material for layer in self.stack.of(*self._roles)}, []
-        for role in FOILS:
-            levels = np.array([foil.levels[0] for foil in self.stack.of(role)])
-            on = np.flatnonzero(np.isin(points.level, levels))
-            cells = np.searchsorted(on, points.sheet_cells(levels))
-            mesh = Mesh(points.coordinates()[on], planar_axes(self.plane), cells, self.plane.depth * self.stack.copies)
-            equations = sheet_equations(role.name, materials, self.spec.cell, self.start)
-            places = Places(
-                slots={variable: self.unknowns.slots(variable)[on] for variable in equations.unknowns},
-                own=int(points.owned[on].sum()),
-                volume=np.zeros(len(on)),
-                given={name: values[on] for name, values in given.items()},
-            )
-            found.append((Domain(self.workspace, equations, places, mesh), on))
-        return found
-
     def _wiring(self) -> Linear:
         linear = Linear(self.workspace)
         if self.zoned:
@@ -208,5 +190,7 @@ class Model:
         if exact or self.spec.model != "full":
             return sum((term.derivative() for term in self._terms()), Derivative())
         in_columns = [self.layers[role].derivative(mesh) for role, mesh in self._columns().items()]
-        terms = [*self._shared, *(domain for domain, _ in self._sheets)]
+        terms = [*self._shared, *(domain for domain, _ in self._sheets.foils())]
+        if thin_cells(self.spec, self.plane).any():
+            terms.append(self._sheets.electrolyte())
         return sum([*in_columns, *(term.derivative() for term in terms)], Derivative())

@@ -1,10 +1,12 @@
 """Describes a model to the solver, from what its variables declare."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from pouchfem.geometry.resolution import in_plane_heat, in_plane_transport
+from pouchfem.geometry.thin import stiffnesses, thin_cells
 from pouchfem.models.model import Model
 from pouchfem.models.unknowns import COLUMN_HEAT, FOIL_HEAT, SCALARS, TAB_CURRENT, WIRE_CURRENT, ZONE_CURRENT
 from pouchfem.physics.circuit import CAPACITY, CURRENT, ENERGY
@@ -13,8 +15,8 @@ from pouchfem.solver.system import Limits, System
 SLACK = 1e-3
 """The laws are rounded off at the ends of a variable's range, so it may pass them by this share of its scale."""
 
-_Q2_STIFFNESS = 24
-"""The largest eigenvalue of a collocated quadratic element's Laplacian, times its size squared."""
+_ACROSS = 0.2
+"""No sheet carries what varies across a pair, which spreads over this share of the square of its thickness."""
 
 _IN_UNITS_OF_1C = (CURRENT, CAPACITY, ENERGY, TAB_CURRENT, WIRE_CURRENT, COLUMN_HEAT, ZONE_CURRENT, FOIL_HEAT)
 
@@ -33,9 +35,6 @@ def system_of(model: Model) -> System:
             ceiling = variable.ceiling.value if variable.ceiling else math.inf
             limits.append(Limits(bounded, floor, ceiling, SLACK * variable.scale, variable.largest_move))
 
-    screening, diffusivity = in_plane_transport(model.spec.cell)
-    spreading = 0 if model.spec.isothermal else in_plane_heat(model.spec.cell)
-    stiffness = _Q2_STIFFNESS / model.plane.thinnest**2 if model.spec.model == "full" else 0
     return System(
         workspace=model.workspace,
         residual=model.residual,
@@ -45,5 +44,18 @@ def system_of(model: Model) -> System:
         scale=scale,
         algebraic=algebraic,
         limits=limits,
-        neglected=lambda shift: stiffness * max(screening, spreading, diffusivity / shift),
+        neglected=_neglected(model),
     )
+
+
+def _neglected(model: Model) -> Callable[[float], float]:
+    """Each is a stiffness in the plane times the squared distance over which something spreads unseen."""
+    spec, cell = model.spec, model.spec.cell
+    if spec.model != "full":
+        return lambda _shift: 0.0
+    stiffness, thin = stiffnesses(model.plane), thin_cells(spec, model.plane)
+    screening, diffusivity = in_plane_transport(cell)
+    thickness = cell.negative_electrode.thickness + cell.separator.thickness + cell.positive_electrode.thickness
+    spreading = max(0 if spec.isothermal else in_plane_heat(cell), _ACROSS * thickness**2)
+    anywhere, without_sheets = stiffness.max() * spreading, stiffness[~thin].max(initial=0)
+    return lambda shift: max(anywhere, without_sheets * max(screening, diffusivity / shift))

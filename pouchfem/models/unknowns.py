@@ -16,8 +16,9 @@ from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.resolution import Resolution
 from pouchfem.geometry.surfaces import tabs_of
+from pouchfem.geometry.thin import ionic_levels, thin_cells
 from pouchfem.models.scope import FEW_COLUMNS, ONE_COLUMN, has_planar_heat
-from pouchfem.physics.balances import FIELDS, SOLID_POTENTIAL, TEMPERATURE
+from pouchfem.physics.balances import CONCENTRATION, ELECTROLYTE_POTENTIAL, FIELDS, SOLID_POTENTIAL, TEMPERATURE
 from pouchfem.physics.circuit import CAPACITY, CURRENT, ENERGY, VOLTAGE
 from pouchfem.runtime import MPI
 
@@ -173,6 +174,9 @@ class Unknowns:
         coupled = [self._keys[field][on_sheets] for field in (SOLID_POTENTIAL, TEMPERATURE)]
         coupled += [self._keys[TEMPERATURE][points.stack.in_cover[points.level]]]
         coupled += [terminal.potentials for terminal in self.terminals]
+        in_thin = np.isin(points.columns, points.plane.cells[thin_cells(self._spec, points.plane)])[points.column]
+        ionic = in_thin & np.isin(points.level, ionic_levels(points.stack))
+        coupled += [self._keys[field][ionic] for field in (ELECTROLYTE_POTENTIAL, CONCENTRATION)]
         is_coupled = np.isin(fields, distinct(np.concatenate(coupled)), assume_unique=True)
         return np.concatenate([*states, fields[~is_coupled]]), fields[is_coupled]
 

@@ -97,6 +97,15 @@ def sheet_equations(name: str, materials: Mapping[str, Material], cell: Cell, st
     return layer.equations.close()
 
 
+def ionic_sheet_equations(cell: Cell, start: Start) -> Equations:
+    """The fluxes of ions and salt alone, along a sheet whose transport efficiency is summed over its thickness."""
+    layer = _Layer("separator", cell, start, porous=True)
+    current, salt_flux = layer.ionic_fluxes(layer.local("transport_efficiency"))
+    layer.equations.balance(ELECTROLYTE_POTENTIAL, flux=current)
+    layer.equations.balance(CONCENTRATION, flux=salt_flux)
+    return layer.equations.close()
+
+
 class _Layer:
     def __init__(self, name: str, cell: Cell, start: Start, porous: bool) -> None:
         self.equations = equations = Equations()
@@ -162,29 +171,30 @@ class _Layer:
         point.report(outputs.SOLID_POTENTIAL, absolute)
         point.report(outputs.COLLECTOR_POTENTIAL[point.side], absolute)
 
-    def carry_ions(self, material: Porous) -> None:
-        """-dq/dt + div i_e = J,  with i_e = B kappa (2 (1 - t+) chi RT/F grad ln c - grad phi_e)
+    def ionic_fluxes(self, efficiency: Value) -> tuple[Value, Value]:
+        """i_e = B kappa (2 (1 - t+) chi RT/F grad ln c - grad phi_e),  and F N = t+ i_e - F B D grad c"""
+        salt, at = self._electrolyte, self._point.conditions
+        potential, ratio = map(self.equations.unknown, (ELECTROLYTE_POTENTIAL, CONCENTRATION))
+        # ln c is interpolated like the potential, so that the two cancel node by node where the salt runs out.
+        driving = salt.diffusion_potential(at) * grad(log(positive(ratio))) - grad(potential)
+        current = efficiency * salt.ionic_conductivity(at) * driving
+        diffusion = FARADAY * salt.initial_concentration * efficiency * salt.salt_diffusivity(at) * grad(ratio)
+        return current, salt.transference(at) * current - diffusion
 
-        F d(eps c)/dt + div(t+ i_e - F B D grad c) = J
-        """
-        equations, point, salt, at = self.equations, self._point, self._electrolyte, self._point.conditions
+    def carry_ions(self, material: Porous) -> None:
+        """-dq/dt + div i_e = J,  and F d(eps c)/dt + div F N = J"""
+        equations, point, salt = self.equations, self._point, self._electrolyte
         potential, ratio = equations.unknown(ELECTROLYTE_POTENTIAL), equations.unknown(CONCENTRATION)
         porosity, efficiency = self.local("porosity"), self.local("transport_efficiency")
         if equations.has(sums.PORE_VOLUME):
             gained = point.total(sums.PORE_VOLUME)
             efficiency *= (1 + gained / porosity) ** equations.constant(material.bruggeman)
             porosity += gained
-        reaction = point.total(sums.CURRENT)
-
-        # ln c is interpolated like the potential, so that the two cancel node by node where the salt runs out.
-        driving = salt.diffusion_potential(at) * grad(log(positive(ratio))) - grad(potential)
-        current = efficiency * salt.ionic_conductivity(at) * driving
+        reaction, held = point.total(sums.CURRENT), porosity * salt.initial_concentration * ratio
+        current, salt_flux = self.ionic_fluxes(efficiency)
         equations.balance(ELECTROLYTE_POTENTIAL, -point.total(sums.CHARGE), current, reaction)
+        equations.balance(CONCENTRATION, FARADAY * held, salt_flux, reaction)
         point.heat("Ohmic", ohmic_heat(current, potential))
-
-        held = porosity * salt.initial_concentration * ratio
-        diffusion = FARADAY * salt.initial_concentration * efficiency * salt.salt_diffusivity(at) * grad(ratio)
-        equations.balance(CONCENTRATION, FARADAY * held, salt.transference(at) * current - diffusion, reaction)
 
         point.report(outputs.LITHIUM, held)
         point.report(outputs.ELECTROLYTE_POTENTIAL, potential - equations.constant(self._start.anode))

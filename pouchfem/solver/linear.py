@@ -13,6 +13,8 @@ SHIFT_RANGE, CAREFUL_RANGE = 1.4, 1.02
 NEGLECTED = 1.0
 """Past this estimate of what the factors leave out, they serve only as a preconditioner."""
 MANY_ITERATIONS = 40
+LEFT_OVER = 7
+"""A solve that leaves more than so many times what would be enough is not Newton's last."""
 EXACT_UNKNOWNS = 300_000
 """A problem below this size takes the exact Jacobian once GMRES needs so many iterations with new factors."""
 
@@ -97,7 +99,8 @@ class LinearSolver:
         self._fewest_iterations = iterations if self.fresh else min(self._fewest_iterations, iterations)
         self.stale |= iterations > min(2 * self._fewest_iterations + 2, MANY_ITERATIONS)
         self._giving_up = self._may_give_up and self.fresh and not self._exact and iterations > MANY_ITERATIONS
-        return self._ksp.reason > 0
+        # Far up an exponential the update is small however wrong the state is, but what GMRES leaves is not.
+        return self._ksp.reason > 0 and self._ksp.norm < LEFT_OVER * float(self._gmres_options["ksp_atol"])
 
     def blame_what_is_left_out(self) -> bool:
         """Take to GMRES for good, if what new factors leave out can explain why they converge slowly.

@@ -53,7 +53,7 @@ def test_the_overhang_is_a_band_around_the_outline_and_its_holes(outline, added)
     assert plane.area == pytest.approx(flush.area, rel=1e-9)
     assert plane.weights[plane.regions == Region.OVERHANG].sum() == pytest.approx(added, rel=0.01)
     assert plane.weights.min() > 0
-    assert plane.thinnest < 5e-4
+    assert plane.widths.min() < 5e-4
 
 
 def test_an_overhang_with_tabs_a_hole_and_rounded_corners(solve):

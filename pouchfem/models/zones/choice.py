@@ -27,7 +27,7 @@ from pouchfem.runtime import MPI
 MOST_FEATURES = 6
 LEAST_PER_KELVIN = 0.02
 """Diffusion and ageing follow the temperature at least so much, even where the resistance does not."""
-PLACE = 1e-4
+PLACE = 1e-6
 """The weight of a site's place, which parts sites that nothing else does."""
 PATCH = 1e3
 """That of lying in a variation's patch, which comes before all else, however small the patch is."""
@@ -44,7 +44,8 @@ def choose_zones(
     """`given` are the whole's properties. Each feature is the relative change in a site's current that it may make."""
     one = Zones(sites, np.zeros(len(sites), dtype=np.int64), np.zeros((len(sites), 1)), pair)
     network, area = Network(spec, one), sites.area.sum()
-    resistance = through_cell_resistance(spec.cell, spec.initial_temperature) / area
+    current = typical_current(spec.protocol, spec.one_c(sites.plane.area))
+    resistance = through_cell_resistance(spec.cell, spec.initial_temperature, current / area) / area
     drop = sum(network.drop_at(role, sites.pair, sites.node)[:, 0] for role in FOILS)
     features = [drop / (resistance + network.resistances[0, 0]), *_variations(sites, given), *_places(sites)]
 
@@ -53,7 +54,7 @@ def choose_zones(
         unknowns = Unknowns(MPI.COMM_SELF, spec, one.points, equations, resolution, sites.whole)
         thermal = Thermal(spec, sites.whole, unknowns, Workspace(unknowns.layout), given)
         survey = Survey(spec, sites, unknowns, thermal, [*thermal.domains(equations)])
-        features += list(_temperatures(spec, one, network, survey, resistance).T)
+        features += list(_temperatures(spec, one, network, survey, current, resistance).T)
 
     main = _principal(np.column_stack(features), sites.area)
     labels = clustered(np.column_stack([main, *_patches(spec, sites)]), sites.area, resolution.zones)
@@ -63,11 +64,10 @@ def choose_zones(
     return Zoning(labels, main, shapes_of(survey, zones, Network(spec, zones)).astype(np.float32))
 
 
-def _temperatures(spec: Spec, one: Zones, network: Network, survey: Survey, resistance: float) -> Array:
+def _temperatures(spec: Spec, one: Zones, network: Network, survey: Survey, current: float, resistance: float) -> Array:
     """Halfway through a discharge: as one column's heat makes them, and as the coolants do."""
     sites, start = one.sites, spec.initial_temperature
     one_c = spec.one_c(sites.plane.area)
-    current = typical_current(spec.protocol, one_c)
     seconds = min(sum(likely_durations(spec.protocol, one_c)), 3600 * one_c / current if current else math.inf) / 2
 
     heat = survey.on_foils(resistance * one.on_foils() + network.heats[..., :1])[:, 0]  # twice I^2 r, for diffusion
@@ -105,7 +105,8 @@ def _patches(spec: Spec, sites: Sites) -> Iterator[Array]:
 
 
 def _principal(features: Array, weights: Array) -> Array:
-    """The same distances in as few coordinates as hold them."""
+    """The features along their longest axes. Their weights are only estimates, so the shorter axes are stretched."""
     offsets = features - np.average(features, 0, weights)
-    axes = np.linalg.eigh(offsets.T @ offsets)[1]
-    return offsets @ axes[:, ::-1][:, :MOST_FEATURES]
+    _, lengths, axes = np.linalg.svd(np.sqrt(weights)[:, None] * offsets, full_matrices=False)
+    stretch = np.minimum(lengths[0] / np.maximum(lengths, 1e-300), 100) ** 0.4
+    return (offsets @ axes.T * stretch)[:, :MOST_FEATURES]

@@ -1,0 +1,40 @@
+"""A plain rectangle as a graded grid. At large sizes that takes half the elements which Gmsh's quadrilaterals do."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from pouchfem.arrays import Array, Indices
+from pouchfem.case.spec import Spec
+from pouchfem.geometry.sizing import Sizing, patches
+
+_SLACK = 0.3
+"""A stretch takes no further element for less than this share of one."""
+
+
+def is_plain_rectangle(spec: Spec) -> bool:
+    """Whether the outline is one, with no patch whose border the mesh must follow."""
+    geometry, corners = spec.geometry, np.array(spec.geometry.polygon)
+    has_more = geometry.holes or geometry.corner_radius or patches(spec)
+    return not has_more and len(corners) == 4 and all(len(np.unique(along)) == 2 for along in corners.T)
+
+
+def grid(sizing: Sizing, box: Array, marks: Array) -> tuple[Array, Indices]:
+    """Points and cells. A line passes through each of the `marks`, and none is wider apart than any size beside it."""
+    ys, zs = (_lines(sizing, axis, np.append(box[:, axis], marks[:, axis])) for axis in (0, 1))
+    numbers = np.arange(len(ys) * len(zs)).reshape(len(ys), len(zs))
+    cells = np.stack([numbers[:-1, :-1], numbers[1:, :-1], numbers[1:, 1:], numbers[:-1, 1:]], axis=2)
+    return np.stack(np.meshgrid(ys, zs, indexing="ij"), axis=2).reshape(-1, 2), cells.reshape(-1, 4)
+
+
+def _lines(sizing: Sizing, axis: int, breaks: Array) -> Array:
+    breaks = np.sort(breaks)
+    lines, (centres, sizes, growths) = [breaks[0]], sizing.cones[:, [axis, 2, 3]].T
+    for low, high in pairwise(breaks[np.append(True, np.diff(breaks) > 2e-7)]):
+        places = np.linspace(low, high, 201)
+        middles = (places[1:, None] + places[:-1, None]) / 2
+        wanted = (sizes + growths * np.abs(middles - centres)).min(axis=1, initial=sizing.largest)
+        count = np.append(0, np.cumsum(np.diff(places) / wanted))
+        shares = np.linspace(0, count[-1], 1 + max(1, int(np.ceil(count[-1] - _SLACK))))
+        lines += np.interp(shares[1:], count, places).tolist()
+    return np.array(lines)

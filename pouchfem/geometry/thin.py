@@ -1,0 +1,35 @@
+"""The planar cells that are so thin that the electrolyte couples their columns, and what is left out in the others."""
+
+import numpy as np
+
+from pouchfem.arrays import Array, Indices, Mask
+from pouchfem.case.spec import Spec
+from pouchfem.geometry.layers import COATED, SEPARATOR, Stack
+from pouchfem.geometry.plane import Plane
+from pouchfem.geometry.resolution import in_plane_transport
+
+COUPLED = 0.1
+"""The ratio of a cell's ionic conductance in the plane to its columns' own, beyond which it is thin."""
+MOST_NODES = 3000
+"""If thin cells have more nodes than this, and are most of the plane, their sheets cost more than they save."""
+
+_Q2_STIFFNESS = 24
+"""The largest eigenvalue of a collocated quadratic element's Laplacian, times its size squared."""
+
+
+def stiffnesses(plane: Plane) -> Array:
+    """That eigenvalue for each cell; 0 in one that holds no electrolyte."""
+    return _Q2_STIFFNESS / plane.widths**2 * np.isin(plane.regions, COATED)
+
+
+def thin_cells(spec: Spec, plane: Plane) -> Mask:
+    """Only `full` has any."""
+    thin = stiffnesses(plane) * in_plane_transport(spec.cell)[0] > COUPLED
+    too_many = thin.mean() > 0.8 and len(np.unique(plane.cells[thin])) > MOST_NODES
+    return thin & (spec.model == "full" and not too_many)
+
+
+def ionic_levels(stack: Stack) -> Indices:
+    """Those along which their ions are taken to move: the middle of each separator."""
+    layers = [np.flatnonzero((stack.tag == SEPARATOR.tag) & (stack.pair == pair)) for pair in range(stack.pairs)]
+    return np.array([levels[len(levels) // 2] for levels in layers])

@@ -1,0 +1,74 @@
+"""What acts in the plane, gathered on a few levels: for `potential-pair`, and for the Newton matrix of `full`."""
+
+import numpy as np
+
+from pouchfem.arrays import Array, Indices
+from pouchfem.case.spec import Spec
+from pouchfem.engine.domain import Domain, Places
+from pouchfem.engine.equations import Equations
+from pouchfem.engine.forms import Mesh
+from pouchfem.engine.system import Workspace
+from pouchfem.geometry.layers import FOILS, NEGATIVE_COLLECTOR
+from pouchfem.geometry.points import Points
+from pouchfem.geometry.thin import ionic_levels, thin_cells
+from pouchfem.models.meshes import planar_axes
+from pouchfem.models.properties import sheet_properties, start_of
+from pouchfem.models.unknowns import Unknowns
+from pouchfem.physics.balances import TEMPERATURE, ionic_sheet_equations, sheet_equations
+
+
+class Sheets:
+    """Of some points with their properties."""
+
+    def __init__(
+        self, spec: Spec, points: Points, unknowns: Unknowns, workspace: Workspace, given: dict[str, Array]
+    ) -> None:
+        self._spec, self._points, self._unknowns, self._workspace, self._given = (
+            spec,
+            points,
+            unknowns,
+            workspace,
+            given,
+        )
+
+    def foils(self) -> list[tuple[Domain, Indices]]:
+        """Those of each polarity, which lie on their first levels; each with its points."""
+        points, stack, found = self._points, self._points.stack, []
+        given = sheet_properties(points, self._given)
+        materials = {layer.role.name: layer.material for layer in stack.layers if not layer.role.is_cover}
+        for role in FOILS:
+            levels = np.array([foil.levels[0] for foil in stack.of(role)])
+            on = np.flatnonzero(np.isin(points.level, levels))
+            equations = sheet_equations(role.name, materials, self._spec.cell, start_of(self._spec))
+            own = {name: values[on] for name, values in given.items()}
+            found.append((self._domain(equations, on, on, points.sheet_cells(levels), own), on))
+        return found
+
+    def electrolyte(self) -> Domain:
+        """In the thin cells, a pair's ions and salt move along one level, at its negative foil's temperature."""
+        points, stack = self._points, self._points.stack
+        levels = ionic_levels(stack)
+        cells = points.sheet_cells(levels, thin_cells(self._spec, points.plane))
+        on = np.unique(cells)
+
+        area = points.spread(lambda layer: points.areas[layer.role])
+        conducted = self._given["transport_efficiency"] * stack.weight[points.level] * area
+        sheet = points.at[points.column, levels[stack.pair[points.level]]]
+        efficiency = np.bincount(sheet[sheet >= 0], conducted[sheet >= 0], len(points))[on] / area[on]
+
+        foils = np.array([foil.levels[0] for foil in stack.of(NEGATIVE_COLLECTOR)])
+        warm = points.at[points.column[on], foils[(stack.pair[points.level[on]] + 1) // 2]]
+        equations = ionic_sheet_equations(self._spec.cell, start_of(self._spec))
+        return self._domain(equations, on, warm, cells, {"transport_efficiency": efficiency})
+
+    def _domain(
+        self, equations: Equations, on: Indices, warm: Indices, cells: Indices, given: dict[str, Array]
+    ) -> Domain:
+        """`on` some points, with the temperatures of as many others."""
+        points, plane = self._points, self._points.plane
+        mesh = Mesh(
+            points.coordinates()[on], planar_axes(plane), np.searchsorted(on, cells), plane.depth * points.stack.copies
+        )
+        slots = {each: self._unknowns.slots(each)[warm if each == TEMPERATURE else on] for each in equations.unknowns}
+        places = Places(slots=slots, own=int(points.owned[on].sum()), volume=np.zeros(len(on)), given=given)
+        return Domain(self._workspace, equations, places, mesh)
