@@ -37,7 +37,7 @@ class SolverSettings:
     """Of each time step; None leaves it to the mesh preset."""
     newton: Literal["auto", "gmres", "exact"]
     """Sheets and columns, with GMRES when needed; the same with GMRES always; the exact Jacobian with MUMPS."""
-    sheets: Literal["direct", "gamg"]
+    sheets: Literal["auto", "direct", "gamg"]
 
 
 @dataclass(frozen=True, kw_only=True)

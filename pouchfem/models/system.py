@@ -8,13 +8,24 @@ import numpy as np
 from pouchfem.geometry.resolution import in_plane_heat, in_plane_transport
 from pouchfem.geometry.thin import stiffnesses, thin_cells
 from pouchfem.models.model import Model
-from pouchfem.models.unknowns import COLUMN_HEAT, FOIL_HEAT, SCALARS, TAB_CURRENT, WIRE_CURRENT, ZONE_CURRENT
+from pouchfem.models.unknowns import (
+    COLUMN_HEAT,
+    FOIL_HEAT,
+    LEAD_TEMPERATURE,
+    SCALARS,
+    TAB_CURRENT,
+    WIRE_CURRENT,
+    ZONE_CURRENT,
+)
+from pouchfem.physics.balances import TEMPERATURE
 from pouchfem.physics.circuit import CAPACITY, CURRENT, ENERGY
 from pouchfem.solver.system import Limits, System
 
 SLACK = 1e-3
 """The laws are rounded off at the ends of a variable's range, so it may pass them by this share of its scale."""
 
+_THICK = 6
+"""From so many pairs, two factorisations of half the sheets save more than the third solve that they need."""
 _ACROSS = 0.2
 """No sheet carries what varies across a pair, which spreads over this share of the square of its thickness."""
 
@@ -35,6 +46,8 @@ def system_of(model: Model) -> System:
             ceiling = variable.ceiling.value if variable.ceiling else math.inf
             limits.append(Limits(bounded, floor, ceiling, SLACK * variable.scale, variable.largest_move))
 
+    temperatures = np.zeros(len(scale), dtype=bool)
+    temperatures[np.append(named[TEMPERATURE][1], named[LEAD_TEMPERATURE][1])] = not model.zoned
     return System(
         workspace=model.workspace,
         residual=model.residual,
@@ -43,6 +56,7 @@ def system_of(model: Model) -> System:
         scalars=sum(len(named[variable][1]) for variable in SCALARS),
         scale=scale,
         algebraic=algebraic,
+        loosely_coupled=temperatures & (model.stack.pairs >= _THICK),
         limits=limits,
         neglected=_neglected(model),
     )

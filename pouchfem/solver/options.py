@@ -22,6 +22,14 @@ DIRECT: Options = {
     "mat_mumps_icntl_14": 100,
 }
 
+IN_TURN: Options = {
+    "ksp_type": "preonly",
+    "pc_type": "fieldsplit",
+    "pc_fieldsplit_type": "symmetric_multiplicative",
+    **{f"fieldsplit_{part}_{name}": value for part in ("main", "loose") for name, value in DIRECT.items()},
+}
+"""The main unknowns are solved for last too, so that their equations hold exactly."""
+
 GAMG: Options = {
     "ksp_type": "gmres",
     "ksp_rtol": 1e-6,
@@ -41,13 +49,18 @@ GAMG: Options = {
     "fieldsplit_scalars_redundant_pc_type": "svd",
 }
 
+SAFETY = 0.87
+
 STEPPING: Options = {
     "ts_type": "bdf",
     "ts_adapt_type": "basic",
     "ts_adapt_clip": "0.1,2",
-    "ts_adapt_safety": 0.87,
+    "ts_adapt_safety": SAFETY,
     "ts_adapt_dt_min": 1e-12,
 }
+
+HALVING: Options = {"ts_adapt_clip": f"0.5,{1 / SAFETY}", "ts_adapt_safety": 0.5}
+"""A rejected step is exactly halved, and so leaves no sliver before a kink. The next ones must be scaled up again."""
 
 NEWTON: Options = {
     "snes_type": "newtonls",

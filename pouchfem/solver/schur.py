@@ -6,7 +6,7 @@ from pouchfem.engine.elimination import Elimination
 from pouchfem.engine.layout import Vector
 from pouchfem.engine.program import Program, clear
 from pouchfem.runtime import PETSc
-from pouchfem.solver.sheets import Sheets
+from pouchfem.solver.sheets import sheets_solver
 from pouchfem.solver.system import System
 
 _FACTOR = PETSc.Log.Event("ColumnsFactor")
@@ -30,7 +30,7 @@ class Schur:
         on_sheets = self._x.own[len(blocks) :]
         has_sheets = system.comm.allreduce(len(on_sheets)) > 0
         self._sheets = (
-            Sheets(system, columns.remainder, on_sheets, "whole" if exact else method) if has_sheets else None
+            sheets_solver(system, columns.remainder, on_sheets, "whole" if exact else method) if has_sheets else None
         )
 
     def factor(self, shift: float) -> None:

@@ -2,43 +2,88 @@
 
 import numpy as np
 
-from pouchfem.arrays import Array, Indices
+from pouchfem.arrays import Array, Indices, Mask
 from pouchfem.engine.system import Triplets
 from pouchfem.runtime import MPI, PETSc
 from pouchfem.solver import mumps, options
 from pouchfem.solver.system import System
 
 SMALL = 6000
-"""Up to so many unknowns on one rank, PETSc's own LU takes less time than MUMPS's overheads."""
+"""Up to so many unknowns, PETSc's own LU on each rank takes less time than MUMPS's overheads."""
 DENSE = 8e7
 """But not if its factors' entries, squared, exceed this times the unknowns, as under thick covers."""
+LARGE = 300_000
+"""From so many unknowns, multigrid takes less time than MUMPS."""
 
+_PRESETS = {"small": options.SMALL_DIRECT, "in turn": options.IN_TURN, "gamg": options.GAMG}
 _FACTOR, _SOLVE = PETSc.Log.Event("SheetsFactor"), PETSc.Log.Event("SheetsSolve")
 
 
-class Sheets:
-    """Some triplets over the last of each rank's own slots, whose `unknowns` are solved for in place.
+def sheets_solver(system: System, triplets: Triplets, unknowns: Array, method: str) -> "Sheets | Gathered":
+    """For some triplets over the last of each rank's own slots, whose `unknowns` are solved for in place.
 
-    The `method` is `direct`, `gamg`, or `whole` if they are all the unknowns, for which MUMPS must pivot.
+    The `method` is `auto`, `direct`, `gamg`, or `whole` if they are all the unknowns, for which MUMPS must pivot.
     """
+    comm, own = system.comm, len(unknowns)
+    numbers, total = system.workspace.layout.vector(), comm.allreduce(own)
+    numbers.own[len(numbers.own) - own :] = (comm.exscan(own) or 0) + np.arange(own)
+    numbers.fetch()
+    rows, columns = (numbers.array[slots].astype(np.int64) for slots in triplets[:2])
+    numbered = Triplets(rows, columns, triplets.values)
+    if method == "auto":
+        method = "gamg" if total >= LARGE else "direct"
+    loose = system.loosely_coupled[len(numbers.own) - own :]
+    if method == "direct" and not options.given("sheets_"):
+        if comm.allreduce(bool(loose.any()), op=MPI.LOR):
+            return Sheets(comm, numbered, unknowns, "in turn", {"main": ~loose, "loose": loose})
+        if total <= SMALL:
+            return Gathered(comm, numbered, unknowns, system.scalars)
+    is_scalar = np.arange(own) >= own - system.scalars
+    return Sheets(comm, numbered, unknowns, method, {"planes": ~is_scalar, "scalars": is_scalar})
 
-    def __init__(self, system: System, triplets: Triplets, unknowns: Array, method: str) -> None:
-        self._comm, self._method, self._scalars = system.comm, method, system.scalars
+
+class Gathered:
+    """Every rank solves the whole system, in an order with little fill."""
+
+    def __init__(self, comm: MPI.Intracomm, triplets: Triplets, unknowns: Array, scalars: int) -> None:
+        self._comm, self._own_values, self._own = comm, triplets.values, unknowns
+        self._counts, self._value_counts = comm.allgather(len(unknowns)), comm.allgather(len(triplets.values))
+        rows, columns = (np.concatenate(comm.allgather(each)) for each in triplets[:2])
+        size, constraints = sum(self._counts), np.arange(self._counts[0] - comm.bcast(scalars), self._counts[0])
+        self._order = _sparse_order(rows, columns, size, constraints)
+        places, first = np.argsort(self._order), sum(self._counts[: comm.rank])
+        self._own_places = places[first : first + len(unknowns)]
+        self._values = np.zeros(len(rows)) if comm.size > 1 else triplets.values
+        self._right, self._ordered = np.zeros(size) if comm.size > 1 else unknowns, np.zeros(size)
+        ordered = Triplets(places[rows], places[columns], self._values)
+        self._whole = Sheets(MPI.COMM_SELF, ordered, self._ordered, "small", {})
+
+    def factor(self) -> None:
+        """For the triplets' present values."""
+        if self._comm.size > 1:
+            self._comm.Allgatherv(self._own_values, (self._values, self._value_counts))
+        self._whole.factor()
+
+    def solve(self) -> None:
+        """Replace the right-hand side in `unknowns` by the solution."""
+        if self._comm.size > 1:
+            self._comm.Allgatherv(self._own, (self._right, self._counts))
+        self._right.take(self._order, out=self._ordered)
+        self._whole.solve()
+        self._ordered.take(self._own_places, out=self._own)
+
+
+class Sheets:
+    """Triplets whose rows are numbered rank by rank. Some methods solve `parts` of the `unknowns` apart."""
+
+    def __init__(
+        self, comm: MPI.Intracomm, triplets: Triplets, unknowns: Array, method: str, parts: dict[str, Mask]
+    ) -> None:
+        self._comm, self._method, self._parts = comm, method, parts
         self._unknowns, self._values = unknowns, triplets.values
-        own = len(unknowns)
-        self._own_rows = ((system.comm.exscan(own) or 0) + np.arange(own)).astype(PETSc.IntType)
-
-        self._small = method == "direct" and system.comm.size == 1 and own <= SMALL and not options.given("sheets_")
-        self._order = _sparse_order(system, triplets, own) if self._small else np.arange(own)
-        """Which of `unknowns` each own row has."""
-
-        numbers = system.workspace.layout.vector()
-        numbers.own[len(numbers.own) - own + self._order] = self._own_rows
-        numbers.fetch()
-        rows, columns = (np.append(numbers.array[slots], self._own_rows) for slots in triplets[:2])
-        self._matrix = _allocated(system.comm, own, rows, columns)
+        self._own_rows = ((comm.exscan(len(unknowns)) or 0) + np.arange(len(unknowns))).astype(PETSc.IntType)
+        self._matrix = _allocated(comm, len(unknowns), *(np.append(each, self._own_rows) for each in triplets[:2]))
         self._right, self._solution = self._matrix.createVecs()
-
         self._ksp = PETSc.KSP()
         self._failed = False
 
@@ -54,11 +99,23 @@ class Sheets:
                 self._ksp.pc.setUp()
             else:
                 self._configure({})
-                if self._small and self._ksp.pc.getFactorMatrix().getInfo()["nz_used"] ** 2 > DENSE * len(self._order):
-                    self._small = False
+                if self._method == "small" and self._is_dense():
+                    self._method = "direct"
                     self._configure({})
+            if self._method == "in turn" and self._part_has_failed():
+                self._method = "direct"
+                self._configure({})
             while self._has_failed() and (workspace := mumps.workspace_wanted(self._ksp.pc)):
                 self._configure({"mat_mumps_icntl_14": workspace})
+
+    def _is_dense(self) -> bool:
+        return self._ksp.pc.getFactorMatrix().getInfo()["nz_used"] ** 2 > DENSE * len(self._unknowns)
+
+    def _part_has_failed(self) -> bool:
+        parts = self._ksp.pc.getFieldSplitSubKSP()
+        for part in parts:
+            part.setUp()
+        return self._comm.allreduce(any(part.pc.getFailedReason() for part in parts), op=MPI.LOR)
 
     def _has_failed(self) -> bool:
         self._failed = self._comm.allreduce(self._ksp.pc.getFailedReason() != 0, op=MPI.LOR)
@@ -70,16 +127,12 @@ class Sheets:
         self._ksp = ksp = PETSc.KSP().create(self._comm)
         ksp.setOptionsPrefix("sheets_")
         ksp.setOperators(self._matrix)
-        direct = options.SMALL_DIRECT if self._small else options.DIRECT
-        with (
-            options.forced(forced, "sheets_"),
-            options.defaults(options.GAMG if self._method == "gamg" else direct, "sheets_"),
-        ):
+        preset = _PRESETS.get(self._method, options.DIRECT)
+        with options.forced(forced, "sheets_"), options.defaults(preset, "sheets_"):
             ksp.setFromOptions()
             if ksp.pc.getType() == "fieldsplit":
-                parts = np.split(self._own_rows, [len(self._own_rows) - self._scalars])
-                sets = [PETSc.IS().createGeneral(part, self._comm) for part in parts]
-                ksp.pc.setFieldSplitIS(*zip(("planes", "scalars"), sets, strict=True))
+                sets = [PETSc.IS().createGeneral(self._own_rows[part], self._comm) for part in self._parts.values()]
+                ksp.pc.setFieldSplitIS(*zip(self._parts, sets, strict=True))
             ksp.setUp()
             ksp.solve(self._right, self._solution)  # nested solvers read their options when they are first used
 
@@ -88,10 +141,10 @@ class Sheets:
         if self._failed:  # Newton then fails, and the time step is retried shorter
             self._unknowns[:] = np.nan
             return
-        self._right.array_w[:] = self._unknowns[self._order]
+        self._right.array_w[:] = self._unknowns
         with _SOLVE:
             self._ksp.solve(self._right, self._solution)
-        self._unknowns[self._order] = self._solution.array_r if self._ksp.reason > 0 else np.nan
+        self._unknowns[:] = self._solution.array_r if self._ksp.reason > 0 else np.nan
 
 
 def _allocated(comm: MPI.Intracomm, own: int, rows: np.ndarray, columns: np.ndarray) -> PETSc.Mat:
@@ -100,12 +153,13 @@ def _allocated(comm: MPI.Intracomm, own: int, rows: np.ndarray, columns: np.ndar
     return matrix
 
 
-def _sparse_order(system: System, triplets: Triplets, own: int) -> Indices:
-    """An order with little fill. The constraints stay last, where the others' elimination has filled their diagonal."""
-    first, planar = system.workspace.layout.owned - own, own - system.scalars
-    rows, columns = triplets.rows - first, triplets.columns - first
-    kept = (rows < planar) & (columns < planar)
-    pattern = _allocated(system.comm, planar, rows[kept], columns[kept])
+def _sparse_order(rows: Indices, columns: Indices, size: int, constraints: Indices) -> Indices:
+    """The constraints stay last, where the others' elimination has filled their diagonal."""
+    planar = np.delete(np.arange(size), constraints)
+    if not len(planar):
+        return constraints
+    kept = ~np.isin(rows, constraints) & ~np.isin(columns, constraints)
+    pattern = _allocated(MPI.COMM_SELF, len(planar), *np.searchsorted(planar, [rows[kept], columns[kept]]))
     pattern.assemble()
     method = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "qmd"
-    return np.append(pattern.getOrdering(method)[0].indices, np.arange(planar, own))
+    return np.append(planar[pattern.getOrdering(method)[0].indices], constraints)

@@ -71,10 +71,13 @@ class Stepper:
         ts.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
         ts.setMaxTime(1e300)
         ts.setMaxSNESFailures(-1)
-        ts.setMaxStepRejections(25)
+        ts.setMaxStepRejections(45 if kinks else 25)
         ts.setErrorIfStepFails(False)
         ts.setTolerances(rtol=0, atol=tolerance)
-        with newton.configuring(ts.snes, iterations=10), options.defaults({**options.STEPPING, "ts_bdf_order": order}):
+        halving = kinks and not options.given("ts_adapt")
+        self._boldness = options.SAFETY / 0.5 if halving else 1
+        chosen = {**options.STEPPING, **(options.HALVING if halving else {}), "ts_bdf_order": order}
+        with newton.configuring(ts.snes, iterations=10), options.defaults(chosen):
             ts.setFromOptions()
             self.order = PETSc.Options().getInt("ts_bdf_order")
             self._first_step = PETSc.Options().getReal("ts_time_step", PETSc.Options().getReal("ts_dt", FIRST_STEP))
@@ -164,7 +167,7 @@ class Stepper:
             raise Stalled(f"it reached the limit of {ts.max_steps} time steps")
         self._time = limit if math.isclose(ts.time, limit, rel_tol=1e-13) else ts.time
         self._size = ts.time - ts.getPrevTime()
-        self._wanted = min(ts.time_step, self._newton.round_off.longest_after(self._size))
+        self._wanted = min(self._boldness * ts.time_step, self._newton.round_off.longest_after(self._size))
         self.state = State(self._y.array_r.copy(), self._newton.last_rates())
         """At the end of the last step."""
         self.counts["steps"] += 1

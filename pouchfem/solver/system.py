@@ -35,6 +35,8 @@ class System:
     scale: Array
     """The error in each unknown that a tolerance of 1 would allow."""
     algebraic: Mask
+    loosely_coupled: Mask
+    """Unknowns whose sheets may be factored apart from the others', where that is worth it."""
     limits: Sequence[Limits]
     neglected: Callable[[float], float]
     """An estimate, at a shift, of what the inexact matrix leaves out relative to what it keeps."""

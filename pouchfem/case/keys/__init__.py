@@ -49,7 +49,9 @@ _SOLVER = Table(
             doc="Sheets and columns, with GMRES when needed or always; or the exact Jacobian with MUMPS.",
             default="auto",
         ),
-        "sheets": Choice(("direct", "gamg"), doc="The solver of the planar system.", default="direct"),
+        "sheets": Choice(
+            ("auto", "direct", "gamg"), doc="The solver of the planar system; by its size.", default="auto"
+        ),
     },
     doc="How the equations are solved.",
 )
