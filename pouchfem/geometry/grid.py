@@ -21,10 +21,21 @@ def is_plain_rectangle(spec: Spec) -> bool:
 
 def grid(sizing: Sizing, box: Array, marks: Array) -> tuple[Array, Indices]:
     """Points and cells. A line passes through each of the `marks`, and none is wider apart than any size beside it."""
-    ys, zs = (_lines(sizing, axis, np.append(box[:, axis], marks[:, axis])) for axis in (0, 1))
+    ys, zs = (_lines(sizing, axis, _breaks(sizing, axis, box[:, axis], marks)) for axis in (0, 1))
     numbers = np.arange(len(ys) * len(zs)).reshape(len(ys), len(zs))
     cells = np.stack([numbers[:-1, :-1], numbers[1:, :-1], numbers[1:, 1:], numbers[:-1, 1:]], axis=2)
     return np.stack(np.meshgrid(ys, zs, indexing="ij"), axis=2).reshape(-1, 2), cells.reshape(-1, 4)
+
+
+def _breaks(sizing: Sizing, axis: int, ends: Array, marks: Array) -> Array:
+    """An edge with marks has a shallow row of cells, as those at the marks will be split and must not leave slivers."""
+    found = [*ends, *marks[:, axis]]
+    for end, inwards in zip(ends, (1, -1), strict=True):
+        on_edge = marks[np.isclose(marks[:, axis], end, rtol=0, atol=1e-7)]
+        if len(on_edge) > 1:
+            depth = min(0.6 * min(sizing(*mark) for mark in on_edge), np.ptp(ends) / 3)
+            found += [end + inwards * depth] * bool(np.abs(np.subtract(found, end + inwards * depth)).min() > depth / 2)
+    return np.array(found)
 
 
 def _lines(sizing: Sizing, axis: int, breaks: Array) -> Array:

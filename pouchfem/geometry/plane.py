@@ -74,11 +74,13 @@ class Plane:
 
     @cached_property
     def widths(self) -> Array:
-        """Of each cell, across its longest side."""
+        """Of each cell, where it is narrowest: at each corner, the height over the longer side."""
         if self.dimension == 1:
             return self.weights.sum(axis=1) / self.depth
-        sides = self.facet_weights(self.cells[:, _SIDES].reshape(-1, 3)).sum(axis=1).reshape(-1, 4)
-        return self.weights.sum(axis=1) / sides.max(axis=1)
+        corners = self.nodes[self.cells[:, _SIDES[:, 0]]]
+        ahead = np.roll(corners, -1, axis=1) - corners
+        lengths = np.linalg.norm(ahead, axis=2)
+        return (cross(np.roll(ahead, 1, axis=1), ahead) / np.maximum(lengths, np.roll(lengths, 1, axis=1))).min(axis=1)
 
     def within(self, regions: tuple[Region, ...]) -> Indices:
         """The cells of some regions."""
