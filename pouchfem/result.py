@@ -17,7 +17,7 @@ type File = str | PathLike[str]
 class Result(StoredRun):
     """What a run has written so far.
 
-    `timeseries` maps each column's name to an array, `summary` is summary.json, and `folder` is where they lie.
+    `timeseries` and `cycles` map each column's name to an array, `summary` is summary.json, and `folder` holds them.
 
     Each `plot_` method returns a Matplotlib figure. With `path` it is saved there; without, `pyplot.show()` shows it.
     `time` is in seconds: the nearest stored time is drawn, and by default the last.
@@ -34,6 +34,12 @@ class Result(StoredRun):
         from pouchfem.plots.heat import draw_heat
 
         return self._plot(path, draw_heat)
+
+    def plot_life(self, *, path: File | None = None) -> "Figure":
+        """From cycle to cycle: the capacity, the causes of its fade, the resistance, and the extremes."""
+        from pouchfem.plots.life import draw_life
+
+        return self._plot(path, draw_life)
 
     def plot_map(self, name: str | None = None, *, time: float | None = None, path: File | None = None) -> "Figure":
         """A planar quantity, or all of them, over the cell's face; for a slice, over z and time."""

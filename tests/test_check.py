@@ -81,8 +81,8 @@ def test_a_tighter_tolerance_asks_for_a_dearer_model():
     ("changes", "key", "model"),
     [
         ({"geometry.overhang": 1e-3}, "geometry.overhang", "full"),
-        ({"stack": {"pairs": 3, "resolve": True}}, "stack.resolve", "potential-pair"),
-        ({"variation": [{"layer": "separator", "z": [0.05, 0.07], "porosity": 0.1}]}, "variation", "potential-pair"),
+        ({"stack": {"pairs": 3, "resolve": True}}, "stack.resolve", "zones"),
+        ({"variation": [{"layer": "separator", "z": [0.05, 0.07], "porosity": 0.1}]}, "variation", "zones"),
     ],
 )
 def test_a_model_that_ignores_part_of_the_case_is_never_recommended(changes, key, model):

@@ -116,7 +116,7 @@ def test_a_failed_reduction_is_reported_and_the_rest_stand(case, folder, tmp_pat
     assert main(["compare", str(case), "-o", str(out), "--overwrite", *SETTINGS]) == 0
     found, printed = json.loads((out / "comparison.json").read_text()), capsys.readouterr().out
     assert found["failures"] == {"dfncc": "at 1 s, it broke"}
-    assert set(found["errors"]) == {"potential-pair", "dfncc-thermal", "dfn"}
+    assert set(found["errors"]) == {"potential-pair", "zones", "dfncc-thermal", "dfn"}
     assert not (out / "dfncc" / "summary.json").exists()
     assert "Failed: dfncc: at 1 s, it broke" in printed
     pair, dfn = (

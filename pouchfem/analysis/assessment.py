@@ -120,7 +120,7 @@ def _beyond_estimates(spec: Spec) -> list[str]:
     """What the closed-form column and the plane's linear response cannot stand for."""
     cell = spec.cell
     acting = {type(each) for layer in cell.electrodes for each in layer.mechanisms}
-    found = sorted(each.title() for each in acting - {Intercalation})
+    found = sorted({each.title() for each in acting - {Intercalation}})
     if any(len(materials_of(layer)) > 1 for layer in cell.electrodes):
         found.append("a blend")
     if any(each.is_graded or each.depths != (0, 1) or "particle_radius" in each.laws for each in spec.variations):

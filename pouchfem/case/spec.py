@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pouchfem.case.shape import Cooling, Cover, Geometry, Sensor, Surface, Variation
 from pouchfem.case.steps import Protocol
 from pouchfem.names import ModelName
+from pouchfem.physics.ageing import Ageing
 from pouchfem.physics.materials import Cell
 
 
@@ -48,6 +49,10 @@ class OutputSettings:
     fields: bool
     field_interval: float | None
     """Seconds of cell time between ParaView frames; None gives about 50 frames."""
+    cycles: tuple[int, ...] | None
+    """Whose rows are kept; None for all."""
+    cycles_are_given: bool
+    """If so they are never skipped. Otherwise the next that is simulated takes the place of one that is."""
     checkpoint_interval: float
     """Seconds of wall time."""
 
@@ -61,6 +66,7 @@ class Spec:
     model: ModelName
     isothermal: bool
     cell: Cell
+    ageing: Ageing
     geometry: Geometry
     cooling: Cooling
     covers: tuple[tuple[Cover, ...], ...]

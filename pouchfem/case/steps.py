@@ -82,6 +82,34 @@ class Block:
     until: tuple[Condition, ...]
 
 
+@dataclass(frozen=True)
+class Repeat:
+    """`count` passes, each of `period` steps, from the step `start`."""
+
+    start: int
+    period: int
+    count: int
+    share: float
+    """Of its first capacity, at which it ends; or 0."""
+    first_cycle: int | None = None
+    """The passes of the outermost repeats are the run's cycles, and are numbered on from 1."""
+    may_skip: bool = False
+
+    @property
+    def stop(self) -> int:
+        """The step after it."""
+        return self.start + self.count * self.period
+
+    @property
+    def name(self) -> str:
+        """Which no other has, and which it keeps if it is lengthened."""
+        return f"{self.period} from {self.start}"
+
+    def cycle_at(self, step: int) -> int:
+        """Of an outermost one."""
+        return (self.first_cycle or 0) + (step - self.start) // self.period
+
+
 @dataclass(frozen=True, kw_only=True)
 class Protocol:
     """The steps, with repeats written out, and the limits that end the whole run."""
@@ -89,5 +117,18 @@ class Protocol:
     steps: tuple[Step, ...]
     blocks: tuple[tuple[Block, ...], ...]
     """For each step, the blocks with conditions that it is in, the outermost first."""
+    repeats: tuple[tuple[Repeat, ...], ...]
+    """Likewise its repeats."""
     voltage_limits: tuple[float, float]
     temperature_limit: float | None
+
+    @property
+    def cycles(self) -> int:
+        """How many passes the outermost repeats have."""
+        last = next((repeats[0] for repeats in reversed(self.repeats) if repeats), None)
+        return last.cycle_at(last.stop - 1) if last else 0
+
+    def rows_kept(self, chosen: tuple[int, ...] | None) -> list[bool]:
+        """Whether each step is outside the cycles, or in a chosen one."""
+        kept = None if chosen is None else set(chosen)
+        return [kept is None or not each or each[0].cycle_at(step) in kept for step, each in enumerate(self.repeats)]

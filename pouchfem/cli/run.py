@@ -6,6 +6,7 @@ from argparse import Namespace
 from pouchfem.api import run
 from pouchfem.case import parse_overrides
 from pouchfem.cli.ranks import is_root
+from pouchfem.results.cycles import fade_of
 from pouchfem.results.stored import StoredRun
 
 
@@ -34,12 +35,13 @@ def _summary(result: StoredRun) -> str:
     balance = ", ".join(f"{name} {value:.1e}" for name, value in summary["balance"].items())
     anode = result.timeseries["Minimum anode potential [V]"].min()
     plating = f"Plating:     the anode fell to {anode:.3f} V, so lithium may plate\n" * bool(anode < -1e-6)
+    cycles = f"Cycles:      {fade_of(result.cycles)}\n" if result.cycles else ""
     steps = summary["solver"].get("steps", 0)
     return (
         f"Finished:    {summary['termination']}, at {last['Time [s]']:.1f} s and {last['Voltage [V]']:.4f} V\n"
         f"Discharged:  {last['Discharge capacity [A.h]']:.5g} A.h; "
         f"hottest {result.timeseries['Maximum temperature [K]'].max():.2f} K\n"
-        f"{plating}Balances:    {balance}\n"
+        f"{cycles}{plating}Balances:    {balance}\n"
         f"Solved:      {summary['model']}, {summary['unknowns']:,} unknowns, {steps} time steps, "
         f"{summary['timings']['total']:.1f} s on {summary['ranks']} rank{'s' * (summary['ranks'] > 1)}"
     )

@@ -119,11 +119,20 @@ class Variable:
     """The error in it that a tolerance of 1 would allow."""
     algebraic: bool = False
     """Whether it follows the load at once, and so has a kink wherever the load has."""
+    slow: bool = False
+    """Whether it gathers from one cycle of a cell's life to the next."""
+    counts: bool = False
+    """Whether it only adds up what the others do, and acts on nothing."""
     floor: Bound | None = None
     ceiling: Bound | None = None
     """Of a sphere, the bounds hold for its surface."""
     largest_move: float = math.inf
     """In one update of Newton's method."""
+
+    @property
+    def repeats(self) -> bool:
+        """Whether it is a state that a cycle should bring back to where it was."""
+        return not (self.algebraic or self.slow or self.counts)
 
 
 type Reduction = Literal["field", "density", "total", "least", "most", "mean map", "least map", "total map"]
@@ -150,6 +159,10 @@ class Output:
     """Another total that this one adds to."""
     over: "Output | None" = None
     """Another total that this one is divided by."""
+    by_cycle: bool = False
+    """Whether a total is also a column of the cycles' table."""
+    ends_run: bool = False
+    """Whether the run ends, with its name as the reason, when a least value falls to zero."""
 
     @property
     def label(self) -> str:

@@ -161,7 +161,9 @@ class Equations:
         self.laws = [replace(use, arguments=tuple(map(self._resolve, use.arguments))) for use in self.laws]
         for variable, balance in self.balances.items():
             self.balances[variable] = Balance(*map(self._resolve, balance))
-        self.initial = {variable: self._resolve(each) for variable, each in self.initial.items()}
+        for variable, each in self.initial.items():  # one may rest on those that were declared before it
+            starts = {self.unknowns[other].value: start for other, start in self.initial.items() if other != variable}
+            self.initial[variable] = substituted(self._resolve(each), starts)
         self.diffusivities = {variable: self._resolve(each) for variable, each in self.diffusivities.items()}
         self.outputs = {output: self._resolve(each) for output, each in self.outputs.items()}
         return self

@@ -82,7 +82,7 @@ def _graded_to_corners(spec: Spec, resolution: Resolution, mesh: Quads) -> Quads
             edges = sides(mesh.cells).reshape(-1, 2)
             size = np.linalg.norm(np.diff(mesh.points[edges[(edges == corner).any(axis=1)]], axis=1), axis=2).mean()
             levels = int(
-                np.ceil(np.log(size / target) / np.log(1 + (5 if resolution.as_grid else 3) * resolution.growth) - 0.2)
+                np.ceil(np.log(size / target) / np.log(1 + 3 * resolution.growth) - 0.2)
             )
             for _ in range(levels):
                 mesh = with_corner_split(mesh, corner, min((target / size) ** (1 / levels), 0.6))

@@ -6,16 +6,16 @@ import numpy as np
 
 from pouchfem.arrays import Array, Indices
 from pouchfem.case.spec import Spec
-from pouchfem.geometry.sizing import Sizing, patches
+from pouchfem.geometry.sizing import Sizing, patches, planar_laws
 
 _SLACK = 0.3
 """A stretch takes no further element for less than this share of one."""
 
 
 def is_plain_rectangle(spec: Spec) -> bool:
-    """Whether the outline is one, with no patch whose border the mesh must follow."""
+    """Whether the outline is one, with no patch and no law of the place that the mesh must follow."""
     geometry, corners = spec.geometry, np.array(spec.geometry.polygon)
-    has_more = geometry.holes or geometry.corner_radius or patches(spec)
+    has_more = geometry.holes or geometry.corner_radius or patches(spec) or any(planar_laws(spec))
     return not has_more and len(corners) == 4 and all(len(np.unique(along)) == 2 for along in corners.T)
 
 

@@ -34,7 +34,7 @@ def mesh_outline(spec: Spec, resolution: Resolution) -> tuple[Quads, Sizing]:
     ]
     sizing = build_sizing(spec, resolution, box, [ends for *_, ends in tabs])
     marks = np.concatenate([ends for *_, ends in tabs])
-    if resolution.as_grid and is_plain_rectangle(spec) and not len(sizing.islands):
+    if resolution.as_grid and is_plain_rectangle(spec):
         points, cells = grid(sizing, box, marks)
     else:
         points, cells = _by_gmsh(spec, sizing, box, marks)

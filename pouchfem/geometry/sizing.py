@@ -73,7 +73,7 @@ def build_sizing(spec: Spec, resolution: Resolution, box: Array, tabs: Sequence[
             ys, zs = (np.linspace(a, b, 1 + int(np.ceil((b - a) / size))) for a, b in zip(low, high, strict=True))
             cones += [(y, z, size, resolution.growth) for y in (box[:1, 0] if flat else ys) for z in zs]
     marked = marked if spec.geometry.file else len(cones)
-    for key, law, place in _laws(spec):
+    for key, law, place in planar_laws(spec):
         within = np.clip(_bounds(place), box[0], box[1]) if place else box
         cones += [(*cone, resolution.growth) for cone in _steep_places(key, law, place, within, resolution, largest)]
     table = np.reshape(cones, (-1, 4))
@@ -92,7 +92,7 @@ def _bounds(patch: Patch) -> Array:
     return np.array([patch.y, patch.z]).T
 
 
-def _laws(spec: Spec) -> Iterator[tuple[str, Law, Patch | None]]:
+def planar_laws(spec: Spec) -> Iterator[tuple[str, Law, Patch | None]]:
     """Whatever varies over the faces or the layers by an expression: its key, its law and its patch."""
     cooling = spec.cooling
     tables: list[tuple[str, object, Patch | None]] = [

@@ -82,7 +82,8 @@ class Hysteresis(Mechanism):
         if self.hysteresis_rate is None:
             state = tanh((SHARPNESS if point.side == "negative" else -SHARPNESS) * point.cell_current_density())
         else:
-            state, emptying = point.state(STATE, self.initial_hysteresis), point.total(sums.EMPTYING)
+            left = 1 + point.total(sums.VOLUME_GAINED) / point.total(sums.FIRST_VOLUME)  # which slows it, as in PyBaMM
+            state, emptying = point.state(STATE, self.initial_hysteresis), left * point.total(sums.EMPTYING)
             rising = (self.delithiation_hysteresis_rate or self.hysteresis_rate)(surface, at.temperature)
             falling = self.hysteresis_rate(surface, at.temperature)
             pull = rising * maximum(emptying, 0) * (1 - state) + falling * minimum(emptying, 0) * (1 + state)

@@ -1,6 +1,6 @@
 """Lithium diffuses in spherical particles, and crosses their surface by Butler-Volmer kinetics."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
@@ -149,13 +149,24 @@ class Intercalation(Mechanism):
     ]
 
     def act(self, point: Point) -> None:
+        point.add(sums.RADIUS, self.particle_radius)
+        point.add(sums.MOST_CONCENTRATION, self.maximum_concentration)
+        point.add(sums.FIRST_VOLUME, self.active_fraction)
+        point.add(sums.FIRST_AREA, self.surface_area)
+        point.add(sums.FIRST_STOICHIOMETRY, self.initial_stoichiometry)
+        point.add(sums.FIRST_SITES, self.sites)
+        point.add(sums.FIRST_LITHIUM, self.sites * self.initial_stoichiometry)
+        replace(self, active_fraction=self.active_fraction + point.total(sums.VOLUME_GAINED))._react(point)
+
+    def _react(self, point: Point) -> None:
         at, particle = point.conditions, point.particle(STOICHIOMETRY, self.initial_stoichiometry)
         equilibrium, entropic = self.equilibrium(particle.surface, at)
         potential = equilibrium + point.total(sums.OCP_SHIFT)
         overpotential = point.potential_difference - point.total(sums.FILM_DROP) - potential
         density = self.current(overpotential, particle.surface, at)
-        outflux = density / (FARADAY * self.maximum_concentration)
-        point.diffuse(STOICHIOMETRY, self.solid_diffusivity(particle.inside, at), self.particle_radius, outflux)
+        emptying = 3 * density / (FARADAY * self.maximum_concentration * self.particle_radius)
+        diffusivity = self.solid_diffusivity(particle.inside, at) * (1 + point.total(sums.DIFFUSIVITY_GAIN))
+        point.diffuse(STOICHIOMETRY, diffusivity, self.particle_radius, point.total(sums.TOPPING_UP) - emptying)
 
         current = self.surface_area * density
         point.add(sums.CURRENT, current)
@@ -167,8 +178,11 @@ class Intercalation(Mechanism):
         point.add(sums.SURFACE_AREA, self.surface_area)
         point.add(sums.ACTIVE_VOLUME, self.active_fraction)
         point.add(sums.SITES, self.sites)
+        point.add(sums.ACTIVE_LITHIUM, self.sites * particle.mean)
+        point.add(sums.MATERIAL_AREA, self.surface_area)
+        point.add(sums.INNER_STOICHIOMETRY, _inside(particle.inside))
         point.add(sums.MATERIAL_CURRENT, current)
-        point.add(sums.EMPTYING, 3 * outflux / self.particle_radius)
+        point.add(sums.EMPTYING, emptying)
         point.add(sums.SURFACE_STOICHIOMETRY, _inside(particle.surface))
         point.add(sums.OCP, self.ocp(_inside(particle.surface), at.temperature))
         self._report(point, particle, density)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pouchfem.arrays import Array
 from pouchfem.geometry.resolution import in_plane_heat, in_plane_transport
 from pouchfem.geometry.thin import stiffnesses, thin_cells
 from pouchfem.models.model import Model
@@ -32,13 +33,20 @@ _ACROSS = 0.2
 _IN_UNITS_OF_1C = (CURRENT, CAPACITY, ENERGY, TAB_CURRENT, WIRE_CURRENT, COLUMN_HEAT, ZONE_CURRENT, FOIL_HEAT)
 
 
+def scales_of(model: Model) -> Array:
+    """Of the rank's own unknowns."""
+    scale = np.zeros(model.layout.owned)
+    for variable, (_, slots) in model.unknowns.named().items():
+        scale[slots] = variable.scale * (model.one_c if variable in _IN_UNITS_OF_1C else 1)
+    return scale
+
+
 def system_of(model: Model) -> System:
     """How large each unknown's errors may be, how far Newton may move it, and what sheets and columns leave out."""
     unknowns, named = model.unknowns, model.unknowns.named()
-    scale, algebraic = np.zeros(model.layout.owned), np.zeros(model.layout.owned, dtype=bool)
+    scale, algebraic = scales_of(model), np.zeros(model.layout.owned, dtype=bool)
     limits = []
     for variable, (_, slots) in named.items():
-        scale[slots] = variable.scale * (model.one_c if variable in _IN_UNITS_OF_1C else 1)
         algebraic[slots] = variable.algebraic
         if variable.floor or variable.ceiling or variable.largest_move < math.inf:
             bounded = unknowns.interior(variable)[-1] if variable.lives == "in a sphere" else slots

@@ -24,6 +24,8 @@ SOLID_POTENTIAL = replace(_POTENTIAL, name="solid_potential")
 ELECTROLYTE_POTENTIAL = replace(_POTENTIAL, name="electrolyte_potential")
 CONCENTRATION = Variable("concentration", lives="on the mesh", floor=Bound(0, "the electrolyte ran dry"))
 """Of the salt, over its initial value."""
+SALT = Variable("salt")
+"""That times the porosity, where the pores change: time steps conserve a state, but not a product of two."""
 TEMPERATURE = Variable("temperature", lives="on the mesh", scale=10)
 FIELDS = (SOLID_POTENTIAL, ELECTROLYTE_POTENTIAL, CONCENTRATION, TEMPERATURE)
 """Potentials and temperature are stored as their changes since the start, which keeps the foils' gradients exact."""
@@ -186,14 +188,16 @@ class _Layer:
         equations, point, salt = self.equations, self._point, self._electrolyte
         potential, ratio = equations.unknown(ELECTROLYTE_POTENTIAL), equations.unknown(CONCENTRATION)
         porosity, efficiency = self.local("porosity"), self.local("transport_efficiency")
+        stored = porosity * ratio
         if equations.has(sums.PORE_VOLUME):
-            gained = point.total(sums.PORE_VOLUME)
-            efficiency *= (1 + gained / porosity) ** equations.constant(material.bruggeman)
+            gained, stored = point.total(sums.PORE_VOLUME), point.state(SALT, porosity + point.total(sums.PORE_VOLUME))
+            efficiency *= positive(1 + gained / porosity) ** equations.constant(material.bruggeman)
             porosity += gained
+            point.constrain(SALT, porosity * ratio)
         reaction, held = point.total(sums.CURRENT), porosity * salt.initial_concentration * ratio
         current, salt_flux = self.ionic_fluxes(efficiency)
         equations.balance(ELECTROLYTE_POTENTIAL, -point.total(sums.CHARGE), current, reaction)
-        equations.balance(CONCENTRATION, FARADAY * held, salt_flux, reaction)
+        equations.balance(CONCENTRATION, FARADAY * salt.initial_concentration * stored, salt_flux, reaction)
         point.heat("Ohmic", ohmic_heat(current, potential))
 
         point.report(outputs.LITHIUM, held)

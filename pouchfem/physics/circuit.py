@@ -12,8 +12,8 @@ from pouchfem.physics.point import CURRENT
 
 VOLTAGE = Variable("voltage", algebraic=True)
 """Between the tabs, less its value at the start. The contact resistance lies outside them."""
-CAPACITY = Variable("discharge_capacity", scale=10)
-ENERGY = Variable("discharge_energy", scale=40)
+CAPACITY = Variable("discharge_capacity", scale=10, counts=True)
+ENERGY = Variable("discharge_energy", scale=40, counts=True)
 
 OTHER_CURRENT = replace(CURRENT, name="other_current")
 

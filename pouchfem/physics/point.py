@@ -79,7 +79,7 @@ class Point:
         self.conditions = conditions
         self.potential_difference: Value = None
         """phi_s - phi_e"""
-        self.rate = equations.rate
+        self.rate, self.local = equations.rate, equations.local
 
     def within(self, material: str) -> "Point":
         """The same point, for one material of a blend."""
@@ -94,6 +94,17 @@ class Point:
     def total(self, total: Sum) -> Value:
         """All that is added to a sum, before or after this call."""
         return self._equations.total(self._own_sum(total))
+
+    def has(self, total: Sum) -> bool:
+        """Whether any mechanism that is listed earlier has added to a sum."""
+        return self._equations.has(self._own_sum(total))
+
+    def end_at_zero(self, margin: Value, reason: str) -> None:
+        """End the run, normally, when a margin has fallen to zero anywhere. The reason may hold "{side}"."""
+        self.report(Output(self._worded(reason), "", "least", listed=False, ends_run=True), margin)
+
+    def _worded(self, text: str) -> str:
+        return text.format(side=f"{self.side} {self.material}".strip())
 
     def cell_current(self) -> Value:
         """In A, positive in discharge."""
@@ -114,7 +125,7 @@ class Point:
         """The variable of this layer and material."""
 
         def worded(bound: Bound | None) -> Bound | None:
-            return bound and replace(bound, meaning=bound.meaning.format(side=f"{self.side} {self.material}".strip()))
+            return bound and replace(bound, meaning=self._worded(bound.meaning))
 
         name = f"{self._layer}.{prefix_of(self.material)}{variable.name}"
         return replace(variable, name=name, floor=worded(variable.floor), ceiling=worded(variable.ceiling))
@@ -137,9 +148,9 @@ class Point:
         profile = self._equations.profiles[self._own(variable)]
         return Particle(surface, profile.inside, profile.mean)
 
-    def diffuse(self, variable: Variable, diffusivity: Value, radius: Value, outflux: Value) -> None:
-        """du/dt = div(diffusivity grad u), with -diffusivity du/dr = outflux at the radius."""
-        self._equations.diffuse(self._own(variable), diffusivity * (1 / radius**2), -3 * outflux / radius)
+    def diffuse(self, variable: Variable, diffusivity: Value, radius: Value, inflow: Value) -> None:
+        """du/dt = div(diffusivity grad u), where what crosses the surface raises the mean at the rate `inflow`."""
+        self._equations.diffuse(self._own(variable), diffusivity * (1 / radius**2), inflow)
 
     def heat(self, kind: str, power: Value) -> None:
         """Add a heat source in W/m3. Each kind gets a column and a field."""

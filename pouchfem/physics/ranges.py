@@ -11,6 +11,8 @@ CONDUCTIVITY = Range("S/m", above=0)
 CONCENTRATION = Range("mol/m3", above=0, usual=(20, 1e6))
 DIFFUSIVITY = Range("m2/s", above=0, most=1e-3)
 ACTIVATION_ENERGY = Range("J/mol", least=-5e5, most=5e5, usual=(500, 5e5))
+MOLAR_VOLUME = Range("m3/mol", above=0, most=1e-2, usual=(0, 1e-2))
+STRESS = Range("Pa", above=0, usual=(1e4, 1e13))
 
 X_STOICHIOMETRY = Argument("x", "", (0, 1))
 X_CONCENTRATION = Argument("x", "mol/m3", (0, 8192), ((0, 4096), (0, 4096), (0, 3072)))

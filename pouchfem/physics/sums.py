@@ -14,13 +14,15 @@ HEAT = Sum("heat", "W/m3")
 """Of every kind. `Point.heat` adds to it."""
 SURFACE_AREA = Sum("surface area", "m2/m3")
 """Of the particles."""
-FILM_DROP = Sum("film drop", "V")
-"""Across whatever covers the particles. Reactions beneath it see that much less potential."""
 PORE_VOLUME = Sum("pore volume", "")
 """Gained since the start; a deposit adds a negative share."""
 ACTIVE_VOLUME = Sum("active volume", "")
 SITES = Sum("sites", "mol/m3")
 """The lithium that the particles can hold."""
+ACTIVE_LITHIUM = Sum("active lithium", "mol/m3")
+"""That they do hold."""
+FIRST_SITES, FIRST_LITHIUM = Sum("first sites", "mol/m3"), Sum("first lithium", "mol/m3")
+"""Those two at the start."""
 
 # Each material of a blend has the rest for itself.
 SURFACE_STOICHIOMETRY = Sum("surface stoichiometry", "", owner="")
@@ -32,3 +34,27 @@ OCP = Sum("open-circuit potential", "V", owner="")
 """That of equilibrium, at the reference temperature."""
 OCP_SHIFT = Sum("shift of the open-circuit potential", "V", owner="")
 """From that. Whoever shifts it accounts for the heat."""
+FILM_DROP = Sum("film drop", "V", owner="")
+"""Across whatever covers the particles. Reactions beneath it see that much less potential."""
+FILM_GROWTH = Sum("film growth", "", owner="")
+"""The gain in its thickness, over that at the start."""
+FILM_CURRENT = Sum("film current", "A/m3", owner="")
+"""That builds it, but for any in cracks."""
+MATERIAL_AREA = Sum("material area", "m2/m3", owner="")
+CRACK_AREA = Sum("crack area", "m2/m3", owner="")
+HOOP_STRESS = Sum("hoop stress", "Pa", owner="")
+VOLUME_GAINED = Sum("volume gained", "", owner="")
+"""Of the active fraction, since the start; a loss is negative."""
+INNER_STOICHIOMETRY = Sum("inner stoichiometry", "", owner="")
+"""At any radius, for the next sum alone."""
+DIFFUSIVITY_GAIN = Sum("diffusivity gain", "", owner="")
+"""The particles' diffusivity is multiplied by 1 plus this."""
+TOPPING_UP = Sum("topping up", "1/s", owner="")
+"""What raises the mean stoichiometry, besides the reaction."""
+
+# And these never change.
+RADIUS = Sum("radius", "m", owner="")
+MOST_CONCENTRATION = Sum("maximum concentration", "mol/m3", owner="")
+FIRST_VOLUME = Sum("first active volume", "", owner="")
+FIRST_AREA = Sum("first area", "m2/m3", owner="")
+FIRST_STOICHIOMETRY = Sum("first stoichiometry", "", owner="")

@@ -10,6 +10,7 @@ from pouchfem.errors import InputError
 from pouchfem.plots import choices
 from pouchfem.plots.frames import field_names
 from pouchfem.plots.heat import draw_heat
+from pouchfem.plots.life import draw_life
 from pouchfem.plots.maps import draw_maps
 from pouchfem.plots.output import png
 from pouchfem.plots.profiles import draw_profiles
@@ -63,6 +64,8 @@ def of_run(result: StoredRun, time: float | None = None, field: str | None = Non
         "cell.png": ("The cell, stretched", lambda f: draw_view(f, result, field, at, None, False)),
         "layers.png": ("The layers, drawn apart", lambda f: draw_view(f, result, field, at, None, True)),
     }
+    if result.cycles:
+        gallery.add("life.png", "From cycle to cycle", partial(png, lambda f: draw_life(f, result)))
     for name, (title, draw) in drawings.items():
         gallery.add(name, title, partial(png, draw))
     gallery.add("animation.gif", "Over time", lambda: animation(result, field, None, False, True))

@@ -8,6 +8,7 @@ from typing import Any
 from pouchfem.plots.gallery import Gallery
 from pouchfem.plots.page import bullets, figure, page, paragraph, section, table
 from pouchfem.results import folder as files
+from pouchfem.results.cycles import fade_of
 from pouchfem.results.differences import QUANTITIES
 from pouchfem.results.folder import COMPARISON
 from pouchfem.results.stored import StoredRun
@@ -75,6 +76,10 @@ def _facts(result: StoredRun) -> Iterator[tuple[str, str]]:
         yield "Discharged", f"{series['Discharge capacity [A.h]'][-1]:.5g} A.h"
         yield "Hottest", f"{series['Maximum temperature [K]'].max():.2f} K"
         yield "Lowest anode potential", f"{series['Minimum anode potential [V]'].min():.4f} V"
+    if cycles := result.cycles:
+        yield "Cycles", fade_of(cycles)
+        for name in (name for name in cycles if name.startswith("Lithium") or name.endswith("[%]")):
+            yield name, f"{cycles[name][-1]:.4g}"
     if not running:
         yield "Balance errors", ", ".join(f"{name} {value:.1e}" for name, value in summary["balance"].items())
         yield (

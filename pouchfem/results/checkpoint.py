@@ -40,6 +40,13 @@ class Position:
     frames: list[float] = field(default_factory=list)
     totals: dict[str, float] = field(default_factory=dict)
     """Integrals over time, for the balances."""
+    passes: dict[str, dict[str, float]] = field(default_factory=dict)
+    capacities: dict[str, float] = field(default_factory=dict)
+    """By each repeat's name: the tally of its present pass, and its first capacity."""
+    last_cycle: int = 0
+    """That was simulated to its end."""
+    cycles_size: int = 0
+    """Of their file."""
     notices: list[str] = field(default_factory=list)
     ended: str | None = None
     """Why the run finished, if it has."""

@@ -17,6 +17,7 @@ TIMESERIES = "timeseries.csv"
 PLANE = "plane.npz"
 PLANAR = "planar.f64"
 ZONES = "zones.npz"
+CYCLES = "cycles.csv"
 COLLECTION = "fields.pvd"
 FITTINGS = "fittings.pvd"
 FRAMES = "fields"
@@ -26,7 +27,7 @@ REPORT = "report.html"
 PICTURES = "pictures"
 COMPARISON = "comparison.json"
 
-_WRITTEN = (f"{CHECKPOINT}/checkpoint.json", f"{CHECKPOINT}/state-*", SUMMARY, TIMESERIES, PLANE, PLANAR, ZONES)
+_WRITTEN = (f"{CHECKPOINT}/checkpoint.json", f"{CHECKPOINT}/state-*", SUMMARY, TIMESERIES, PLANE, PLANAR, ZONES, CYCLES)
 _WRITTEN_FIELDS = (COLLECTION, FITTINGS, f"{FRAMES}/frame-*", VIEW)
 
 

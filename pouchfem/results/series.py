@@ -73,8 +73,12 @@ def read_header(folder: Path) -> list[str]:
 
 
 def read_timeseries(folder: Path) -> dict[str, Array]:
-    """The columns by name. A last line that a killed run left unfinished is left out."""
-    path = folder / files.TIMESERIES
+    """The columns by name."""
+    return read_table(folder / files.TIMESERIES)
+
+
+def read_table(path: Path) -> dict[str, Array]:
+    """A last line that a killed run left unfinished is left out."""
     try:
         header, *lines = path.read_text(encoding="utf-8-sig").split("\n")[:-1]
         names = header.strip().split(",")

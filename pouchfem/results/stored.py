@@ -14,6 +14,7 @@ from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.sampling import interpolation
 from pouchfem.names import suggest
 from pouchfem.results import folder as files
+from pouchfem.results.cycles import read_cycles
 from pouchfem.results.planar import regions_of
 from pouchfem.results.series import read_plane, read_timeseries
 
@@ -21,13 +22,14 @@ from pouchfem.results.series import read_plane, read_timeseries
 class StoredRun:
     """What a run has written so far.
 
-    `timeseries` maps each column's name to an array, `summary` is summary.json, and `folder` is where they lie.
+    `timeseries` and `cycles` map each column's name to an array, `summary` is summary.json, and `folder` holds them.
     """
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder).absolute()
         self.summary: dict[str, Any] = files.read_json(Path(folder) / files.SUMMARY)
         self.timeseries: dict[str, Array] = read_timeseries(self.folder)
+        self.cycles: dict[str, Array] = read_cycles(self.folder)
         self._opened = self._stamp()
 
     def _stamp(self) -> int | None:

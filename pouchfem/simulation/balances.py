@@ -24,6 +24,11 @@ class Ledger:
         self._totals["heat_out"] += lost
         self._totals["heat_moved"] += max(abs(gained), abs(lost))
 
+    def leap(self, before: Reading, after: Reading) -> None:
+        """The energy's balance covers only the time that is simulated."""
+        if not self._isothermal:
+            self._totals["heat_in"] += after[outputs.STORED_HEAT] - before[outputs.STORED_HEAT]
+
     def errors(self, now: Reading) -> dict[str, float]:
         """Relative errors: of all lithium; of charge passed against the negative electrode's loss; and of energy."""
         start, totals, passed = self._start, self._totals, now[outputs.CAPACITY]

@@ -18,6 +18,7 @@ from pouchfem.simulation import endings
 from pouchfem.simulation.balances import Ledger
 from pouchfem.simulation.crossing import Crossing
 from pouchfem.simulation.endings import Ending, Ranges, Scope
+from pouchfem.simulation.life import Jump, Life
 from pouchfem.simulation.progress import Progress
 from pouchfem.simulation.recorder import Recorder
 from pouchfem.simulation.schedule import Schedule, Stretch
@@ -50,11 +51,13 @@ class Driver:
         self.state, self.reading = state, probe.read(state)
         self.ledger = Ledger(model, probe, position.totals)
         self._ranges = Ranges(probe.gauges.edges)
+        self._worn_out = endings.worn_out(probe.gauges.outputs)
+        self._life = Life(model, probe, recorder, position)
         duration = sum(likely_durations(self._protocol, model.one_c))
         self._timetable = Timetable(self._output, duration)
         self._turns = Turns(model.spec, model.plane.nodes.mean(axis=0), 2 * duration)
         self._schedule = Schedule(model.spec, model.one_c, model.resolution.tolerance)
-        self._saved = clock.monotonic()
+        self._saved, self._followed = clock.monotonic(), max(position.step - 1, 0)
 
     def run(self, signals: list[int]) -> None:
         """Go on to the end. `position.ended` then says why; a failure or a signal raises, after a checkpoint."""
@@ -72,9 +75,7 @@ class Driver:
         except PETSc.Error as error:
             raise self._failure(f"PETSc failed: {complaint(error)}") from None
         position.ended = position.ended or self._explained("protocol complete")
-        if position.last_row is None:
-            self._record(0)
-        self._recorder.frame(position.time, self.state)
+        self._record_end(self._followed)
         self.save()
 
     def _follow(self, step: Step) -> None:
@@ -83,6 +84,8 @@ class Driver:
         elapsed = 0.0 if position.step_start is None else position.time - position.step_start
         if position.step_start is None:
             endings.enter_blocks(self._protocol, position.step, position.block_marks, self._model.one_c, self.reading)
+        self._followed = position.step
+        self._life.begin_step(self.state.y, self.reading)
         self._model.thermal.set_ambient(step.ambient)
         self._timetable.begin_step(position.time - elapsed, step.period)
         ending = None
@@ -95,10 +98,25 @@ class Driver:
         self._close(step, None if ending else stretch.end)
         if ending and ending.block:
             position.step = ending.block.steps.stop
+        is_whole = not ending or ending.scope == Scope.STEP
+        if jump := self._life.end_step(self._followed, is_whole, self.state.y, self.reading):
+            self._skip(jump)
         if ending and ending.scope == Scope.RUN:
             position.ended = self._explained(ending.reason)
             if left := len(self._protocol.steps) - position.step:
-                self._notice(f"The {ending.reason} ended the run in step {position.step}, with {left} more not run.")
+                cause = f"Wear ({ending.reason})" if ending in self._worn_out else f"The {ending.reason}"
+                self._notice(f"{cause} ended the run in step {position.step}, with {left} more not run.")
+
+    def _skip(self, jump: Jump) -> None:
+        """Take a jump under the last step's load, unless no potentials fit the state at its end."""
+        try:
+            state = self._stepper.consistent(self._position.time - self._model.origin, jump.y)
+        except Stalled:
+            return
+        reading = self._probe.read(state)
+        self._life.take(jump, self.reading)
+        self.ledger.leap(self.reading, reading)
+        self.state, self.reading = state, reading
 
     def _persevere(self, step: Step, stretch: Stretch, begin: float) -> Ending | None:
         """Cross a stretch. The integrator starts afresh where the cooling turns, and after a stall while that helps."""
@@ -128,9 +146,10 @@ class Driver:
         if opening:
             position.marks = endings.marks(step.until, one_c, reading)
         watched = endings.of_step(self._protocol, position.step, position.block_marks, position.marks, one_c)
-        watched += self._ranges.endings
+        watched += self._worn_out + self._ranges.endings
         ending = next((each for each in watched if each.holds_at_once(reading)), None)
         if not (opening and ending and ending.scope in (Scope.STEP, Scope.BLOCK)):  # a skipped step changes nothing
+            self._life.enter(self.reading, reading, 0)
             self.state, self.reading = state, reading
             if opening:
                 self._open(ending)
@@ -172,7 +191,8 @@ class Driver:
         """Enter the last time step in the ledger, write what falls within it, and move to its end."""
         position, start, end = self._position, origin + crossing.before, origin + crossing.now
         self.ledger.add(crossing.history, crossing.now)
-        if times := self._timetable.rows(start, end, closing):
+        self._life.enter(self.reading, crossing.reading, end - start)
+        if self._recorder.keeps_rows and (times := self._timetable.rows(start, end, closing)):
             self._recorder.rows_between(times, position.step, crossing.history, origin)
         for time in self._timetable.frames(start, end):
             self._recorder.frame(time, self._stepper.at(time - origin))
@@ -191,7 +211,7 @@ class Driver:
             if lasted is not None and not step.duration:
                 self._notice(f"{name} had not met its end after {lasted / 3600:.4g} h.")
             self._record(position.step)
-            if len(self._protocol.steps) <= FRAMES:
+            if len(self._protocol.steps) <= FRAMES or self._life.ends_kept_cycle():
                 self._recorder.frame(position.time, self.state)
         position.step, position.step_start = position.step + 1, None
 
@@ -200,6 +220,13 @@ class Driver:
 
     def _record(self, step: int) -> None:
         self._recorder.rows([self._position.time], step, self.reading.values[None])
+
+    def _record_end(self, step: int) -> None:
+        """The last state has a row and a frame, whichever cycle it is in."""
+        position, self._recorder.keeps_rows = self._position, True
+        if position.last_row is None or position.last_row < position.time:
+            self._record(step if position.time else 0)
+        self._recorder.frame(position.time, self.state)
 
     def _notice(self, text: str) -> None:
         if len(self._position.notices) < 100:
@@ -228,8 +255,6 @@ class Driver:
         """The last row and frame come after the checkpoint, so that a resumed run drops them."""
         position = self._position
         self.save()
-        if position.last_row is None or position.last_row < position.time:
-            self._record(position.step)
-        self._recorder.frame(position.time, self.state)
+        self._record_end(position.step)
         where = f"in step {position.step + 1} ({self._protocol.steps[position.step].text!r})"
         return SolverError(f"at {position.time:.6g} s, {where}, {reason}. The results so far are kept")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from operator import itemgetter
 
 from pouchfem.case.steps import Block, Condition, Protocol, Step
 from pouchfem.engine.declarations import Output
@@ -130,6 +131,11 @@ def _limits(protocol: Protocol, step: Step, one_c: float) -> list[Ending]:
         Ending(f"thermal runaway: the cell passed {HOTTEST} K", Scope.MODEL, lambda r: HOTTEST - r[MAXIMUM_TEMPERATURE])
     )
     return found
+
+
+def worn_out(gauges: Sequence[Output]) -> list[Ending]:
+    """Those that mechanisms declare."""
+    return [Ending(each.name, Scope.RUN, itemgetter(each)) for each in gauges if each.ends_run]
 
 
 def likely_cause(step: Step, reading: Reading, ranges: Ranges) -> str:

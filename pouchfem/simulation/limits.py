@@ -36,7 +36,7 @@ def check_size(spec: Spec, plane: Plane, unknowns: int, radial_nodes: int, hosts
         )
     durations = likely_durations(spec.protocol, spec.one_c(plane.area))
     periods = [step.period or spec.output.interval for step in spec.protocol.steps]
-    duration, rows = sum(durations), float(np.divide(durations, periods).sum())
+    duration, rows = sum(durations), float(np.divide(durations, periods) @ spec.protocol.rows_kept(spec.output.cycles))
     if rows > MOST_ROWS:
         raise InputError(f"{spec.source}: output.interval: about {rows:.2g} rows is over the limit of {MOST_ROWS:,}")
     planes = {"dfn": 0, "dfncc": 2, "dfncc-thermal": 5}.get(spec.model, len(maps_of(spec.cell)))

@@ -15,6 +15,7 @@ from pouchfem.models.probe import Probe
 from pouchfem.results import checkpoint, vtk
 from pouchfem.results import folder as files
 from pouchfem.results.checkpoint import Position
+from pouchfem.results.cycles import append_cycles, cut_cycles, sync_cycles
 from pouchfem.results.series import SeriesWriter, write_plane
 from pouchfem.results.zoning import write_zoning
 from pouchfem.runtime import everywhere, on_root, stage
@@ -43,6 +44,8 @@ class Recorder:
         self._chosen = [listed[name] for name in stored]
         self.widths = {name: self._comm.allreduce(len(probe.maps.columns[name])) for name in position.maps}
         self._order = self._record_order(probe.maps.columns)
+        self.keeps_rows = True
+        """While it does not, rows are dropped."""
         self._series: SeriesWriter | None = None
         self._fields = Fields(model) if model.spec.output.fields else None
         self._piece = vtk.layered_grid(self._fields.points) if self._fields else None
@@ -66,6 +69,7 @@ class Recorder:
             if self._model.zoned:
                 write_zoning(folder, self._model.zoned.zoning)
         self._series = SeriesWriter(folder, position.columns, position.file_sizes)
+        cut_cycles(folder, position.cycles_size)
         if self._fields or position.frames:
             (folder / files.FRAMES).mkdir(exist_ok=True)
             vtk.write_collections(folder, position.frames, self._fittings is not None)
@@ -76,6 +80,8 @@ class Recorder:
 
     def rows(self, times: list[float], step: int, readings: Array) -> None:
         """Add a row for each reading's values."""
+        if not self.keeps_rows:
+            return
         parts = [readings[:, len(self._gauges.outputs) :]]
         if self._comm.size > 1:
             parts = self._comm.gather(parts[0]) or []
@@ -97,6 +103,11 @@ class Recorder:
             readings = history.at([time - origin for time in batch])
             readings[:, jumping] = history.readings[-1].values[jumping]
             self.rows(batch, step, readings)
+
+    def cycles(self, rows: list[dict[str, float]]) -> None:
+        """Add rows to the cycles' table."""
+        if rows:
+            self._position.cycles_size = on_root(self._comm, lambda: append_cycles(self._folder, rows))
 
     def frame(self, time: float, state: State) -> None:
         """Add the fields at a time, unless they are off or that time has its frame."""
@@ -122,6 +133,7 @@ class Recorder:
         def commit() -> None:
             assert self._series
             position.file_sizes = self._series.sync()
+            sync_cycles(self._folder)
             checkpoint.commit(self._folder, position, self._identity)
 
         named = {each.name: (places, y[slots]) for each, (places, slots) in self._model.unknowns.named().items()}

@@ -16,6 +16,7 @@ _CONTACT = "cell.contact_resistance"
 def identity_of(spec: Spec) -> dict[str, Any]:
     """What a resumed case must share with the stored one."""
     case = _flat({key: value for key, value in spec.resolved.items() if key not in _MAY_CHANGE})
+    case = {key: value for key, value in case.items() if not key.startswith("ageing.skip_")}
     if not case.get(_CONTACT):
         case.pop(_CONTACT, None)
     steps = []

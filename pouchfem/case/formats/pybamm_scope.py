@@ -13,9 +13,8 @@ _OTHER_MODELS = {
     "Partial molar volume of water|lead sulfate": "it is a lead-acid cell",
 }
 _GROUPS = {
-    "SEI growth": "SEI|solvent|interstitial|^(\\w+: )?EC ",
-    "lithium plating": "(?i)plating|stripping|plated|dead lithium|lithium metal",
-    "particle mechanics and loss of material": (
+    "those of ageing that no option of [ageing] asks for": (
+        "SEI|olvent|interstitial|^(\\w+: )?EC |(?i:plating|stripping|plated|dead lithium|lithium metal)|"
         "crack|Poisson|Young|deformation|partial molar volume|volume change|Paris|LAM |critical stress|expansion"
     ),
     "the double layer, which double_layer_capacitance switches on": "double-layer",

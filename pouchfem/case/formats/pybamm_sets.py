@@ -9,6 +9,7 @@ import numpy as np
 from pouchfem.arrays import Array
 from pouchfem.case.formats.bpx_overrides import BRANCHES, Overrides
 from pouchfem.case.formats.noisy import denoised
+from pouchfem.case.formats.pybamm_plating import RATE_CONSTANTS, dead_lithium_rate, rate_constant
 from pouchfem.case.formats.pybamm_scope import refuse_other_models, tell_doubled, tell_unused
 from pouchfem.case.formats.pybamm_values import Entries
 from pouchfem.case.keys import kind_of
@@ -17,8 +18,9 @@ from pouchfem.case.keys.materials import DECLARING
 from pouchfem.case.laws import Formula
 from pouchfem.case.report import Refusal, Report, Tree
 from pouchfem.engine.declarations import Parameter, parameters_of
-from pouchfem.mechanisms import MECHANISMS
+from pouchfem.mechanisms import AGEING_MECHANISMS, MECHANISMS
 from pouchfem.mechanisms.intercalation import Intercalation
+from pouchfem.physics.ageing import Ageing, AgeingMechanism
 
 _PHASES = ("Primary", "Secondary")
 _SHARES = np.linspace(0.05, 0.95, 7)
@@ -133,7 +135,9 @@ class _Reader:
     def _material(self, layer: str, prefix: str) -> Tree:
         """Branches switch hysteresis on. Any other mechanism's values count only once the case has switched it on."""
         found = self._declared(layer, Intercalation, prefix)
-        for mechanism in (each for each in MECHANISMS if each is not Intercalation):
+        for ageing in AGEING_MECHANISMS:
+            found |= self._ageing(layer, ageing, prefix)
+        for mechanism in (each for each in MECHANISMS if each not in (Intercalation, *AGEING_MECHANISMS)):
             declared = parameters_of(mechanism)
             branches = [prefix + _named(declared[key].pybamm, layer) for key in BRANCHES if key in declared]
             is_given = any(self._overrides.value(f"{layer}.{key}") is not None for key in declared)
@@ -150,6 +154,32 @@ class _Reader:
             self.report.problem(name, "is missing; it sets how much lithium the cell holds")
         return found
 
+    def _ageing(self, layer: str, mechanism: type[AgeingMechanism], phase: str) -> Tree:
+        """What the case's options need of it. A phase takes the cell's value where it has none of its own."""
+        found: Tree = {}
+        needed = mechanism.needs(Ageing(**self._overrides.given.get("ageing", {})), layer.partition("_")[0])
+        for key in () if needed is None else (*needed, *mechanism.optional()):
+            parameter = parameters_of(mechanism)[key]
+            name = self._of_phase(_named(parameter.pybamm, layer), phase)
+            if self._overrides.replace(f"{layer}.{key}"):
+                self._entries.used.add(name)
+            elif name in self._entries:
+                with self.report.at(name):
+                    if (value := self._ageing_value(name, key, parameter, layer, phase)) is not None:
+                        self._put(found, f"{layer}.{key}", name, value)
+        return found
+
+    def _of_phase(self, name: str, phase: str) -> str:
+        return phase + name if phase + name in self._entries else name
+
+    def _ageing_value(self, name: str, key: str, parameter: Parameter, layer: str, phase: str) -> Any:
+        if key == "dead_lithium_rate":
+            thickness = self._number(self._of_phase("Initial SEI thickness [m]", phase))
+            return dead_lithium_rate(self._entries.function(name), thickness)
+        if key in RATE_CONSTANTS and not self._entries.argument_count(name):
+            raise Refusal(f"it must be a function of the concentrations; give {key}")
+        return self._law(name, key, parameter, layer, phase) if parameter.of else self._number(name)
+
     def _law(self, name: str, key: str, parameter: Parameter, table: str, prefix: str) -> Any:
         """A function of our arguments, or a number if it has only one value."""
         count = self._entries.argument_count(name)
@@ -163,6 +193,8 @@ class _Reader:
             if key == "exchange_current":
                 most = self._number(prefix + _named(_MOST, table)) or np.nan
                 law = _exchange_current(function, most)
+            elif key in RATE_CONSTANTS:
+                law = rate_constant(key, function)
             elif count > len(parameter.of):
                 law = _of_temperature_alone(function)
             else:

@@ -34,6 +34,9 @@ UNITS: dict[str, dict[str, float]] = {
     "kg/m3": {"kg/m3": 1, "g/cm3": 1e3},
     "J/kg/K": {"J/kg/K": 1, "kJ/kg/K": 1e3, "J/g/K": 1e3},
     "m2 K/W": {"m2 K/W": 1, "cm2 K/W": 1e-4, "mm2 K/W": 1e-6},
+    "Pa": {"Pa": 1, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9},
+    "m3/mol": {"m3/mol": 1, "cm3/mol": 1e-6},
+    "Ohm m": {"Ohm m": 1, "Ohm cm": 1e-2},
     "W/m/K": {"W/m/K": 1},
     "W/m2/K": {"W/m2/K": 1, "kW/m2/K": 1e3},
 }

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+from pouchfem.case import limits
 from pouchfem.case.formats.pybamm_values import is_parameter_values
+from pouchfem.case.keys.ageing import AGEING
 from pouchfem.case.keys.common import LENGTH, SECONDS, TEMPERATURE, VOLTAGE
 from pouchfem.case.keys.hardware import (
     CONDITION,
@@ -18,7 +20,7 @@ from pouchfem.case.keys.hardware import (
 )
 from pouchfem.case.keys.materials import CELL, COLLECTOR, ELECTRODE, ELECTROLYTE, REPLACES, kinds_in
 from pouchfem.case.keys.protocol import PROTOCOL
-from pouchfem.case.kinds import Choice, Flag, Integer, ListOf, Number, Table, Text
+from pouchfem.case.kinds import Choice, Either, Flag, Integer, ListOf, Number, Table, Text
 from pouchfem.case.report import Report
 from pouchfem.names import MODELS
 from pouchfem.physics import ranges
@@ -60,6 +62,10 @@ _OUTPUT = Table(
         "interval": SECONDS.means("Between rows of the time series and planar samples.", 10.0),
         "fields": Flag(doc="Write fields for ParaView.", default=True),
         "field_interval": SECONDS.means("Between ParaView frames. Default: about 50 frames in all."),
+        "cycles": Either(
+            (ListOf(Integer(1, limits.STEPS), 1, 10_000), Integer(1, limits.STEPS)),
+            doc="Whose rows and maps are [kept](ageing.md#a-life), with the first and the last: these, or every Nth.",
+        ),
         "checkpoint_interval": SECONDS.means("Wall time between checkpoints.", 300.0),
     },
     doc="What is written, and how often.",
@@ -117,6 +123,7 @@ CASE = Table(
         "cooling": COOLING,
         "sensor": ListOf(SENSOR, lone=True, doc="A temperature that is recorded, and may end a step."),
         "initial": _INITIAL,
+        "ageing": AGEING,
         "protocol": PROTOCOL,
         "mesh": _MESH,
         "solver": _SOLVER,

@@ -6,7 +6,8 @@ from pouchfem.case.keys.common import ELECTRODES, FRACTION
 from pouchfem.case.kinds import Integer, Kind, ListOf, Number, Table, Text
 from pouchfem.case.laws import ByAxis, LawKind
 from pouchfem.engine.declarations import Parameter, parameters_of
-from pouchfem.mechanisms import MECHANISMS
+from pouchfem.mechanisms import AGEING_MECHANISMS, MECHANISMS
+from pouchfem.physics.ageing import AgeingMechanism
 from pouchfem.physics.materials import Cell, Collector, Electrode, Electrolyte, Porous
 from pouchfem.physics.point import Mechanism
 
@@ -32,8 +33,12 @@ def declared(table: str) -> dict[str, Parameter]:
 
 def examples_of(mechanism: type[Mechanism]) -> dict[str, Any]:
     """Dotted keys and values that switch a mechanism on in both electrodes of the paper's cell."""
-    examples = {name: each.example for name, each in parameters_of(mechanism).items() if each.example is not None}
-    return {
+    declaring, options = [mechanism], {}
+    if issubclass(mechanism, AgeingMechanism):  # it may need the others
+        declaring, options = [*AGEING_MECHANISMS], {f"ageing.{key}": value for key, value in mechanism.example.items()}
+    parameters = (pair for each in declaring for pair in parameters_of(each).items())
+    examples = {name: each.example for name, each in parameters if each.example is not None}
+    return options | {
         f"{layer}.{name}": example[number] if isinstance(example, tuple) else example
         for number, layer in enumerate(ELECTRODES)
         for name, example in examples.items()
@@ -82,9 +87,7 @@ _MATERIAL = Table(
 
 REPLACES = "Each key replaces the parameter set's value."
 COLLECTOR = Table(kinds_in("negative_collector"), doc=f"A metal foil. {REPLACES}")
-_BLEND = (
-    "One material of a [blend](materials.md#blends). It takes the electrode's keys for particles and for hysteresis."
-)
+_BLEND = "One material of a [blend](materials.md#blends). It takes the keys of particles, hysteresis and ageing."
 ELECTRODE = Table(
     _PARTICLES | {"material": ListOf(_MATERIAL, 1, 20, lone=True, doc=_BLEND)},
     doc=f"A porous electrode. {REPLACES} In its laws, x is stoichiometry.",

@@ -52,7 +52,9 @@ BLOCK = Table(
     {
         "steps": ListOf(_Entry(), 1, limits.STEPS, lone=True, doc="What is done, in order; required."),
         "repeat": Integer(1, limits.STEPS, doc="How many times the steps are run.", default=1),
-        "until": _UNTIL.means("Ends the steps, with all their repeats, the moment that it is met."),
+        "until": _UNTIL.means(
+            "Ends the steps, with all their repeats, the moment that it is met; or at `80% capacity`."
+        ),
     },
     ("steps",),
 )

@@ -12,12 +12,14 @@ from pouchfem.case.keys.materials import DECLARING, MATERIAL_KEYS
 from pouchfem.case.laws import Formula
 from pouchfem.case.report import Refusal, Report, Tree, show
 from pouchfem.case.resolve import start
+from pouchfem.case.resolve.ageing import ageing_mechanisms, doubt_ageing
 from pouchfem.case.resolve.blends import material_tables, names_of, size_classes, with_sizes
 from pouchfem.case.resolve.start import HIGH, INITIAL, LOW
 from pouchfem.case.resolve.visited import check_laws
 from pouchfem.engine.declarations import Law, parameters_of
-from pouchfem.mechanisms import MECHANISMS
+from pouchfem.mechanisms import AGEING_MECHANISMS, MECHANISMS
 from pouchfem.mechanisms.intercalation import Intercalation, materials_of, particles_of
+from pouchfem.physics.ageing import Ageing
 from pouchfem.physics.materials import Cell, Electrode
 from pouchfem.physics.point import Mechanism
 
@@ -43,6 +45,10 @@ def build_cell(values: Tree, given: Tree, parameters: Tree, area: float | None, 
         if "rest_voltages" not in parameters and not has_limits and report.sound(f"{layer}.material"):
             report.problem(f"{layer}.material", f"at least one needs its {LOW} and {HIGH}")
     mechanisms = {layer: _mechanisms(layer, values[layer], materials[layer], report) for layer in ELECTRODES}
+    options = Ageing(**values["ageing"])
+    doubt_ageing(options, given, report)
+    for layer in ELECTRODES:
+        mechanisms[layer] += tuple(ageing_mechanisms(options, layer, materials[layer], report))
     classes = {layer: _size_classes(materials[layer], report) for layer in ELECTRODES}
     check_laws(values, {key: table for each in materials.values() for key, table in each.items()}, report)
     _set_capacity(values, given.get("cell", {}), area, report)
@@ -99,7 +105,7 @@ def _over(law: Law, number: float) -> Law:
 def _mechanisms(layer: str, electrode: Tree, materials: dict[str, Tree], report: Report) -> tuple[Mechanism, ...]:
     """Those that are switched on, by giving any of their parameters. Stoichiometries may still be open."""
     found = []
-    for mechanism in MECHANISMS:
+    for mechanism in (each for each in MECHANISMS if each not in AGEING_MECHANISMS):
         for key, table in (materials if mechanism.of_material else {layer: electrode}).items():
             if not report.sound(f"{key}.name"):
                 continue

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,8 @@ from pouchfem.case.formats.sentences import Sentence, parse_ends, parse_sentence
 from pouchfem.case.formats.text import Located, digest
 from pouchfem.case.keys.protocol import FOLLOWED_QUANTITIES
 from pouchfem.case.report import Refusal, Report, Tree, show
-from pouchfem.case.steps import Block, Condition, Control, Profile, Protocol, Request, Step
+from pouchfem.case.resolve.repeats import split_capacity, within
+from pouchfem.case.steps import Block, Condition, Control, Profile, Protocol, Repeat, Request, Step
 from pouchfem.names import suggest
 
 _NOISE = 0.02
@@ -29,19 +31,22 @@ def build_protocol(values: Tree, report: Report) -> Protocol | None:
     if (count := _count(table)) > limits.STEPS:
         report.problem("protocol.steps", f"the repeats make {count:,} steps, and the limit is {limits.STEPS:,}")
         return None
-    steps, blocks = _Reader(values, window, report).block(table, "protocol")
-    _check_output(steps, values["output"], report)
+    steps, blocks, repeats = _Reader(values, window, report).block(table, "protocol")
     hottest, start = table.get("temperature_limit"), values["initial"].get("temperature")
     if hottest and start and hottest <= start:
         report.problem("protocol.temperature_limit", f"{hottest:g} K is not above the initial {start:g} K")
     if not window:
         return None
-    within: list[tuple[Block, ...]] = [()] * len(steps)
+    in_blocks: list[tuple[Block, ...]] = [()] * len(steps)
     for block in blocks:
         for number in block.steps:
-            within[number] += (block,)
+            in_blocks[number] += (block,)
     return Protocol(
-        steps=tuple(steps), blocks=tuple(within), voltage_limits=(window[0], window[1]), temperature_limit=hottest
+        steps=tuple(steps),
+        blocks=tuple(in_blocks),
+        repeats=within(repeats, in_blocks),
+        voltage_limits=(window[0], window[1]),
+        temperature_limit=hottest,
     )
 
 
@@ -53,8 +58,10 @@ def _count(block: Tree) -> int:
     return block.get("repeat", 1) * sum(_count(entry) if _is_block(entry) else 1 for entry in block["steps"])
 
 
-def _check_output(steps: list[Step], output: Tree, report: Report) -> None:
-    seconds = sum(step.duration or 0 for step in steps)
+def check_output(protocol: Protocol, cycles: tuple[int, ...] | None, output: Tree, report: Report) -> None:
+    """Refuse too many rows in the steps whose rows are kept, and too many frames."""
+    seconds = sum(step.duration or 0 for step in protocol.steps)
+    steps = list(compress(protocol.steps, protocol.rows_kept(cycles)))
     rows = sum((step.duration or 0) / (step.period or output["interval"]) for step in steps)
     if rows > limits.OUTPUT_ROWS:
         key = "protocol.steps" if any(step.period for step in steps) else "output.interval"
@@ -81,24 +88,34 @@ class _Reader:
         self.steps: dict[tuple[str, Path], Step | None] = {}
         self.files: dict[Request, tuple[Control, Profile, str]] = {}
 
-    def block(self, table: Tree, key: str) -> tuple[list[Step], list[Block]]:
-        """Its steps with their repeats; and the blocks among them that have conditions, outer ones first."""
+    def block(self, table: Tree, key: str) -> tuple[list[Step], list[Block], list[Repeat]]:
+        """Its steps, written out; the blocks among them that have conditions; and the repeats. Outer ones are first."""
         steps: list[Step] = []
         blocks: list[Block] = []
+        repeats: list[Repeat] = []
         for number, entry in enumerate(table["steps"], 1):
             here = f"{key}.steps[{number}]"
             if _is_block(entry):
-                more, inner = self.block(entry, here)
-                blocks += [_moved(block, len(steps)) for block in inner]
+                more, inner_blocks, inner_repeats = self.block(entry, here)
+                blocks += [_moved(block, len(steps)) for block in inner_blocks]
+                repeats += [replace(each, start=each.start + len(steps)) for each in inner_repeats]
                 steps += more
             elif step := self.entry(entry, here):
                 steps.append(step)
-        repeat = table.get("repeat", 1)
-        blocks = [_moved(block, turn * len(steps)) for turn in range(repeat if blocks else 0) for block in blocks]
+        count, share = table.get("repeat", 1), 0.0
+        turns = [turn * len(steps) for turn in range(count if blocks or repeats else 0)]
+        blocks = [_moved(block, turn) for turn in turns for block in blocks]
+        repeats = [replace(each, start=each.start + turn) for turn in turns for each in repeats]
         if "until" in table:
             with self.report.at(f"{key}.until"):
-                blocks.insert(0, Block(range(repeat * len(steps)), self.sensed(parse_ends(table["until"]))))
-        return steps * repeat, blocks
+                share, others = split_capacity(table["until"])
+                if share and count == 1:
+                    raise Refusal("a share of the capacity can end only a repeat; give the most passes as `repeat`")
+                if others or not share:
+                    blocks.insert(0, Block(range(count * len(steps)), self.sensed(parse_ends(others))))
+        if count > 1 and steps:
+            repeats.insert(0, Repeat(0, len(steps), count, share))
+        return steps * count, blocks, repeats
 
     def entry(self, entry: Located | Tree, key: str) -> Step | None:
         if isinstance(entry, dict):

@@ -16,7 +16,8 @@ from pouchfem.case.resolve.outline import Outline, as_points, build_outline
 from pouchfem.case.resolve.packaging import build_covers, build_leads, build_sensors
 from pouchfem.case.resolve.parameters import load_parameters, tab_shares
 from pouchfem.case.resolve.plane import Sampler
-from pouchfem.case.resolve.protocol import build_protocol
+from pouchfem.case.resolve.protocol import build_protocol, check_output
+from pouchfem.case.resolve.repeats import kept_cycles, with_skipping
 from pouchfem.case.resolve.surfaces import Surfaces, at_the_start, build_cooling
 from pouchfem.case.resolve.tabs import place_tabs
 from pouchfem.case.resolve.variations import build_variations
@@ -24,6 +25,7 @@ from pouchfem.case.shape import Geometry, Tab
 from pouchfem.case.spec import MeshSettings, OutputSettings, SolverSettings, Spec
 from pouchfem.engine.declarations import Law
 from pouchfem.errors import InputError
+from pouchfem.physics.ageing import Ageing
 
 _TABS = ("negative_tab", "positive_tab")
 _MOST_PROBLEMS = 100
@@ -44,6 +46,10 @@ def resolve(tables: Tree, source: str) -> Spec:
     values = _merge(_merge(CASE.defaults(), inherited), given)
     parts = _build_hardware(values, given, parameters, report) if parameters else {}
     protocol = build_protocol(values, report)
+    options = Ageing(**values["ageing"])
+    cycles = kept_cycles(values["output"], protocol, options, report) if protocol else None
+    if protocol:
+        check_output(protocol, cycles, values["output"], report)
     if (surfaces := parts.pop("surfaces", None)) and protocol:
         surfaces.check_over(protocol, values["initial"]["temperature"], report)
     if not report.problems:
@@ -59,7 +65,10 @@ def resolve(tables: Tree, source: str) -> Spec:
         raise InputError(*problems)
     assert protocol is not None
     values["parameters"] = parameters["parameters"]
-    return Spec(
+    if not values["ageing"]:
+        del values["ageing"]
+    spec = Spec(
+        ageing=options,
         source=source,
         model=values["model"],
         isothermal=values["thermal"] == "isothermal",
@@ -67,12 +76,16 @@ def resolve(tables: Tree, source: str) -> Spec:
         protocol=protocol,
         mesh=_settings(MeshSettings, mesh),
         solver=_settings(SolverSettings, values["solver"]),
-        output=_settings(OutputSettings, values["output"]),
+        output=_settings(
+            OutputSettings, values["output"] | {"cycles": cycles, "cycles_are_given": "cycles" in values["output"]}
+        ),
         resolved={key: _plain(values[key]) for key in CASE.keys if key in values},
         defaults=tuple(report.defaults),
-        notices=tuple(dict.fromkeys(report.notices)),
+        notices=(),
         **parts,
     )
+    options = with_skipping(options, protocol, [] if spec.isothermal else spec.surfaces(), report)
+    return replace(spec, ageing=options, notices=tuple(dict.fromkeys(report.notices)))
 
 
 def _build_hardware(values: Tree, given: Tree, parameters: Tree, report: Report) -> Tree:

@@ -1,0 +1,44 @@
+"""From [ageing] and the electrodes' values to the mechanisms that act."""
+
+from pouchfem.case.laws import Formula
+from pouchfem.case.report import Report, Tree
+from pouchfem.engine.declarations import parameters_of
+from pouchfem.mechanisms import AGEING_MECHANISMS
+from pouchfem.physics.ageing import Ageing, AgeingMechanism
+
+
+def ageing_mechanisms(options: Ageing, layer: str, materials: dict[str, Tree], report: Report) -> list[AgeingMechanism]:
+    """Those of an electrode, whose `materials` are tables by their keys. Each table's lack is one problem."""
+    found, lacking = [], {key: list[str]() for key in materials}
+    for mechanism in AGEING_MECHANISMS:
+        if (needed := mechanism.needs(options, layer.partition("_")[0])) is None:
+            continue
+        if not mechanism.of_material:
+            found.append(mechanism(options=options))
+            continue
+        optional = mechanism.optional()
+        for key, table in materials.items():
+            lacking[key] += [name for name in needed if name not in table and report.sound(f"{key}.{name}")]
+            values = {name: table[name] for name in (*needed, *optional) if name in table}
+            values = {name: value.law if isinstance(value, Formula) else value for name, value in values.items()}
+            found.append(mechanism(options=options, material=table.get("name", ""), **values))
+    for key, names in lacking.items():
+        if names:
+            report.problem(key, f"[ageing] needs values that the parameter set lacks: {', '.join(names)}")
+    return found
+
+
+def doubt_ageing(options: Ageing, given: Tree, report: Report) -> None:
+    """A notice for each option, and for the values given for an electrode, that can have no effect."""
+    if "reaction" in options.material_loss and options.sei in ("none", "constant"):
+        report.notice("ageing.material_loss", "no material is lost by reaction, as no SEI grows")
+    for layer in ("negative_electrode", "positive_electrode"):
+        table, idle = given.get(layer, {}), []
+        for mechanism in AGEING_MECHANISMS:
+            needed = mechanism.needs(options, layer.partition("_")[0])
+            for name in parameters_of(mechanism):
+                is_used = needed is not None and name in (*needed, *mechanism.optional())
+                if not is_used and any(name in entry for entry in (table, *table.get("material", []))):
+                    idle.append(name)
+        if idle:
+            report.notice(layer, f"no option of [ageing] uses {', '.join(idle)} here")

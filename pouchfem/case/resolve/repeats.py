@@ -1,0 +1,71 @@
+"""The repeats of a protocol: which are its cycles, where they end, which may be skipped, and whose rows are kept."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from pouchfem.case.report import Refusal, Report, Tree
+from pouchfem.case.shape import Surface
+from pouchfem.case.steps import Block, Protocol, Repeat
+from pouchfem.physics.ageing import Ageing
+
+MANY_CYCLES, KEPT_CYCLES = 100, 20
+"""An ageing run of more cycles than the first keeps the rows of about as many as the second."""
+FEWEST_SKIPPED = 9
+"""A repeat with fewer passes has none to skip, once it has measured enough."""
+
+_OF_CAPACITY = re.compile(
+    r"(?:until\s+)?([0-9]{1,3}(?:\.[0-9]*)?)\s*%\s*(?:(?:of\s+)?(?:the\s+)?(?:first\s+|initial\s+)?capacity|soh)", re.I
+)
+
+
+def split_capacity(until: str) -> tuple[float, str]:
+    """The share of its first capacity at which a block ends, or 0; and its other conditions."""
+    clauses = re.split(r"\bor\b", until, flags=re.I)
+    found = [_OF_CAPACITY.fullmatch(clause.strip()) for clause in clauses]
+    shares = [float(match[1]) / 100 for match in found if match]
+    if not all(0 < share < 1 for share in shares):
+        raise Refusal("a share of the capacity must be above 0% and below 100%")
+    return max(shares, default=0), "or".join(clause for clause, match in zip(clauses, found, strict=True) if not match)
+
+
+def within(repeats: list[Repeat], blocks: list[tuple[Block, ...]]) -> tuple[tuple[Repeat, ...], ...]:
+    """For each step, the repeats that it is in. They come outer ones first, and the outermost get cycles' numbers."""
+    found: list[tuple[Repeat, ...]] = [()] * len(blocks)
+    cycles = 0
+    for repeat in repeats:
+        if not found[repeat.start]:
+            repeat, cycles = replace(repeat, first_cycle=cycles + 1), cycles + repeat.count
+        is_watched = any(block.steps.stop >= repeat.stop for block in blocks[repeat.start])
+        repeat = replace(repeat, may_skip=repeat.count >= FEWEST_SKIPPED and not is_watched)
+        found[repeat.start : repeat.stop] = [(*found[repeat.start], repeat)] * (repeat.stop - repeat.start)
+    return tuple(found)
+
+
+def kept_cycles(output: Tree, protocol: Protocol, options: Ageing, report: Report) -> tuple[int, ...] | None:
+    """In order, with the first and the last; None for all."""
+    count, chosen = protocol.cycles, output.get("cycles")
+    if chosen is None:
+        if count <= MANY_CYCLES or not (options.is_on or options.skip_cycles):
+            return None
+        report.notice("output.cycles", f"rows and maps are kept for about {KEPT_CYCLES} of the {count} cycles")
+        chosen = np.linspace(0, count, KEPT_CYCLES + 1).round().astype(int).tolist()[1:]
+    elif isinstance(chosen, int):
+        chosen = range(chosen, count, chosen)
+    elif beyond := [cycle for cycle in chosen if cycle > count]:
+        report.notice("output.cycles", f"the protocol has {count} cycles, and so no cycle {beyond[0]}")
+    return tuple(sorted({1, count or 1, *(cycle for cycle in chosen if cycle <= count)}))
+
+
+def with_skipping(options: Ageing, protocol: Protocol, surfaces: list[Surface], report: Report) -> Ageing:
+    """Without it, and with a notice, where no passes are alike."""
+    if not options.skip_cycles:
+        return options
+    if any(each.changing and (each.changing.knots is None or len(each.changing.knots)) for each in surfaces):
+        report.notice("ageing.skip_cycles", "no cycle is skipped, as the cooling depends on the time")
+        return replace(options, skip_cycles=False)
+    if not any(repeat.may_skip for repeats in protocol.repeats for repeat in repeats):
+        cause = f"that takes a repeat of {FEWEST_SKIPPED} passes or more, with no `until` but a share of its capacity"
+        report.notice("ageing.skip_cycles", f"no cycle is skipped: {cause}")
+    return options

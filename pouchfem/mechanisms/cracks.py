@@ -1,0 +1,72 @@
+"""Cracks in the particles' surface grow under tension, and bare new area."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar
+
+from pouchfem.engine.declarations import Parameter, Range, Value, Variable
+from pouchfem.engine.maths import exp, maximum, sqrt
+from pouchfem.physics import outputs, ranges, sums
+from pouchfem.physics.ageing import Ageing, AgeingMechanism
+from pouchfem.physics.point import Point
+
+GROWTH = Variable("crack_growth", slow=True, largest_move=1)
+"""The logarithm of their length over that at the start."""
+
+LENGTH = outputs.Output("Crack length", "m", "field")
+
+_SMALL = Range("m", above=0, most=1e-4, usual=(0, 1e-4))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cracks(AgeingMechanism):
+    """Paris's law: dl/dt = k (b max(sigma_t, 0) sqrt(pi l))^m, with k per hour. Their area is 2 l w N a."""
+
+    example: ClassVar[dict[str, Any]] = {
+        "cracking": "both",
+        "sei": "reaction limited",
+        "plating": "below 0 V",
+        "material_loss": "stress and reaction-driven",
+    }
+
+    crack_length: Annotated[
+        Value, Parameter(_SMALL, "l at the start.", example=2e-8, pybamm="{Layer} initial crack length [m]")
+    ] = None
+    crack_width: Annotated[Value, Parameter(_SMALL, "w.", example=1.5e-8, pybamm="{Layer} initial crack width [m]")] = (
+        None
+    )
+    crack_density: Annotated[
+        Value,
+        Parameter(Range("1/m2", above=0), "N.", example=3.18e15, pybamm="{Layer} number of cracks per unit area [m-2]"),
+    ] = None
+    cracking_rate: Annotated[
+        Value,
+        Parameter(
+            Range(least=0),
+            "k, per hour, for stress in Pa and l in m.",
+            of=(ranges.T,),
+            seldom_varies=True,
+            example=1e-15,
+            pybamm="{Layer} cracking rate",
+        ),
+    ] = None
+    cracking_factor: Annotated[
+        Value, Parameter(Range(above=0), "b.", example=1.12, pybamm="{Layer} Paris' law constant b")
+    ] = None
+    cracking_exponent: Annotated[
+        Value, Parameter(Range(above=0, most=20), "m.", example=2.2, pybamm="{Layer} Paris' law constant m")
+    ] = None
+
+    @classmethod
+    def needs(cls, options: Ageing, side: str) -> list[str] | None:
+        sizes = ["crack_length", "crack_width", "crack_density"]
+        return [*sizes, "cracking_rate", "cracking_factor", "cracking_exponent"] if options.cracks(side) else None
+
+    def act(self, point: Point) -> None:
+        length = self.crack_length * exp(point.state(GROWTH))
+        intensity = self.cracking_factor * maximum(point.total(sums.HOOP_STRESS), 1e-3) * sqrt(math.pi * length)
+        speed = self.cracking_rate(point.conditions.temperature) * intensity**self.cracking_exponent / 3600
+        point.evolve(GROWTH, speed / length)
+        point.add(sums.CRACK_AREA, 2 * length * self.crack_width * self.crack_density * point.total(sums.MATERIAL_AREA))
+        point.report(point.of_material(LENGTH), length)
+        point.end_at_zero(1 - length / point.total(sums.RADIUS), "a {side} particle has cracked through")

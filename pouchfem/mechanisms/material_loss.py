@@ -1,0 +1,83 @@
+"""Particles lose their contact, through stress or as their film grows, and take their lithium with them."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar
+
+from pouchfem.constants import FARADAY
+from pouchfem.engine.declarations import Output, Parameter, Range, Value, Variable
+from pouchfem.engine.maths import maximum
+from pouchfem.physics import ranges, sums
+from pouchfem.physics.ageing import AMPERE_HOURS, Ageing, AgeingMechanism
+from pouchfem.physics.point import Point
+
+LOST = Variable("lost_share", scale=0.3, slow=True)
+LITHIUM_LOST = Variable("lithium_in_lost", scale=0.3, slow=True)
+LITHIUM_KEPT = Variable("lithium_in_active")
+"""Each is a share of the material at the start, or of the lithium that this could hold."""
+MEAN = Variable("active_mean")
+"""Of the stoichiometry in the particles that are left."""
+
+LAWS = ("stress-driven", "reaction-driven", "stress and reaction-driven")
+LAST_SHARE = 0.005
+"""Neither law slows as the material runs out, so it is made to near this share."""
+
+LITHIUM = Output("Lithium in lost material", "A.h", "total", by_cycle=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaterialLoss(AgeingMechanism):
+    """de/dt = -beta (max(sigma_h, 0) / sigma_crit)^m + beta_sei a j_sei / F, with sigma_h = 2 sigma_t / 3."""
+
+    example: ClassVar[dict[str, Any]] = {"material_loss": "stress-driven"}
+
+    loss_rate: Annotated[
+        Value,
+        Parameter(Range("1/s", least=0), "beta.", example=1e-3, pybamm="{Layer} LAM constant proportional term [s-1]"),
+    ] = None
+    loss_exponent: Annotated[
+        Value, Parameter(Range(above=0, most=20), "m.", example=2, pybamm="{Layer} LAM constant exponential term")
+    ] = None
+    critical_stress: Annotated[
+        Value, Parameter(ranges.STRESS, "sigma_crit.", example=60e6, pybamm="{Layer} critical stress [Pa]")
+    ] = None
+    reaction_loss_factor: Annotated[
+        Value,
+        Parameter(
+            Range("m3/mol", least=0), "beta_sei.", example=1e-3, pybamm="{Layer} reaction-driven LAM factor [m3.mol-1]"
+        ),
+    ] = None
+
+    @classmethod
+    def needs(cls, options: Ageing, side: str) -> list[str] | None:
+        by_stress = ["loss_rate", "loss_exponent", "critical_stress"] * ("stress" in options.material_loss)
+        has_film = options.has_side_reactions(side) and options.sei not in ("none", "constant")
+        return by_stress + ["reaction_loss_factor"] * ("reaction" in options.material_loss and has_film) or None
+
+    def act(self, point: Point) -> None:
+        first_volume, start = point.total(sums.FIRST_VOLUME), point.total(sums.FIRST_STOICHIOMETRY)
+        left, emptying = 1 - point.state(LOST), point.total(sums.EMPTYING)
+        losing = self._rate(point) / first_volume * left**4 / (left**4 + LAST_SHARE**4)
+        point.evolve(LOST, losing)
+        point.add(sums.VOLUME_GAINED, -first_volume * point.state(LOST))
+
+        # Time steps keep sums of states, but not products. So the lithium that is kept is a state, and the particles'
+        # mean is made to follow it, by an inflow that vanishes with the time step.
+        mean, kept = point.state(MEAN, start), point.state(LITHIUM_KEPT, start)
+        point.evolve(LITHIUM_KEPT, -left * emptying - mean * losing)
+        point.evolve(LITHIUM_LOST, mean * losing)
+        point.constrain(MEAN, kept / left)
+        point.add(sums.TOPPING_UP, point.rate(mean) + emptying)
+
+        lost = first_volume * point.total(sums.MOST_CONCENTRATION) * point.state(LITHIUM_LOST)
+        point.add(sums.LITHIUM, lost)
+        point.report(LITHIUM, AMPERE_HOURS * lost)
+
+    def _rate(self, point: Point) -> Value:
+        """-de/dt"""
+        rate = 0
+        if self.loss_rate is not None:
+            tension = maximum(2 / 3 * point.total(sums.HOOP_STRESS) / self.critical_stress, 1e-12)
+            rate += self.loss_rate * tension**self.loss_exponent
+        if self.reaction_loss_factor is not None:
+            rate -= self.reaction_loss_factor * point.total(sums.FILM_CURRENT) / FARADAY
+        return rate

@@ -1,0 +1,161 @@
+"""The SEI: a film that grows on the particles and in their cracks, takes lithium, resists, and fills the pores."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar
+
+from pouchfem.constants import FARADAY
+from pouchfem.engine.declarations import Output, Parameter, Range, Value, Variable
+from pouchfem.engine.maths import exp, maximum
+from pouchfem.physics import ranges, sums
+from pouchfem.physics.ageing import AMPERE_HOURS, KILOMOLE, Ageing, AgeingMechanism
+from pouchfem.physics.point import Point
+
+AMOUNT = Variable("sei", scale=0.1, slow=True)
+ON_CRACKS = Variable("sei_on_cracks", scale=0.1, slow=True)
+DROP = Variable("film_drop", algebraic=True, largest_move=0.1)
+
+THICKNESS = Output("SEI thickness", "m", "field")
+THICKNESS_MAP = Output("SEI thickness", "m", "mean map", layer="negative_electrode")
+LITHIUM = Output("Lithium in SEI", "A.h", "total", by_cycle=True)
+LITHIUM_ON_CRACKS = Output("Lithium in SEI on cracks", "A.h", "total", by_cycle=True)
+
+_BY_REACTION, _BY_EC = ["sei_exchange_current"], ["ec_rate_constant", "ec_diffusivity", "ec_concentration"]
+_LAWS = {
+    "constant": [],
+    "reaction limited": _BY_REACTION,
+    "reaction limited (asymmetric)": [*_BY_REACTION, "sei_transfer_coefficient"],
+    "ec reaction limited": _BY_EC,
+    "ec reaction limited (asymmetric)": [*_BY_EC, "sei_transfer_coefficient"],
+    "solvent-diffusion limited": ["solvent_diffusivity", "solvent_concentration"],
+    "interstitial-diffusion limited": ["interstitial_diffusivity", "interstitial_concentration"],
+}
+LAWS = tuple(_LAWS)
+
+_THIN = Range("m", above=0, most=1e-5, usual=(0, 1e-5))
+_DIFFUSIVITY, _CONCENTRATION = Range("m2/s", least=0, most=1e-3), Range("mol/m3", least=0)
+
+
+def _key(allowed: Range, meaning: str, example: float, pybamm: str) -> Parameter:
+    return Parameter(allowed, meaning, example=example, pybamm=pybamm)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sei(AgeingMechanism):
+    """dn/dt = -a j_sei / (z F), and the film's thickness is L = V n / a."""
+
+    maps = (THICKNESS_MAP,)
+    example: ClassVar[dict[str, Any]] = {"sei": "ec reaction limited (asymmetric)", "side_reactions": "both"}
+
+    sei_thickness: Annotated[Value, _key(_THIN, "L at the start.", 5e-9, "Initial SEI thickness [m]")] = None
+    sei_molar_volume: Annotated[
+        Value, _key(ranges.MOLAR_VOLUME, "V.", 9.585e-5, "SEI partial molar volume [m3.mol-1]")
+    ] = None
+    sei_lithium_ratio: Annotated[
+        Value, _key(Range(above=0), "z: moles of lithium in one of SEI.", 2, "Ratio of lithium moles to SEI moles")
+    ] = None
+    sei_resistivity: Annotated[Value, _key(Range("Ohm m", least=0), "rho.", 2e5, "SEI resistivity [Ohm.m]")] = None
+    sei_potential: Annotated[Value, _key(ranges.POTENTIAL, "U_sei.", 0.4, "SEI open-circuit potential [V]")] = None
+    sei_activation_energy: Annotated[
+        Value, _key(ranges.ACTIVATION_ENERGY, "Of every law.", 38000, "SEI growth activation energy [J.mol-1]")
+    ] = None
+    sei_exchange_current: Annotated[
+        Value, _key(Range("A/m2", least=0), "j0_sei.", 1e-4, "SEI reaction exchange current density [A.m-2]")
+    ] = None
+    sei_transfer_coefficient: Annotated[
+        Value, _key(ranges.OPEN_FRACTION, "Of the asymmetric laws.", 0.4, "SEI growth transfer coefficient")
+    ] = None
+    ec_rate_constant: Annotated[
+        Value, _key(Range("m/s", least=0), "k_ec.", 1e-12, "SEI kinetic rate constant [m.s-1]")
+    ] = None
+    ec_diffusivity: Annotated[Value, _key(ranges.DIFFUSIVITY, "D_ec.", 2e-18, "EC diffusivity [m2.s-1]")] = None
+    ec_concentration: Annotated[
+        Value, _key(_CONCENTRATION, "c_ec.", 4541, "EC initial concentration in electrolyte [mol.m-3]")
+    ] = None
+    solvent_diffusivity: Annotated[Value, _key(_DIFFUSIVITY, "D_sol.", 1e-19, "SEI solvent diffusivity [m2.s-1]")] = (
+        None
+    )
+    solvent_concentration: Annotated[
+        Value, _key(_CONCENTRATION, "c_sol.", 2636, "Bulk solvent concentration [mol.m-3]")
+    ] = None
+    interstitial_diffusivity: Annotated[
+        Value, _key(_DIFFUSIVITY, "D_li.", 1e-15, "SEI lithium interstitial diffusivity [m2.s-1]")
+    ] = None
+    interstitial_concentration: Annotated[
+        Value, _key(_CONCENTRATION, "c_li.", 15, "Lithium interstitial reference concentration [mol.m-3]")
+    ] = None
+    crack_sei_thickness: Annotated[
+        Value, _key(_THIN, "Of the SEI in cracks at the start.", 5e-9, "Initial SEI on cracks thickness [m]")
+    ] = None
+
+    @classmethod
+    def needs(cls, options: Ageing, side: str) -> list[str] | None:
+        is_implied = options.plating == "partially reversible"  # whose metal dies by the film's thickness
+        if not options.has_side_reactions(side) or (options.sei == "none" and not is_implied):
+            return None
+        names, grows = ["sei_thickness", "sei_molar_volume"], bool(_LAWS.get(options.sei))
+        if grows:
+            names += [*_LAWS[options.sei], "sei_lithium_ratio", "sei_potential", "sei_activation_energy"]
+        if "reaction" in options.sei or (options.sei != "none" and options.film_resistance):
+            names.append("sei_resistivity")
+        return names + ["crack_sei_thickness"] * (grows and options.sei_on_cracks and options.cracks(side))
+
+    def act(self, point: Point) -> None:
+        area, first = point.total(sums.MATERIAL_AREA), self._first_amount(point, self.sei_thickness)
+        amount = first
+        if _LAWS.get(self.options.sei):
+            amount = KILOMOLE * point.state(AMOUNT, first / KILOMOLE)
+            current = self._grow(point, AMOUNT, first, area, LITHIUM)
+            point.add(sums.FILM_CURRENT, current)
+        filled, thickness = (
+            self.sei_molar_volume * amount - area * self.sei_thickness,
+            self.sei_molar_volume * amount / area,
+        )
+        if self.crack_sei_thickness is not None:
+            first = self._first_amount(point, self.crack_sei_thickness)
+            filled += self.sei_molar_volume * KILOMOLE * point.state(ON_CRACKS, first / KILOMOLE)
+            self._grow(point, ON_CRACKS, first, point.total(sums.CRACK_AREA), LITHIUM_ON_CRACKS)
+
+        point.add(sums.FILM_GROWTH, thickness / self.sei_thickness - 1)
+        if self.options.porosity_change:
+            point.add(sums.PORE_VOLUME, -filled)
+        if self.options.film_resistance and self.options.sei != "none":
+            through = point.total(sums.MATERIAL_CURRENT if self.material else sums.CURRENT)
+            point.constrain(DROP, self.sei_resistivity * thickness * through / area)
+            point.add(sums.FILM_DROP, point.state(DROP))
+        for output in (THICKNESS, THICKNESS_MAP):
+            point.report(output, thickness * area / point.total(sums.SURFACE_AREA))
+
+    def _first_amount(self, point: Point, thickness: Value) -> Value:
+        return point.total(sums.FIRST_AREA) * thickness / self.sei_molar_volume
+
+    def _grow(self, point: Point, variable: Variable, first: Value, area: Value, output: Output) -> Value:
+        """A film on some area. Returns its current per volume."""
+        amount = KILOMOLE * point.state(variable)
+        thickness = self.sei_molar_volume * maximum(amount, first / 2) / area  # only a wrong iterate has less
+        current = area * point.conditions.arrhenius(self.sei_activation_energy) * self._density(point, thickness)
+        point.evolve(variable, -current / (self.sei_lithium_ratio * FARADAY * KILOMOLE))
+
+        taken = self.sei_lithium_ratio * (amount - first)
+        point.add(sums.CURRENT, current)
+        point.add(sums.LITHIUM, taken)
+        point.add(sums.ENTHALPY, -current * self.sei_potential)
+        point.heat("SEI", current * (point.potential_difference - self.sei_potential))
+        point.report(output, AMPERE_HOURS * taken)
+        return current
+
+    def _density(self, point: Point, thickness: Value) -> Value:
+        """j_sei at the reference temperature."""
+        law, thermal_voltage = self.options.sei, point.conditions.thermal_voltage
+        if law.startswith("solvent"):
+            return -FARADAY * self.solvent_diffusivity * self.solvent_concentration / thickness
+        if law.startswith("interstitial"):
+            concentration = self.interstitial_concentration * exp(-point.potential_difference / thermal_voltage)
+            return -FARADAY * self.interstitial_diffusivity * concentration / thickness
+
+        drop = self.sei_resistivity * thickness * point.total(sums.MATERIAL_CURRENT) / point.total(sums.MATERIAL_AREA)
+        alpha = 0.5 if self.sei_transfer_coefficient is None else self.sei_transfer_coefficient
+        driving = exp(-alpha * (point.potential_difference - self.sei_potential - drop) / thermal_voltage)
+        if law.startswith("reaction"):
+            return -self.sei_exchange_current * driving
+        speed = self.ec_rate_constant * driving
+        return -FARADAY * self.ec_concentration * speed / (1 + speed * thickness / self.ec_diffusivity)

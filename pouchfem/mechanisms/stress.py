@@ -1,0 +1,64 @@
+"""The stress at a particle's surface, which its uneven swelling makes; and the diffusion that it speeds."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar
+
+from pouchfem.constants import GAS_CONSTANT
+from pouchfem.engine.declarations import Output, Parameter, Range, Value, Variable
+from pouchfem.physics import ranges, sums
+from pouchfem.physics.ageing import Ageing, AgeingMechanism
+from pouchfem.physics.point import Point
+
+MEAN = Variable("stressed_mean")
+"""Of the stoichiometry in the particle."""
+
+HOOP_STRESS = Output("Hoop stress", "Pa", "field")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stress(AgeingMechanism):
+    """sigma_t = Omega Y c_max (s_av - s) / (3 (1 - nu)), which is positive in tension."""
+
+    example: ClassVar[dict[str, Any]] = {"material_loss": "stress-driven"}
+
+    youngs_modulus: Annotated[
+        Value, Parameter(ranges.STRESS, "Y.", example=15e9, pybamm="{Layer} Young's modulus [Pa]")
+    ] = None
+    poissons_ratio: Annotated[
+        Value, Parameter(Range(above=-1, most=0.5), "nu.", example=0.3, pybamm="{Layer} Poisson's ratio")
+    ] = None
+    partial_molar_volume: Annotated[
+        Value,
+        Parameter(
+            Range("m3/mol", least=-1e-3, most=1e-3, usual=(0, 1e-3)),
+            "Omega, of lithium in the particles.",
+            example=3.1e-6,
+            pybamm="{Layer} partial molar volume [m3.mol-1]",
+        ),
+    ] = None
+    stress_free_concentration: Annotated[
+        Value,
+        Parameter(
+            Range("mol/m3", least=0),
+            "c_free. Default: 0.",
+            pybamm="{Layer} reference concentration for free of deformation [mol.m-3]",
+        ),
+    ] = 0.0
+
+    @classmethod
+    def needs(cls, options: Ageing, side: str) -> list[str] | None:
+        is_needed = "stress" in options.material_loss or options.cracks(side)
+        return ["youngs_modulus", "poissons_ratio", "partial_molar_volume"] if is_needed else None
+
+    def act(self, point: Point) -> None:
+        mean, most = point.state(MEAN, point.total(sums.FIRST_STOICHIOMETRY)), point.total(sums.MOST_CONCENTRATION)
+        point.evolve(MEAN, point.total(sums.TOPPING_UP) - point.total(sums.EMPTYING))
+        stiffness = self.partial_molar_volume * self.youngs_modulus / (3 * (1 - self.poissons_ratio))
+        stress = stiffness * most * (mean - point.total(sums.SURFACE_STOICHIOMETRY))
+        point.add(sums.HOOP_STRESS, stress)
+        point.report(point.of_material(HOOP_STRESS), stress)
+
+        if self.options.stress_diffusion:
+            theta = 2 * self.partial_molar_volume * stiffness / (3 * GAS_CONSTANT * point.conditions.temperature)
+            swelling = most * point.total(sums.INNER_STOICHIOMETRY) - self.stress_free_concentration
+            point.add(sums.DIFFUSIVITY_GAIN, theta * swelling)

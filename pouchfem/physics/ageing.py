@@ -1,0 +1,69 @@
+"""The options that say how a cell ages, and the kind of mechanism that they switch on."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from pouchfem.constants import FARADAY
+from pouchfem.engine.declarations import parameters_of
+from pouchfem.physics.point import Mechanism
+
+KILOMOLE = 1000.0
+"""Amounts are stored in so many mol per m3 of electrode, which makes them of the size of the other unknowns."""
+AMPERE_HOURS = FARADAY / 3600
+"""In a mole of lithium."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ageing:
+    """A case's [ageing], by PyBaMM's names for the options."""
+
+    sei: str = "none"
+    plating: str = "none"
+    material_loss: str = "none"
+    cracking: str = "none"
+    side_reactions: str = "negative"
+    film_resistance: bool = True
+    porosity_change: bool = True
+    stress_diffusion: bool = True
+    sei_on_cracks: bool = True
+    skip_cycles: bool = False
+    skip_tolerance: float = 0.01
+
+    @property
+    def is_on(self) -> bool:
+        """Whether any mechanism is asked for."""
+        return any(option != "none" for option in (self.sei, self.plating, self.material_loss, self.cracking))
+
+    def has_side_reactions(self, side: str) -> bool:
+        """Whether an SEI and plating, if they are asked for, act in an electrode."""
+        return self.side_reactions in (side, "both")
+
+    def cracks(self, side: str) -> bool:
+        """Whether an electrode's particles do."""
+        return self.cracking in (side, "both")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgeingMechanism(Mechanism):
+    """It is on where the `options` say so, and not by its parameters. Those that it has no need of may be None."""
+
+    of_material = True
+    example: ClassVar[dict[str, Any]]
+    """Options with which the tests switch it on."""
+
+    options: Ageing = field(default_factory=Ageing)
+
+    @classmethod
+    @abstractmethod
+    def needs(cls, options: Ageing, side: str) -> list[str] | None:
+        """The parameters that it must have in an electrode, or None if it does not act there."""
+
+    @classmethod
+    def optional(cls) -> list[str]:
+        """The parameters that it takes whenever they are given: those without an example."""
+        return [name for name, parameter in parameters_of(cls).items() if parameter.example is None]
+
+    @classmethod
+    def title(cls) -> str:
+        return "ageing"

@@ -1,0 +1,37 @@
+"""How a cell has faded from cycle to cycle, and why."""
+
+import re
+
+from matplotlib.figure import Figure
+
+from pouchfem.errors import InputError
+from pouchfem.plots import style
+from pouchfem.results.stored import StoredRun
+
+_PANELS = {
+    "Discharged [A.h]": r"(Discharged) \[A.h\]",
+    "Lithium lost [A.h]": r"Lithium (.+) \[A.h\]",
+    "Lithium and material lost [%]": r"(LLI|.+ LAM) \[%\]",
+    "Resistance [Ohm]": r"(Resistance) \[Ohm\]",
+    "Maximum temperature [K]": r"(Maximum temperature) \[K\]",
+    "Minimum anode potential [V]": r"(Minimum anode potential) \[V\]",
+}
+
+
+def draw_life(figure: Figure, result: StoredRun) -> None:
+    """A panel for each quantity that the run has. If it skipped any cycles, those that it simulated are dots."""
+    cycles = result.cycles
+    if not cycles:
+        raise InputError("the run has ended no pass of a repeat")
+    panels = {}
+    for label, pattern in _PANELS.items():
+        if curves := {match[1]: cycles[name] for name in cycles if (match := re.fullmatch(pattern, name))}:
+            panels[label] = curves
+    numbers, dotted = cycles["Cycle"], cycles["Simulated"] > 0
+    dots = {"marker": ".", "markevery": dotted.tolist()} if not dotted.all() or len(dotted) < 30 else {}
+    for axes, (label, curves) in zip(style.panels(figure, len(panels), 3, (4.6, 3.4)), panels.items(), strict=True):
+        for name, values in curves.items():
+            axes.plot(numbers, values, label=name, **dots)  # type: ignore[arg-type]
+        if "lost" in label:
+            axes.legend(fontsize=8, loc="upper left")
+        style.finish_curves(axes, "Cycle", label, curves.values())

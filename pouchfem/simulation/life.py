@@ -1,0 +1,171 @@
+"""Follows a protocol's repeats: counts their passes, ends one at a share of its capacity, and plans the jumps."""
+
+from bisect import bisect_right
+from typing import NamedTuple
+
+import numpy as np
+
+from pouchfem.arrays import Array
+from pouchfem.case.steps import Repeat
+from pouchfem.models.model import Model
+from pouchfem.models.probe import Probe, Reading
+from pouchfem.physics.outputs import MAXIMUM_TEMPERATURE
+from pouchfem.results.checkpoint import Position
+from pouchfem.simulation import passes
+from pouchfem.simulation.passes import DISCHARGED, DURATION, Tally
+from pouchfem.simulation.recorder import Recorder
+from pouchfem.simulation.skipping import Extrapolation, Skipper
+from pouchfem.simulation.timetable import FRAMES
+
+CAPACITY_SHARE = 0.1
+"""Of the skipping tolerance: the error that a jump may leave in the last skipped pass's capacity."""
+AT_LIMIT = 2e-3
+"""Volts or kelvin. A pass that comes so near a limit ends a step there, and is not drifting towards it."""
+
+
+class Jump(NamedTuple):
+    """Across some passes of a repeat, to a state whose algebraic unknowns are still to be solved for."""
+
+    repeat: Repeat
+    extrapolation: Extrapolation
+    y: Array
+
+
+class Life:
+    """It keeps a tally for each repeat that the present step is in, among the position's `passes`."""
+
+    def __init__(self, model: Model, probe: Probe, recorder: Recorder, position: Position) -> None:
+        self._model, self._recorder, self._position = model, recorder, position
+        self._protocol, self._options, self._output = model.spec.protocol, model.spec.ageing, model.spec.output
+        self._worn = [output for output in probe.gauges.outputs if output.by_cycle]
+        self._margins = [output for output in probe.gauges.outputs if output.ends_run]
+        self._skippers: dict[str, Skipper] = {}
+        self._starts: dict[str, Array] = {}
+        """The gauges that wear, at the start of each repeat's pass."""
+        self._open: list[Tally] = []
+        self._names = list(passes.new_tally())
+
+    def begin_step(self, y: Array, reading: Reading) -> None:
+        """Open the passes that begin with the position's step, and say whether its rows are kept."""
+        position = self._position
+        repeats = self._protocol.repeats[position.step]
+        for repeat in repeats:
+            if position.step_start is None and (position.step - repeat.start) % repeat.period == 0:
+                self._begin_pass(repeat, y, reading)
+        self._open = [position.passes[repeat.name] for repeat in repeats if repeat.name in position.passes]
+        self._recorder.keeps_rows = not repeats or self._is_kept(repeats[0].cycle_at(position.step))
+
+    def _begin_pass(self, repeat: Repeat, y: Array, reading: Reading) -> None:
+        self._position.passes[repeat.name] = passes.new_tally()
+        self._starts[repeat.name] = self._wear(reading)
+        if self._options.skip_cycles and repeat.may_skip:
+            if repeat.name not in self._skippers:
+                self._skippers[repeat.name] = Skipper(self._model)
+            self._skippers[repeat.name].begin_pass(y)
+
+    def _wear(self, reading: Reading) -> Array:
+        return np.array([reading[output] for output in (*self._worn, *self._margins)])
+
+    def _is_kept(self, cycle: int) -> bool:
+        """Whether it is the first to be simulated since one of the chosen cycles."""
+        chosen = self._output.cycles
+        return chosen is None or bisect_right(chosen, cycle) > bisect_right(chosen, self._position.last_cycle)
+
+    def ends_kept_cycle(self) -> bool:
+        """Whether the position's step does, in a run that keeps or simulates few enough cycles to give each a frame."""
+        step, chosen = self._position.step, self._output.cycles
+        if not self._protocol.repeats[step] or not self._recorder.keeps_rows:
+            return False
+        repeat = self._protocol.repeats[step][0]
+        is_few = self._options.skip_cycles if chosen is None else len(chosen) <= FRAMES
+        return is_few and (step + 1 - repeat.start) % repeat.period == 0
+
+    def enter(self, before: Reading, after: Reading, seconds: float) -> None:
+        """A time step, or a jump in the load."""
+        for tally in self._open:
+            passes.enter(tally, before, after, seconds)
+
+    def end_step(self, step: int, is_whole: bool, y: Array, reading: Reading) -> Jump | None:
+        """Close the passes that a step has ended, and drop those that an ending has cut short unless it `is_whole`.
+
+        The position has moved past that step, and moves on if a repeat has reached its share of the capacity.
+        """
+        position, following = self._position, step + 1
+        for repeat in reversed(self._protocol.repeats[step]):
+            has_ended = is_whole and (following - repeat.start) % repeat.period == 0
+            if has_ended and (tally := position.passes.pop(repeat.name, None)):
+                number = (following - repeat.start) // repeat.period
+                if self._end_pass(repeat, number, tally, reading):
+                    following, position.step = repeat.stop, max(position.step, repeat.stop)
+                elif position.step == following and (jump := self._plan(repeat, number, tally, y, reading)):
+                    return jump
+            if position.step >= repeat.stop:
+                self._forget(repeat)
+        return None
+
+    def _forget(self, repeat: Repeat) -> None:
+        for kept in (self._skippers, self._starts, self._position.passes):
+            kept.pop(repeat.name, None)
+        if repeat.first_cycle is None:  # an outermost one may be lengthened when the run is resumed
+            self._position.capacities.pop(repeat.name, None)
+
+    def _end_pass(self, repeat: Repeat, number: int, tally: Tally, reading: Reading) -> bool:
+        """Returns whether it has reached the repeat's share of the first capacity."""
+        position = self._position
+        if repeat.first_cycle is not None:
+            cycle, worn = repeat.first_cycle + number - 1, {output: reading[output] for output in self._worn}
+            self._recorder.cycles([passes.row_of(tally, cycle, True, position.time, worn)])
+            position.last_cycle = cycle
+        if number <= 2 or repeat.name not in position.capacities:  # the first may start from a part of the charge
+            position.capacities[repeat.name] = max(position.capacities.get(repeat.name, 0), tally[DISCHARGED])
+        return tally[DISCHARGED] < repeat.share * position.capacities[repeat.name]
+
+    def _plan(self, repeat: Repeat, number: int, tally: Tally, y: Array, reading: Reading) -> Jump | None:
+        if not (skipper := self._skippers.get(repeat.name)):
+            return None
+        wear = self._wear(reading)
+        if not skipper.end_pass(number, y, np.append(list(tally.values()), wear - self._starts[repeat.name])):
+            return None
+        room = repeat.count - number - 2
+        if repeat.first_cycle is not None and self._output.cycles_are_given and (chosen := self._output.cycles):
+            cycle = repeat.first_cycle + number - 1
+            room = min([room, *(each - cycle - 2 for each in chosen[bisect_right(chosen, cycle) :][:1])])
+        found = skipper.longest(room, lambda each: self._is_safe(repeat, each, skipper.figures, wear))
+        return Jump(repeat, found, y + skipper.change(found.total)) if found else None
+
+    def _is_safe(self, repeat: Repeat, jump: Extrapolation, figures: Array, wear: Array) -> bool:
+        """Whether it knows the capacity well, and takes at most half of the room that is left before any end."""
+        now, last = (
+            dict(zip(self._names, each.tolist(), strict=False)) for each in (figures[-1], jump.weights[-1] @ figures)
+        )
+        error = abs(jump.error @ figures[:, self._names.index(DISCHARGED)]) * 3 / jump.count
+        if error > CAPACITY_SHARE * self._options.skip_tolerance * now[DISCHARGED] + 1e-9 * self._model.one_c:
+            return False
+        (low, high), hottest = self._protocol.voltage_limits, self._protocol.temperature_limit or np.inf
+        limits = {passes.LOWEST: low, passes.HIGHEST: high, MAXIMUM_TEMPERATURE.label: hottest}
+        if any(abs(last[k] - now[k]) > abs(end - now[k]) / 2 > AT_LIMIT / 2 for k, end in limits.items()):
+            return False
+        if last[DISCHARGED] + 2 * (last[DISCHARGED] - now[DISCHARGED]) / jump.count < self._floor(repeat):
+            return False
+        margins = slice(len(self._worn), None)
+        return bool((wear + 2 * jump.total @ figures[:, len(self._names) :] > 0)[margins].all())
+
+    def _floor(self, repeat: Repeat) -> float:
+        return repeat.share * self._position.capacities[repeat.name] if repeat.share else -np.inf
+
+    def take(self, jump: Jump, before: Reading) -> None:
+        """Write the skipped passes' rows, and move the position past them."""
+        position, repeat, skipper = self._position, jump.repeat, self._skippers[jump.repeat.name]
+        wear, rows = self._wear(before), []
+        outer = [position.passes.get(each.name) for each in self._protocol.repeats[position.step] if each is not repeat]
+        for figures in jump.extrapolation.weights @ skipper.figures:
+            tally = dict(zip(self._names, figures.tolist(), strict=False))
+            wear, position.time = wear + figures[len(tally) :], position.time + tally[DURATION]
+            for whole in filter(None, outer):
+                whole.update({name: whole[name] + tally[name] for name in passes.SUMS})
+            if repeat.first_cycle is not None:
+                worn = dict(zip(self._worn, wear.tolist(), strict=False))
+                rows.append(passes.row_of(tally, repeat.cycle_at(position.step), False, position.time, worn))
+            position.step += repeat.period
+        self._recorder.cycles(rows)
+        skipper.jumped(jump.extrapolation)
