@@ -15,7 +15,7 @@ from pouchfem.geometry.ranges import where
 from pouchfem.geometry.refinement import refined_to
 from pouchfem.geometry.resolution import Resolution
 from pouchfem.geometry.sensors import check_sensors
-from pouchfem.geometry.sizing import graded, rim_offsets
+from pouchfem.geometry.sizing import graded, rim_element, rim_offsets
 from pouchfem.geometry.surfaces import check_cooling
 from pouchfem.geometry.variation import check_variations
 
@@ -76,14 +76,12 @@ def _graded_to_corners(spec: Spec, resolution: Resolution, mesh: Quads) -> Quads
         mild = contact.positive and not geometry.equipotential and not protrudes
         target = resolution.corner_size or width / resolution.along_tab * (3 if mild else 1)
         if geometry.overhang and not resolution.corner_size:  # its rings need room, and grade that edge themselves
-            target = max(target, 25 * rim_offsets(spec, resolution)[0][0])
+            target = max(target, 25 * rim_element(spec, resolution))
         points, uses = np.unique(root, return_counts=True)
         for corner in points[uses == 1]:
             edges = sides(mesh.cells).reshape(-1, 2)
             size = np.linalg.norm(np.diff(mesh.points[edges[(edges == corner).any(axis=1)]], axis=1), axis=2).mean()
-            levels = int(
-                np.ceil(np.log(size / target) / np.log(1 + 3 * resolution.growth) - 0.2)
-            )
+            levels = int(np.ceil(np.log(size / target) / np.log(1 + 3 * resolution.growth) - 0.2))
             for _ in range(levels):
                 mesh = with_corner_split(mesh, corner, min((target / size) ** (1 / levels), 0.6))
     return mesh

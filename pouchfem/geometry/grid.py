@@ -33,7 +33,7 @@ def _breaks(sizing: Sizing, axis: int, ends: Array, marks: Array) -> Array:
     for end, inwards in zip(ends, (1, -1), strict=True):
         on_edge = marks[np.isclose(marks[:, axis], end, rtol=0, atol=1e-7)]
         if len(on_edge) > 1:
-            depth = min(0.6 * min(sizing(*mark) for mark in on_edge), np.ptp(ends) / 3)
+            depth = min(*(sizing(*mark) for mark in on_edge), np.ptp(ends) / 3)
             found += [end + inwards * depth] * bool(np.abs(np.subtract(found, end + inwards * depth)).min() > depth / 2)
     return np.array(found)
 

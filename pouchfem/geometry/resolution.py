@@ -31,41 +31,20 @@ class Resolution:
     cover_time: float
     """A cover's elements are as thick as heat diffuses in so many seconds, unless `cover_cells` says how many."""
     lead_cells: int
-    zones: int
+    zones: int = 32
     radial_oversampling: int = 1
     """Of the quadrature in a particle, whose nodes would step over the narrow peaks of a diffusivity."""
     as_grid: bool = False
     """Whether a plain rectangle is meshed as one."""
-    rim: float = 2e-3
-    """Under an overhang, how far inside the positive electrode's edge the thin rings of elements reach."""
     cover_cells: int | None = None
     size: float | None = None
     corner_size: float | None = None
 
 
-PRESETS = {
-    "coarse": Resolution(
-        2,
-        1,
-        1,
-        6,
-        across=2.5,
-        along_tab=6,
-        growth=0.9,
-        tolerance=3e-5,
-        cover_time=80,
-        lead_cells=10,
-        zones=24,
-        as_grid=True,
-        rim=1.2e-3,
-    ),
-    "normal": Resolution(
-        4, 1, 1, 8, across=4, along_tab=12, growth=0.7, tolerance=1e-5, cover_time=20, lead_cells=20, zones=32
-    ),
-    "fine": Resolution(
-        8, 2, 1, 14, across=8, along_tab=40, growth=0.4, tolerance=1e-6, cover_time=5, lead_cells=40, zones=64
-    ),
-}
+_COARSE = Resolution(2, 1, 1, 6, across=2.5, along_tab=6, growth=0.9, tolerance=3e-5, cover_time=80, lead_cells=10)
+_NORMAL = Resolution(4, 1, 1, 8, across=4, along_tab=12, growth=0.7, tolerance=1e-5, cover_time=20, lead_cells=20)
+_FINE = Resolution(8, 2, 1, 14, across=8, along_tab=40, growth=0.4, tolerance=1e-6, cover_time=5, lead_cells=40)
+PRESETS = {"coarse": replace(_COARSE, zones=24, as_grid=True), "normal": _NORMAL, "fine": replace(_FINE, zones=64)}
 
 
 def resolution_of(spec: Spec) -> Resolution:

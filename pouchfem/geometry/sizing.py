@@ -146,13 +146,16 @@ def graded(first: float, length: float, ratio: float, largest: float = np.inf) -
     return np.cumsum(sizes) * (length / sum(sizes))
 
 
-def rim_offsets(spec: Spec, resolution: Resolution) -> tuple[Array, Array]:
-    """Distances of the mesh lines inside and outside the positive electrode's edge, under an overhang.
+def rim_element(spec: Spec, resolution: Resolution) -> float:
+    """Under an overhang, current turns the corner within about one cell thickness of the positive electrode's edge."""
+    cell = spec.cell
+    thickness = cell.negative_electrode.thickness + cell.separator.thickness + cell.positive_electrode.thickness
+    return 5 * thickness / resolution.across
 
-    Current turns the corner within about one cell thickness of that edge, so the elements start from that size.
-    """
-    cell, overhang = spec.cell, spec.geometry.overhang
-    first = (cell.negative_electrode.thickness + cell.separator.thickness + cell.positive_electrode.thickness) * 5
-    first /= resolution.across
-    ratio = 1 + 3 * resolution.growth
-    return graded(first, resolution.rim, ratio), graded(first, overhang, ratio)
+
+def rim_offsets(spec: Spec, resolution: Resolution) -> tuple[Array, Array]:
+    """Distances of the mesh lines inside and outside that edge. The salt feels it as far as 2 mm inside."""
+    first, ratio = rim_element(spec, resolution), 1 + 3 * resolution.growth
+    rings = max(round(math.log(2e-3 / first, ratio)), 0)
+    inner = np.geomspace(2e-3, min(first, 2e-3 / ratio**rings), rings + 1)[::-1]
+    return inner, graded(first, spec.geometry.overhang, ratio)

@@ -29,6 +29,8 @@ _THICK = 6
 """From so many pairs, two factorisations of half the sheets save more than the third solve that they need."""
 _ACROSS = 0.2
 """No sheet carries what varies across a pair, which spreads over this share of the square of its thickness."""
+_HARMLESS = 0.5
+"""Below this, such variations are too small to be blamed if Newton's method is slow."""
 
 _IN_UNITS_OF_1C = (CURRENT, CAPACITY, ENERGY, TAB_CURRENT, WIRE_CURRENT, COLUMN_HEAT, ZONE_CURRENT, FOIL_HEAT)
 
@@ -78,6 +80,8 @@ def _neglected(model: Model) -> Callable[[float], float]:
     stiffness, thin = stiffnesses(model.plane), thin_cells(spec, model.plane)
     screening, diffusivity = in_plane_transport(cell)
     thickness = cell.negative_electrode.thickness + cell.separator.thickness + cell.positive_electrode.thickness
-    spreading = max(0 if spec.isothermal else in_plane_heat(cell), _ACROSS * thickness**2)
+    spreading = 0 if spec.isothermal else in_plane_heat(cell)
+    if stiffness.max() * _ACROSS * thickness**2 > _HARMLESS:
+        spreading = max(spreading, _ACROSS * thickness**2)
     anywhere, without_sheets = stiffness.max() * spreading, stiffness[~thin].max(initial=0)
     return lambda shift: max(anywhere, without_sheets * max(screening, diffusivity / shift))

@@ -32,7 +32,7 @@ class LinearSolver:
         """Of the last solve with the factors."""
         self._schur = Schur(system, self._exact, sheets, self.solution)
         unknowns = system.comm.allreduce(len(system.scale))
-        self._gmres_options = {**options.NEWTON, "ksp_atol": enough * math.sqrt(unknowns)}
+        self._enough = self._usually_enough = enough * math.sqrt(unknowns)
         self._may_give_up, self._giving_up = method == "auto" and unknowns < EXACT_UNKNOWNS, False
         self._factored_shift = self.shift = 0.0
         self._fewest_iterations = 0
@@ -50,6 +50,11 @@ class LinearSolver:
         self._ksp, self._prefix = snes.ksp, snes.getOptionsPrefix() or ""
         self.iterating = self._ksp.getType() != "preonly"
         self._may_choose = not PETSc.Options(self._prefix or None).hasName("ksp_type")
+        self._has_own_tolerance = PETSc.Options(self._prefix or None).hasName("ksp_atol")
+
+    def allow(self, share: float) -> None:
+        """Of what is usually enough for GMRES."""
+        self._enough = share * self._usually_enough
 
     def rehearse(self, shift: float) -> None:
         """Factor once, so that every solver has read its options."""
@@ -71,12 +76,14 @@ class LinearSolver:
         needs_gmres = not self._exact and (self._always_gmres or self._system.neglected(shift) > NEGLECTED)
         if self._may_choose and needs_gmres != self.iterating:
             self._switch(needs_gmres)
+        if self.iterating and not self._has_own_tolerance:
+            self._ksp.atol = self._enough
         return refactor
 
     def _switch(self, to_gmres: bool) -> None:
         self._ksp.setType("gmres" if to_gmres else "preonly")
         self._ksp.setNormType(PETSc.KSP.NormType.PRECONDITIONED if to_gmres else PETSc.KSP.NormType.NONE)
-        with options.defaults(self._gmres_options, self._prefix):
+        with options.defaults(options.NEWTON, self._prefix):
             self._ksp.setFromOptions()
         self.iterating = to_gmres
 
@@ -100,7 +107,7 @@ class LinearSolver:
         self.stale |= iterations > min(2 * self._fewest_iterations + 2, MANY_ITERATIONS)
         self._giving_up = self._may_give_up and self.fresh and not self._exact and iterations > MANY_ITERATIONS
         # Far up an exponential the update is small however wrong the state is, but what GMRES leaves is not.
-        return self._ksp.reason > 0 and self._ksp.norm < LEFT_OVER * float(self._gmres_options["ksp_atol"])
+        return self._ksp.reason > 0 and self._ksp.norm < LEFT_OVER * self._ksp.atol
 
     def blame_what_is_left_out(self) -> bool:
         """Take to GMRES for good, if what new factors leave out can explain why they converge slowly.

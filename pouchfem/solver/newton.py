@@ -30,7 +30,7 @@ class Newton:
     def __init__(self, system: System, tolerance: float, method: str, sheets: str, counts: Counter[str]) -> None:
         self._system, self._counts = system, counts
         self._linear = LinearSolver(system, method, sheets, tolerance / 20, counts)
-        self.ruler, self._contraction = Ruler(system, tolerance, self._linear.solution.own), Contraction()
+        self._ruler, self._contraction = Ruler(system, tolerance, self._linear.solution.own), Contraction()
         self.round_off = RoundOff()
         self._snes, self._settled = PETSc.SNES(), False
         self.operator = PETSc.Mat().createPython([(len(system.scale), None)] * 2, self, system.comm)
@@ -56,6 +56,11 @@ class Newton:
             yield
         snes.setConvergenceTest(self._test)  # these two work together, so no option may replace either
         snes.setLineSearchPreCheck(self._judge)
+
+    def allow(self, share: float, factors: Array | float = 1.0) -> None:
+        """Converge to a share of the tolerance, times a factor for each unknown."""
+        self._ruler.allow(share * factors)
+        self._linear.allow(share)
 
     def rehearse(self, y: Array, shift: float) -> None:
         """Evaluate and factor once."""
@@ -102,7 +107,7 @@ class Newton:
         self._counts["newton_iterations"] += 1
         if self._linear.iterating:
             self._linear.solution.own[:] = update.array_r
-        size, fraction = self.ruler.measure()
+        size, fraction = self._ruler.measure()
         error, slow = self._contraction.judge(size, self._linear.drift, self._linear.iterating)
         self.round_off.left_over *= 2 * self._linear.drift
         solved, cut = self._linear.review(), fraction < 1

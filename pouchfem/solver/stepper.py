@@ -114,7 +114,7 @@ class Stepper:
         """A state with its algebraic unknowns solved for."""
         self._from = (time, y.copy())
         self._between.array_w[:] = y
-        self._newton.ruler.allow(self._tightened(1, CONSISTENT_SHARE))
+        self._newton.allow(self._tightened(1, CONSISTENT_SHARE))
         with _unwrapped():
             self._snes.solve(None, self._between)
         if self._snes.reason <= 0:
@@ -134,7 +134,7 @@ class Stepper:
         self._allowed.array_w[:] = np.where(
             self._system.algebraic & rough, 1e6, share * self._tolerance * self._system.scale
         )
-        self._newton.ruler.allow(share * np.where(self._system.algebraic & rough, 1 / ACCURACY, 1))
+        self._newton.allow(share, np.where(self._system.algebraic & rough, 1 / ACCURACY, 1))
         self._last_share = None if rough else self._tightened(share, LAST_SHARE)
         ts = self._ts
         ts.setTolerances(atol=self._allowed)
@@ -153,7 +153,7 @@ class Stepper:
         count = math.ceil(room / self._wanted - 0.05) if room < 4 * self._wanted else 0
         size = room / count if count > 0 else min(room, self._wanted)
         if size == room and self._last_share:
-            self._newton.ruler.allow(self._last_share)
+            self._newton.allow(self._last_share)
         ts.setTimeStep(size)
         ts.setConvergedReason(PETSc.TS.ConvergedReason.CONVERGED_ITERATING)
         with _unwrapped():
