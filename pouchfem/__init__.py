@@ -12,13 +12,30 @@ if TYPE_CHECKING:
     from pouchfem.case import Case
     from pouchfem.errors import InputError, Interrupted, SolverError
     from pouchfem.result import Result, load
+    from pouchfem.studies.api import fit, impedance, sweep
 
-__all__ = ["Case", "InputError", "Interrupted", "Result", "SolverError", "check", "compare", "load", "run"]
+    __version__: str
+
+__all__ = [
+    "Case",
+    "InputError",
+    "Interrupted",
+    "Result",
+    "SolverError",
+    "check",
+    "compare",
+    "fit",
+    "impedance",
+    "load",
+    "run",
+    "sweep",
+]
 
 _HOMES = {
     "run": "api",
     "check": "analysis.api",
     "compare": "analysis.api",
+    **dict.fromkeys(("sweep", "fit", "impedance"), "studies.api"),
     "Case": "case",
     "Result": "result",
     "load": "result",
@@ -27,6 +44,8 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     """Load on first use, so that `--help` is immediate and the thread count is set before NumPy starts."""
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("pouchfem")
     if name not in __all__:
         raise AttributeError(f"module 'pouchfem' has no attribute {name!r}")
     return getattr(importlib.import_module(f"pouchfem.{_HOMES.get(name, 'errors')}"), name)

@@ -1,6 +1,11 @@
 """Running a case from Python."""
 
+import atexit
+import shutil
+import tempfile
+import weakref
 from collections.abc import Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -22,7 +27,7 @@ def as_case(case: Case | str | PathLike[str], overrides: Mapping[str, Any] | Non
 
 def run(
     case: Case | str | PathLike[str],
-    output: str | PathLike[str],
+    output: str | PathLike[str] | None = None,
     *,
     overrides: Mapping[str, Any] | None = None,
     resume: bool = False,
@@ -30,6 +35,8 @@ def run(
     progress: bool = True,
 ) -> Result:
     """Solve a case into the folder `output`, and open the results. Under MPI, every rank calls this.
+
+    Without `output`, they lie in a temporary folder, which is removed when the result is no longer in use.
 
     `overrides` maps dotted keys to values, as `--set` does. Raises InputError for a wrong case, SolverError if the run
     cannot go on, and Interrupted on a signal; after the last two, `load(output)` has the results so far.
@@ -39,5 +46,20 @@ def run(
     spec = spec_of(as_case(case, overrides))
     from pouchfem.simulation.run import simulate
 
-    simulate(spec, resolution_of(spec), Path(output), resume, overwrite, progress)
-    return Result(output)
+    if output is not None:
+        simulate(spec, resolution_of(spec), Path(output), resume, overwrite, progress)
+        return Result(output)
+    if resume:
+        raise InputError("resume needs the folder to go on from, as output")
+    from pouchfem.runtime import MPI, on_root
+
+    comm = MPI.COMM_WORLD
+    folder = on_root(comm, lambda: Path(tempfile.mkdtemp(prefix="pouchfem-")))
+    remove = partial(shutil.rmtree, folder, ignore_errors=True)
+    if comm.rank == 0:
+        atexit.register(remove)
+    simulate(spec, resolution_of(spec), folder, progress=progress)
+    result = Result(folder)
+    if comm.size == 1:  # other ranks might still be reading it
+        weakref.finalize(result, remove)
+    return result

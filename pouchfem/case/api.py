@@ -68,6 +68,11 @@ def spec_of(case: Case) -> Spec:
     return case._spec
 
 
+def tables_of(case: Case) -> Tree:
+    """As they were given. They must not be changed."""
+    return case._tables
+
+
 def _make(tables: Tree, source: str) -> Case:
     case = Case.__new__(Case)
     case._load(tables, source)

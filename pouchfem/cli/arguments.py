@@ -69,6 +69,38 @@ def parser() -> argparse.ArgumentParser:
     output(sub, "DIR", "the folder for all the runs, comparison.json and the figures")
     sub.add_argument("--overwrite", **overwrite)  # type: ignore[arg-type]
 
+    def study(name: str, purpose: str, files: str) -> argparse.ArgumentParser:
+        sub = command(name, purpose, True, petsc)
+        output(sub, "DIR", f"the folder for {files}, a picture and a report")
+        sub.add_argument("-q", "--quiet", action="store_true", help="show no progress or summary")
+        return sub
+
+    sub = study(
+        "sweep", "run every combination of some keys' values; under mpirun, several at once", "the runs, sweep.csv"
+    )
+    text = "a key and its values, each as for --set; give it once for each key"
+    sub.add_argument("--vary", action="append", required=True, metavar="KEY=A,B,C", help=text)
+    group = sub.add_mutually_exclusive_group()
+    group.add_argument("--resume", action="store_true", help="run only the combinations that the folder lacks")
+    group.add_argument("--overwrite", **overwrite)  # type: ignore[arg-type]
+
+    sub = study("fit", "adjust some keys to measured voltages and temperatures", "fit.json, fitted.toml")
+    text = "a file of measurements; give it once for each"
+    sub.add_argument("--data", type=Path, action="append", required=True, metavar="FILE", help=text)
+    text = "a key and its bounds; give it once for each key"
+    sub.add_argument("--vary", action="append", required=True, metavar="KEY=LOW:HIGH", help=text)
+    sub.add_argument("--follow", action="store_true", help="follow each file's own current, not the case's protocol")
+    sub.add_argument("--from-first-voltage", action="store_true", help="start each file at rest, at its first voltage")
+    sub.add_argument("--overwrite", **overwrite)  # type: ignore[arg-type]
+
+    sub = study("impedance", "linearise a cell at rest, and find its impedance spectrum", "impedance.csv")
+    sub.add_argument("--lowest", type=float, default=1e-3, metavar="HZ", help="frequency (default: 0.001)")
+    sub.add_argument("--highest", type=float, default=1e4, metavar="HZ", help="frequency (default: 10000)")
+    sub.add_argument("--per-decade", type=int, default=6, metavar="N", help="frequencies (default: 6)")
+    text = "a run of the case that ends at rest, whose last state is taken in place of the initial one"
+    sub.add_argument("--state", type=Path, metavar="DIR", help=text)
+    sub.add_argument("--overwrite", **overwrite)  # type: ignore[arg-type]
+
     sub = command("mesh", "write the tagged, layered mesh", True)
     output(sub, "FILE", "a .vtu file for ParaView, or a .msh file for Gmsh")
     sub.add_argument("--overwrite", **overwrite)  # type: ignore[arg-type]

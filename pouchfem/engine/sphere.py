@@ -108,6 +108,11 @@ class Spheres:
         return Derivative(calls, parts)
 
 
+def between_spheres(old: int, new: int) -> Array:
+    """The matrix from the values at so many nodes to those at so many others."""
+    return _lagrange(_radau(old)[0], _radau(new)[0])
+
+
 def _lagrange(nodes: Array, points: Array) -> Array:
     """Each node's polynomial at each point."""
     basis = np.polynomial.legendre.legvander

@@ -87,14 +87,14 @@ class Unknowns:
         """A few columns may heat a `whole` plane, whose temperatures are no unknowns if some `shapes` give them."""
         self._spec, self._points, self._radial_nodes = spec, points, resolution.radial_nodes
         self.wires = wires_of(spec, points.plane, resolution.lead_cells)
-        self._states = {v: role for role, each in equations.items() for v in _solved(spec, each) if v not in FIELDS}
-        self.keys = Keys([*FIELDS, *self._states, PLANAR_TEMPERATURE, SHAPE, *SCALARS])
+        self.states = {v: role for role, each in equations.items() for v in _solved(spec, each) if v not in FIELDS}
+        self.keys = Keys([*FIELDS, *self.states, PLANAR_TEMPERATURE, SHAPE, *SCALARS])
         self.sheet_levels = np.array([foil.levels[0] for foil in points.stack.of(*FOILS)])
 
         self._keys = {field: self._field_keys(field, equations) for field in FIELDS}
         self.terminals: list[Terminal] = []
         (self._connect_columns if spec.model in FEW_COLUMNS else self._connect_tabs)(self._keys[SOLID_POTENTIAL])
-        self._keys |= {variable: self._state_keys(variable, role) for variable, role in self._states.items()}
+        self._keys |= {variable: self._state_keys(variable, role) for variable, role in self.states.items()}
 
         inner, sheets = self._order_columns()
         self._scalars = self._scalar_keys()
@@ -131,7 +131,7 @@ class Unknowns:
 
     def _own_keys(self, variable: Variable) -> Indices:
         """Of a state, as (radial nodes or 1, own points)."""
-        surfaces, _ = self.keys.split(self._keys[variable][self._points.own(self._states[variable])])
+        surfaces, _ = self.keys.split(self._keys[variable][self._points.own(self.states[variable])])
         nodes = self._radial_nodes if variable.lives == "in a sphere" else 1
         return self.keys(variable, surfaces + np.arange(1 - nodes, 1)[:, None])
 
@@ -166,7 +166,7 @@ class Unknowns:
     def _order_columns(self) -> tuple[Indices, Indices]:
         """The own keys that only their column touches, in order; and those that lie on sheets."""
         points = self._points
-        spheres_first = sorted(self._states, key=lambda variable: variable.lives != "in a sphere")
+        spheres_first = sorted(self.states, key=lambda variable: variable.lives != "in a sphere")
         states = [self._own_keys(variable).ravel() for variable in spheres_first]
         fields = distinct(np.array([self._keys[field][points.owned] for field in FIELDS]))
         fields = fields[self._in_columns(fields)]
@@ -216,7 +216,7 @@ class Unknowns:
         part = points.column * (len(self.sheet_levels) + 1) + np.searchsorted(self.sheet_levels, points.level, "right")
         for field in FIELDS:
             blocks[self.slots(field)] = part
-        for variable, role in self._states.items():
+        for variable, role in self.states.items():
             blocks[self.interior(variable)] = part[points.own(role)]
         return blocks[:inner]
 

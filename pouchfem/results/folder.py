@@ -26,6 +26,8 @@ VIEW = "open_in_paraview.py"
 REPORT = "report.html"
 PICTURES = "pictures"
 COMPARISON = "comparison.json"
+STUDIES = {"comparison": COMPARISON, "sweep": "sweep.json", "fit": "fit.json", "spectrum": "impedance.csv"}
+"""The file by which a folder is known to hold each."""
 
 _WRITTEN = (f"{CHECKPOINT}/checkpoint.json", f"{CHECKPOINT}/state-*", SUMMARY, TIMESERIES, PLANE, PLANAR, ZONES, CYCLES)
 _WRITTEN_FIELDS = (COLLECTION, FITTINGS, f"{FRAMES}/frame-*", VIEW)

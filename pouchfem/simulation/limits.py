@@ -27,13 +27,17 @@ def _memory() -> float:
     return min(total, memory_limit())
 
 
-def check_size(spec: Spec, plane: Plane, unknowns: int, radial_nodes: int, hosts: int, folder: Path) -> None:
-    """Weigh the problem against the hosts' memory, and its output against the stated limits and the disk."""
+def check_memory(spec: Spec, unknowns: int, radial_nodes: int, hosts: int) -> None:
+    """Weigh the problem against the hosts' memory."""
     if (needed := memory_needed(spec, unknowns, radial_nodes)) > hosts * _memory():
         raise InputError(
             f"{spec.source}: mesh: {unknowns:,} unknowns need about {needed / 1e9:.0f} GB, and there are "
             f"{hosts * _memory() / 1e9:.0f} GB; coarsen the mesh, choose a reduced model, or use more machines"
         )
+
+
+def check_output(spec: Spec, plane: Plane, folder: Path) -> None:
+    """Weigh what a run will write against the stated limits and the disk."""
     durations = likely_durations(spec.protocol, spec.one_c(plane.area))
     periods = [step.period or spec.output.interval for step in spec.protocol.steps]
     duration, rows = sum(durations), float(np.divide(durations, periods) @ spec.protocol.rows_kept(spec.output.cycles))

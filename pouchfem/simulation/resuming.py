@@ -35,8 +35,8 @@ def _flat(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def starting_position(folder: Path, spec: Spec, resume: bool, overwrite: bool) -> Position:
     """Where the run begins. Resuming in a folder without results begins at the start, as a first job does."""
-    if (folder / files.COMPARISON).exists():
-        raise InputError(f"{folder}: it holds a comparison; choose another folder")
+    if studies := [name for name, mark in files.STUDIES.items() if (folder / mark).exists()]:
+        raise InputError(f"{folder}: it holds a {studies[0]}; choose another folder")
     stored = read_position(folder) if resume else None
     if stored is None:
         unbegun = resume and not (folder / files.SUMMARY).exists() and not _has_rows(folder)

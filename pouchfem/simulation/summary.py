@@ -5,14 +5,14 @@ import resource
 from importlib import metadata
 from typing import Any
 
-from pouchfem.runtime import MPI, PETSc, dolfinx_version  # isort: skip
+from pouchfem.runtime import PETSc, dolfinx_version  # isort: skip
 
 import numpy as np
 
 from pouchfem.models.model import Model
 
 
-def summary_of(model: Model, notices: list[str]) -> dict[str, Any]:
+def summary_of(model: Model, notices: list[str], ranks: int) -> dict[str, Any]:
     """Every rank of the model calls this."""
     spec = model.spec
     memory = model.comm.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
@@ -20,7 +20,7 @@ def summary_of(model: Model, notices: list[str]) -> dict[str, Any]:
         "model": spec.model,
         "unknowns": model.unknowns.count,
         "columns": len(model.points.owner),
-        "ranks": MPI.COMM_WORLD.size,
+        "ranks": ranks,
         "memory": {"largest_rank": max(memory), "total": sum(memory)},
         "versions": {
             "pouchfem": metadata.version("pouchfem"),

@@ -93,3 +93,14 @@ class Entries:
             self.used.update(node.name for node in made.pre_order())
         inputs = {f"argument {number}": each for number, each in enumerate(at)}
         return self._values.process_symbol(pybamm.FunctionParameter(name, inputs))
+
+
+def double_layer_of(parameters: Any, layer: str) -> Callable[[Array], Array] | None:
+    """An electrode's capacitance as a law of T, if a case's `parameters` are PyBaMM's and have one."""
+    if isinstance(parameters, str) and parameters.strip().lower().startswith(PREFIX):
+        parameters = named_values(parameters.strip()[len(PREFIX) :])[1]
+    name = f"{layer.replace('_', ' ').capitalize()} double-layer capacity [F.m-2]"
+    if not is_parameter_values(parameters) or name not in (entries := Entries(parameters)):
+        return None
+    function, count = entries.function(name), entries.argument_count(name)
+    return lambda T: function(*[T] * count) + 0 * T

@@ -1,0 +1,94 @@
+"""Solves (dF/dy + i omega dF/dy') x = b in real numbers, by GMRES on the real and imaginary parts together.
+
+With A and B for the two terms, the preconditioner is [[A, -B], [B, A + 2B]]. It takes two solves with the factors of
+A + B, which are those of a time step, and leaves the eigenvalues between 1/2 and 1 at any frequency.
+"""
+
+import numpy as np
+import scipy.sparse
+
+from pouchfem.arrays import Array
+from pouchfem.engine.cache import load_libraries
+from pouchfem.engine.program import Program
+from pouchfem.errors import SolverError
+from pouchfem.runtime import PETSc
+from pouchfem.solver import options
+from pouchfem.solver.schur import Schur
+from pouchfem.solver.system import System
+
+_OPTIONS: options.Options = {"ksp_type": "gmres", "ksp_rtol": 1e-6, "ksp_max_it": 600, "ksp_gmres_restart": 60}
+
+
+class Harmonic:
+    """At the state of the system's last residual. Every rank makes every call."""
+
+    def __init__(self, system: System, sheets: str) -> None:
+        layout = system.workspace.layout
+        self._by_value, self._by_rate = _derivatives(system)
+        self._schur, self._omega = Schur(system, False, sheets, layout.vector()), 0.0
+        self._in, self._out = layout.vector(), layout.vector()
+
+        operator = PETSc.Mat().createPython([(2 * layout.owned, None)] * 2, self, system.comm)
+        operator.setUp()
+        self._ksp = ksp = PETSc.KSP().create(system.comm)
+        ksp.setOptionsPrefix("impedance_")
+        ksp.setOperators(operator)
+        ksp.pc.setType("python")
+        ksp.pc.setPythonContext(self)
+        with options.defaults(_OPTIONS, "impedance_"):
+            ksp.setFromOptions()
+        self._right, self._solution = operator.createVecs()
+
+    def solve(self, omega: float, right: Array) -> np.ndarray:
+        """For a real right-hand side."""
+        self._omega = omega
+        self._schur.factor(omega)
+        self._right.array_w[:] = np.append(right, 0 * right)
+        self._ksp.solve(self._right, self._solution)
+        if self._ksp.reason <= 0:
+            raise SolverError(f"at {omega / (2 * np.pi):.4g} Hz the linear solver did not converge")
+        real, imaginary = np.split(self._solution.array_r, 2)
+        return real + 1j * imaginary
+
+    def _times(self, matrix: scipy.sparse.csr_array, x: Array) -> Array:
+        self._out.array[:] = matrix @ self._in.fill(x)
+        return self._out.total().copy()
+
+    def mult(self, _matrix: PETSc.Mat, x: PETSc.Vec, out: PETSc.Vec) -> None:
+        """PETSc calls this."""
+        real, imaginary = np.split(x.array_r, 2)
+        out.array_w[:] = np.append(
+            self._times(self._by_value, real) - self._omega * self._times(self._by_rate, imaginary),
+            self._times(self._by_value, imaginary) + self._omega * self._times(self._by_rate, real),
+        )
+
+    def apply(self, _pc: PETSc.PC, right: PETSc.Vec, out: PETSc.Vec) -> None:
+        """And this."""
+        first, second = np.split(right.array_r, 2)
+        real, total = np.split(out.array_w, 2)
+        self._schur.solve(first + second, total)
+        self._schur.solve(first + self._omega * self._times(self._by_rate, total), real)
+        total -= real
+
+    def close(self) -> None:
+        """Let go of PETSc's objects, which call back here."""
+        operator = self._ksp.getOperators()[0]
+        self._ksp.destroy()
+        operator.destroy()
+
+
+def _derivatives(system: System) -> list[scipy.sparse.csr_array]:
+    """dF/dy and dF/dy', exactly, over the rank's slots."""
+    derivative, shape, found = system.derivative(True), (len(system.workspace.layout),) * 2, []
+    differentiate = Program(derivative.calls)
+    load_libraries(system.comm)
+    for weights in np.eye(2):
+        system.workspace.weights[:] = weights
+        differentiate()
+        matrix = scipy.sparse.csr_array(shape)
+        for part in derivative.parts:
+            used = part.values != 0
+            rows, columns = (np.broadcast_to(each, used.shape)[used] for each in part[:2])
+            matrix += scipy.sparse.csr_array((part.values[used], (rows, columns)), shape)
+        found.append(matrix)
+    return found

@@ -1,0 +1,201 @@
+"""Adjusts some keys to measurements, by SciPy's bounded least squares."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pouchfem.runtime import MPI, on_root  # isort: skip
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from pouchfem.arrays import Array
+from pouchfem.case import Case, spec_of
+from pouchfem.case.api import tables_of
+from pouchfem.case.formats.measured import VOLTAGE
+from pouchfem.case.report import Refusal
+from pouchfem.case.writing import as_toml
+from pouchfem.errors import SolverError
+from pouchfem.results import folder as files
+from pouchfem.simulation.launcher import check_launcher
+from pouchfem.studies.folders import held, say
+from pouchfem.studies.ranges import Varied, varied_of
+from pouchfem.studies.trials import Experiment, Prediction, predict
+from pouchfem.studies.uncertainty import uncertainty_of
+
+FITTED = "fitted.toml"
+VOLTS, KELVINS = 0.01, 0.5
+"""Misses of these sizes count alike."""
+STEP = 0.01
+"""Of a value's scale, each way, for a derivative. It is long, so that the time steps' errors do not show in it."""
+MISSED = 1e3
+"""The residual of every point of a trial that has no results."""
+ON_BOUND = 2e-3
+MOST_TRIALS = 60
+
+
+class _Problem:
+    """The residuals and their derivatives, at places on the values' scales."""
+
+    def __init__(self, case: Case, experiments: list[Experiment], varied: list[Varied]) -> None:
+        self._case, self.experiments, self.varied = case, experiments, varied
+        self.runs, self.failures = 0, list[str]()
+        self._known: dict[bytes, list[Prediction]] = {}
+
+    def values(self, shares: Array) -> dict[str, float]:
+        return {each.key: each.value(share) for each, share in zip(self.varied, shares, strict=True)}
+
+    def _predicted(self, places: Sequence[Array]) -> list[list[Prediction]]:
+        found = predict(self._case, [(self.values(at), each) for at in places for each in self.experiments])
+        self.runs += len(found)
+        self.failures += [each.failure for each in found if each.failure]
+        return [found[first : first + len(self.experiments)] for first in range(0, len(found), len(self.experiments))]
+
+    def predictions(self, shares: Array) -> list[Prediction]:
+        if shares.tobytes() not in self._known:
+            (self._known[shares.tobytes()],) = self._predicted([shares])
+        return self._known[shares.tobytes()]
+
+    def series(self, predictions: list[Prediction]) -> list[Array]:
+        """The residuals of each measured column of each file."""
+        return [
+            (prediction.columns[name] - measured) / (VOLTS if name == VOLTAGE else KELVINS)
+            if prediction.columns
+            else np.full(len(measured), MISSED)
+            for experiment, prediction in zip(self.experiments, predictions, strict=True)
+            for name, measured in experiment.measured.items()
+        ]
+
+    def residuals(self, shares: Array) -> Array:
+        return np.concatenate(self.series(self.predictions(shares)))
+
+    def jacobian(self, shares: Array) -> Array:
+        """By central differences; or from one side, where the other is out of bounds or fails."""
+        places = [np.clip(shares + sign * STEP * axis, 0, 1) for axis in np.eye(len(shares)) for sign in (-1, 1)]
+        sides = [
+            (shares, self.residuals(shares))
+            if any(each.failure for each in predictions)
+            else (place, np.concatenate(self.series(predictions)))
+            for place, predictions in zip(places, self._predicted(places), strict=True)
+        ]
+        pairs = zip(sides[::2], sides[1::2], strict=True)
+        return np.column_stack(
+            [(upper - lower) / ((high - low).sum() or np.inf) for (low, lower), (high, upper) in pairs]
+        )
+
+
+def run_fit(
+    case: Case, folder: Path, experiments: list[Experiment], vary: Mapping[str, Any], overwrite: bool, progress: bool
+) -> dict[str, Any]:
+    """The content of fit.json, which every rank gets."""
+    comm, problem = MPI.COMM_WORLD, _Problem(case, experiments, varied_of(case, vary))
+    start, shown = np.array([each.start for each in problem.varied]), progress and comm.rank == 0
+    check_launcher()
+    with held(folder, "fit", overwrite):
+        if empty := [each for each in problem.predictions(start) if not each.columns]:
+            raise SolverError(f"the fit cannot begin, as its first trial has no results: {empty[0].failure}")
+
+        def at_each_improvement(shares: Array) -> Array:
+            best = {"status": "running", "values": problem.values(shares), "errors": _errors(problem, start, shares)}
+            on_root(comm, lambda: _store(case, folder, best))
+            values = ", ".join(f"{key} = {value:.5g}" for key, value in problem.values(shares).items())
+            say(f"{_misses(best)}: {values}", shown)
+            return problem.jacobian(shares)
+
+        # The first step may be as long as the start is far from 0, so the solver sees the scales from 1 to 2.
+        found = least_squares(
+            lambda moved: problem.residuals(moved - 1),
+            start + 1,
+            lambda moved: at_each_improvement(moved - 1),
+            bounds=(1, 2),
+            ftol=1e-4,
+            xtol=1e-4,
+            gtol=1e-10,
+            max_nfev=MOST_TRIALS,
+        )
+        document = _document(case, problem, start, found)
+        curves = [problem.predictions(each) for each in (start, found.x - 1)]
+        return on_root(comm, lambda: _finish(case, folder, document, experiments, curves))
+
+
+def _errors(problem: _Problem, start: Array, shares: Array) -> list[dict[str, Any]]:
+    """For each column of each file, in its own unit."""
+    found = []
+    for experiment, first, last in zip(problem.experiments, *map(problem.predictions, (start, shares)), strict=True):
+        for name, measured in experiment.measured.items():
+            before, after = (each.columns[name] - measured for each in (first, last))
+            sizes = {"rms_before": _rms(before), "rms": _rms(after), "largest": float(np.abs(after).max())}
+            ends = {"simulated_to": last.end, "measured_to": float(experiment.times[-1])}
+            found.append({"file": experiment.name, "column": name} | sizes | ends)
+    return found
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _misses(document: dict[str, Any]) -> str:
+    sizes = ((each["rms"], each["column"] == VOLTAGE) for each in document["errors"])
+    return "RMS " + ", ".join(f"{1e3 * rms:.3g} mV" if is_voltage else f"{rms:.3g} K" for rms, is_voltage in sizes)
+
+
+def _document(case: Case, problem: _Problem, start: Array, found: Any) -> dict[str, Any]:
+    shares, varied = found.x - 1, problem.varied
+    spread, keys = uncertainty_of(found.jac, problem.series(problem.predictions(shares))), [each.key for each in varied]
+    deviations = [each.slope(at) * size for each, at, size in zip(varied, shares, spread.deviations, strict=True)]
+    errors = _errors(problem, start, shares)
+    notices = [
+        f"{each.key} has no number in the case, so it began between its bounds."
+        for each in varied
+        if each.given is None
+    ]
+    early = {each["file"]: each for each in errors if each["simulated_to"] < 0.99 * each["measured_to"]}
+    notices += [
+        f"{name} lasts {each['measured_to']:.6g} s; the run ends at {each['simulated_to']:.6g} s, and is held there."
+        for name, each in early.items()
+    ]
+    if problem.failures:
+        notices.append(f"{len(problem.failures)} of {problem.runs} runs failed; the first: {problem.failures[0]}")
+    return {
+        "status": "converged" if found.status > 0 else f"not converged after {MOST_TRIALS} trials",
+        "case": spec_of(case).source,
+        "values": problem.values(shares),
+        "uncertainties": {
+            key: float(each) if math.isfinite(each) else None for key, each in zip(keys, deviations, strict=True)
+        },
+        "bounds": {each.key: [each.low, each.high] for each in varied},
+        "on_bound": [key for key, share in zip(keys, shares, strict=True) if min(share, 1 - share) < ON_BOUND],
+        "undetermined": [key for key, size in zip(keys, spread.deviations, strict=True) if size > 0.5],
+        "alike": [[keys[a], keys[b]] for a, b in spread.alike],
+        "correlations": spread.correlations.tolist(),
+        "errors": errors,
+        "runs": problem.runs,
+        "notices": notices,
+    }
+
+
+def _store(case: Case, folder: Path, document: dict[str, Any]) -> None:
+    """And the case with its values, if a file can hold that."""
+    try:
+        text = as_toml(tables_of(case.replace(document["values"])), folder)
+        files.replace(folder / FITTED, text.encode())
+    except Refusal as refusal:
+        (folder / FITTED).unlink(missing_ok=True)
+        document.setdefault("notices", []).append(f"There is no {FITTED}: {refusal}; use case.replace(values).")
+    files.write_json(folder / files.STUDIES["fit"], document)
+
+
+def _finish(
+    case: Case, folder: Path, document: dict[str, Any], experiments: list[Experiment], curves: list[list[Prediction]]
+) -> dict[str, Any]:
+    from pouchfem.plots.studies import FitPanel, report_fit
+
+    _store(case, folder, document)
+    panels = [
+        FitPanel(experiment.name, name, experiment.times, measured, first.columns[name], last.columns[name])
+        for experiment, first, last in zip(experiments, *curves, strict=True)
+        for name, measured in experiment.measured.items()
+    ]
+    report_fit(folder, document, panels)
+    return files.read_json(folder / files.STUDIES["fit"])

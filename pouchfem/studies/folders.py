@@ -1,0 +1,53 @@
+"""What the studies' folders share: one study at a time, nothing replaced unasked, and tables that stay text."""
+
+import contextlib
+import csv
+import io
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pouchfem.errors import InputError, SolverError
+from pouchfem.results import folder as files
+from pouchfem.runtime import MPI, on_root
+
+
+@contextlib.contextmanager
+def held(folder: Path, study: str, may_exist: bool, flags: str = "--overwrite") -> Iterator[None]:
+    """Make and lock a folder for a study. Every rank calls this."""
+
+    def check() -> None:
+        others = [name for name, mark in files.STUDIES.items() if name != study and (folder / mark).exists()]
+        if others or files.written(folder):
+            raise InputError(f"{folder}: it holds the results of a {[*others, 'run'][0]}; choose another folder")
+        if (folder / files.STUDIES[study]).exists() and not may_exist:
+            raise InputError(f"{folder}: it already holds results; give {flags} or another folder")
+
+    with contextlib.ExitStack() as stack:
+        on_root(MPI.COMM_WORLD, lambda: stack.enter_context(files.locked(folder)))
+        on_root(MPI.COMM_WORLD, check)
+        try:
+            yield
+        except OSError as error:
+            raise SolverError(f"{folder}: writing failed ({error.strerror})") from None
+
+
+def write_table(path: Path, columns: Mapping[str, Sequence[Any]]) -> None:
+    """As CSV."""
+    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+    writer.writerows([map(_cell, row) for row in (columns, *zip(*columns.values(), strict=True))])
+    files.replace(path, text.getvalue().encode(errors="replace"))
+
+
+def _cell(value: Any) -> str:
+    """A spreadsheet would run a text that begins like a formula."""
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip()[:1] in tuple("=+-@") else value
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def say(text: str, shown: bool) -> None:
+    """A line of progress."""
+    if shown:
+        print(text, file=sys.stderr, flush=True)

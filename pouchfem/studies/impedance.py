@@ -1,0 +1,175 @@
+"""A cell's impedance: its model linearised about a state of rest, on a mesh that the highest frequency sets."""
+
+import contextlib
+import math
+from dataclasses import replace
+from pathlib import Path
+
+from pouchfem.results import folder as files
+
+from pouchfem.runtime import MPI, on_root  # isort: skip
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pouchfem.arrays import Array
+from pouchfem.case import Case, spec_of
+from pouchfem.case.api import tables_of
+from pouchfem.case.formats.pybamm_values import double_layer_of
+from pouchfem.case.keys.common import ELECTRODES
+from pouchfem.case.spec import Spec
+from pouchfem.errors import InputError, SolverError
+from pouchfem.geometry.resolution import Resolution, resolution_of
+from pouchfem.mechanisms.double_layer import DoubleLayer
+from pouchfem.mechanisms.intercalation import materials_of
+from pouchfem.models.model import Model
+from pouchfem.models.scope import as_modelled
+from pouchfem.models.system import system_of
+from pouchfem.models.transfer import transferred
+from pouchfem.physics.circuit import CURRENT, VOLTAGE
+from pouchfem.results.checkpoint import Position, read_position
+from pouchfem.simulation import assembly
+from pouchfem.simulation.launcher import check_launcher
+from pouchfem.simulation.resuming import starting_position
+from pouchfem.solver.harmonic import Harmonic
+from pouchfem.solver.stepper import Stalled
+from pouchfem.studies.folders import held, say, write_table
+
+USUAL_FREQUENCIES = np.logspace(-3, 4, 43)
+HIGHEST, LOWEST = 1e6, 1e-7
+USUAL_CAPACITANCE = 0.2
+"""F/m2, as in PyBaMM's versions of all the built-in sets."""
+DEPTHS_PER_CELL = 1.5
+MOST_CELLS = 200
+RADIAL_NODES = 18
+"""At 1 Hz lithium moves in a hundredth of the radius, which the polynomials see by their nodes near the surface."""
+
+
+def run_impedance(
+    case: Case,
+    frequencies: ArrayLike | None,
+    output: Path | None,
+    state: Path | None,
+    *,
+    overwrite: bool,
+    progress: bool,
+) -> np.ndarray:
+    """The spectrum, which every rank gets."""
+    comm, hertz = MPI.COMM_WORLD, _checked(frequencies)
+    check_launcher()
+    stored = as_modelled(spec_of(case))
+    position = on_root(comm, lambda: _position(state, stored)) if state else None
+    spec, notices = _with_double_layers(case)
+    notices += [text for text in spec.notices if text.startswith("The model")]
+    usual = replace(resolution_of(stored), **(position.resolution if position else {}))
+
+    def solve(team: MPI.Intracomm) -> np.ndarray:
+        model = assembly.model_of(team, spec, plane, _refined(spec, usual, float(hertz.max())), state)
+        y = model.initial().y
+        if state and position:
+            old = assembly.model_of(team, stored, plane, usual, state)
+            y = transferred(_at_rest(old, state, position), old, model)
+            model.origin = position.time
+            model.thermal.set_ambient(spec.protocol.steps[min(position.step, len(spec.protocol.steps)) - 1].ambient)
+        return _spectrum(model, y, hertz.ravel(), shown).reshape(hertz.shape)
+
+    shown = progress and comm.rank == 0
+    with held(output, "spectrum", overwrite) if output else contextlib.nullcontext(), np.errstate(all="ignore"):
+        for notice in notices:
+            say(f"Note: {notice}", shown)
+        plane = assembly.plane_of(comm, spec, usual, state)
+        ohms = assembly.on_team(comm, spec, plane, solve)
+        if output:
+            on_root(comm, lambda: _store(output, spec, hertz.ravel(), ohms.ravel(), notices))
+    return ohms
+
+
+def _checked(frequencies: ArrayLike | None) -> Array:
+    try:
+        hertz = USUAL_FREQUENCIES if frequencies is None else np.asarray(frequencies, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("frequencies: expected numbers, in Hz") from None
+    if not hertz.size or not ((hertz >= LOWEST) & (hertz <= HIGHEST)).all():
+        raise InputError(f"frequencies: expected one or more from {LOWEST:g} to {HIGHEST:g} Hz")
+    return hertz
+
+
+def _position(folder: Path, spec: Spec) -> Position:
+    if read_position(folder) is None:
+        raise InputError(f"{folder}: it holds no checkpoint of a run")
+    return starting_position(folder, spec, resume=True, overwrite=False)
+
+
+def _at_rest(model: Model, folder: Path, position: Position) -> Array:
+    y = assembly.stored_state(model, folder, position).y
+    current = model.workspace.y.fill(y)[model.unknowns.scalar(CURRENT)]
+    if abs(current) > 1e-6 * model.one_c:
+        raise InputError(f"{folder}: its last current is {current:.4g} A; append a rest to the protocol, and resume it")
+    return y
+
+
+def _with_double_layers(case: Case) -> tuple[Spec, list[str]]:
+    """Where the case gives none: the parameter set's, or else a usual one, with a notice."""
+    cell, added, notices = spec_of(case).cell, {}, []
+    for layer in ELECTRODES:
+        if not any(isinstance(each, DoubleLayer) for each in getattr(cell, layer).mechanisms):
+            key, theirs = f"{layer}.double_layer_capacitance", double_layer_of(tables_of(case)["parameters"], layer)
+            added[key] = USUAL_CAPACITANCE if theirs is None else theirs
+            if theirs is None:
+                notices.append(f"{key} is not given, so it is taken as {USUAL_CAPACITANCE} F/m2.")
+    return as_modelled(spec_of(case.replace(added))), notices
+
+
+def _refined(spec: Spec, usual: Resolution, highest: float) -> Resolution:
+    """A fast current enters an electrode only as far as its conductors let it charge the surfaces."""
+    cell, cells = spec.cell, usual.electrode_cells
+    at = cell.conditions(spec.initial_temperature)
+    for electrode in cell.electrodes:
+        (layer,) = (each for each in electrode.mechanisms if isinstance(each, DoubleLayer))
+        charging = 2 * math.pi * highest * layer.double_layer_capacitance(np.array(spec.initial_temperature))
+        admittance = sum(
+            each.surface_area * np.hypot(charging, each.exchange_density(0.5, at) / at.thermal_voltage)
+            for each in materials_of(electrode)
+        )
+        ionic = cell.electrolyte.ionic_conductivity(at) * electrode.efficiency()
+        depth = float(np.sqrt(1 / (admittance * (1 / ionic + 1 / electrode.solid_conductivity()))))
+        cells = max(cells, min(math.ceil(electrode.thickness / (DEPTHS_PER_CELL * depth)), MOST_CELLS))
+    return replace(
+        usual,
+        electrode_cells=cells,
+        separator_cells=max(usual.separator_cells, 2),
+        radial_nodes=max(usual.radial_nodes, RADIAL_NODES),
+    )
+
+
+def _spectrum(model: Model, y: Array, hertz: Array, shown: bool) -> np.ndarray:
+    """The load's equation is I = a given current, so its row is driven."""
+    with contextlib.closing(assembly.stepper_of(model, y)) as stepper:
+        try:
+            y = stepper.consistent(0, y).y
+        except Stalled as stall:
+            raise SolverError(f"the cell's state of rest was not found: {stall}") from None
+    model.residual(0, y, np.zeros_like(y))
+    current, voltage = map(model.unknowns.scalar, (CURRENT, VOLTAGE))
+    driven, ohms = (np.arange(len(y)) == current).astype(float), []
+    with contextlib.closing(Harmonic(system_of(model), "direct")) as harmonic:
+        for number, frequency in enumerate(hertz, 1):
+            response = harmonic.solve(2 * math.pi * frequency, driven)
+            ohms.append(model.spec.cell.contact_resistance - response[voltage] if model.comm.rank == 0 else 0)
+            if number % (1 + len(hertz) // 10) == 0:
+                say(f"{100 * number // len(hertz):3d}%  {frequency:.4g} Hz  {1e3 * abs(ohms[-1]):.4g} mOhm", shown)
+    return np.array(ohms, dtype=complex)
+
+
+def _store(folder: Path, spec: Spec, hertz: Array, ohms: np.ndarray, notices: list[str]) -> None:
+    from pouchfem.plots.studies import report_impedance
+
+    parts = {
+        "Re Z [Ohm]": ohms.real,
+        "Im Z [Ohm]": ohms.imag,
+        "Modulus [Ohm]": abs(ohms),
+        "Phase [deg]": np.angle(ohms, True),
+    }
+    table = {name: values.tolist() for name, values in ({"Frequency [Hz]": hertz} | parts).items()}
+    write_table(folder / files.STUDIES["spectrum"], table)
+    report_impedance(folder, f"{spec.source}, in {spec.model}", table, notices)

@@ -1,0 +1,80 @@
+"""The keys that a fit varies, each on a scale from 0 to 1."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pouchfem.case import Case, spec_of
+from pouchfem.case.report import printable, show
+from pouchfem.errors import InputError
+
+
+@dataclass(frozen=True)
+class Varied:
+    """A key between two bounds. If those are a factor of ten or more apart, its scale is logarithmic."""
+
+    key: str
+    low: float
+    high: float
+    given: float | None
+    """The case's own value, if that is a number."""
+
+    @property
+    def is_logarithmic(self) -> bool:
+        """Whether its scale is."""
+        return self.low > 0 and self.high >= 10 * self.low
+
+    def value(self, share: float) -> float:
+        """At a place on its scale."""
+        if self.is_logarithmic:
+            return float(self.low * (self.high / self.low) ** share)
+        return float(self.low + share * (self.high - self.low))
+
+    def slope(self, share: float) -> float:
+        """Of its value, there."""
+        return self.value(share) * math.log(self.high / self.low) if self.is_logarithmic else self.high - self.low
+
+    @property
+    def start(self) -> float:
+        """The case's value, a little inside the bounds; or else their middle."""
+        if self.given is None:
+            return 0.5
+        scale = np.log if self.is_logarithmic else np.asarray
+        return float(
+            np.clip(np.interp(scale(max(self.given, self.low)), scale([self.low, self.high]), [0, 1]), 0.02, 0.98)
+        )
+
+
+def varied_of(case: Case, vary: Mapping[str, Any]) -> list[Varied]:
+    """A bound is a number in the key's unit, or a string with a unit of its own."""
+    if not vary:
+        raise InputError("vary: give at least one key with its bounds")
+    found = []
+    for key, bounds in vary.items():
+        where = f"vary: {printable(key)}"
+        if isinstance(bounds, str) or np.shape(bounds) != (2,):
+            raise InputError(f"{where}: expected two bounds, low and high, not {show(bounds)}")
+        low, high = (_number_at(case.replace({key: each}), key) if isinstance(each, str) else each for each in bounds)
+        if not all(isinstance(each, int | float | np.number) and math.isfinite(each) for each in (low, high)):
+            raise InputError(f"{where}: only a key that takes a number can be fitted, between finite bounds")
+        assert low is not None and high is not None
+        if not low < high:
+            raise InputError(f"{where}: the low bound, {low:g}, is not below the high one, {high:g}")
+        found.append(Varied(key, float(low), float(high), _number_at(case, key)))
+    case.replace({each.key: each.value(each.start) for each in found})
+    return found
+
+
+def _number_at(case: Case, key: str) -> float | None:
+    value: Any = spec_of(case).resolved
+    for name in re.sub(r"\[([0-9]+)\]", r".\1", key).split("."):
+        if isinstance(value, list) and name.isdigit():
+            value = value[int(name) - 1] if 0 < int(name) <= len(value) else None
+        else:
+            table = value[0] if isinstance(value, list) and len(value) == 1 else value
+            value = table.get(name) if isinstance(table, dict) else None
+    return float(value) if isinstance(value, int | float) and not isinstance(value, bool) else None

@@ -1,0 +1,102 @@
+"""A fit's experiments, and what a trial of some values predicts for them."""
+
+import contextlib
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pouchfem.runtime import MPI  # isort: skip
+
+import numpy as np
+
+from pouchfem.arrays import Array
+from pouchfem.case import Case, spec_of
+from pouchfem.case.formats.measured import TIME, VOLTAGE, read_measured
+from pouchfem.case.report import printable
+from pouchfem.errors import InputError, Interrupted, SolverError
+from pouchfem.geometry.resolution import resolution_of
+from pouchfem.results import folder as files
+from pouchfem.results.series import read_timeseries
+from pouchfem.simulation.assembly import wait_for_all
+from pouchfem.simulation.run import simulate
+
+TOLERANCE = 1e-6
+"""Of the time steps, unless the case has its own: what they leave must be far less than what a derivative sees."""
+MOST_ROWS = 5000
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A file's `measured` columns at some `times`, and the changes to the case that simulate it."""
+
+    name: str
+    times: Array
+    measured: dict[str, Array]
+    changes: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Each column at an experiment's times; past the run's `end`, its last value. With no columns, a `failure`."""
+
+    columns: dict[str, Array]
+    end: float
+    failure: str
+
+
+def experiments_of(case: Case, paths: Sequence[Path], follow: bool, from_first_voltage: bool) -> list[Experiment]:
+    """Read the files, and refuse any that the case cannot simulate."""
+    spec, found = spec_of(case), []
+    if not paths:
+        raise InputError("data: give at least one file")
+    for path in paths:
+        measured = read_measured(path, [sensor.name for sensor in spec.sensors])
+        times, name = measured.pop(TIME), printable(path.name)
+        spacing = max(float(np.median(np.diff(np.unique(times)))), times[-1] / MOST_ROWS / (5 if follow else 1))
+        changes: dict[str, Any] = {
+            "output": {"interval": spacing if follow else min(spacing, max(times[-1] / 2000, 1e-3)), "fields": False},
+            "solver.tolerance": spec.solver.tolerance or min(TOLERANCE, resolution_of(spec).tolerance),
+        }
+        if follow:
+            changes |= {"protocol.steps": [{"follow": path.absolute()}], "protocol.repeat": 1, "protocol.until": None}
+        if from_first_voltage:
+            if VOLTAGE not in measured:
+                raise InputError(f"{name}: it has no voltage to start from")
+            changes |= {"initial.soc": None, "initial.voltage": float(measured[VOLTAGE][0])}
+        case.replace(changes)
+        found.append(Experiment(name, times, measured, changes))
+    return found
+
+
+def predict(case: Case, tasks: Sequence[tuple[Mapping[str, float], Experiment]]) -> list[Prediction]:
+    """Share some runs among the ranks. Every rank calls this, and gets them all."""
+    comm, stopped = MPI.COMM_WORLD, None
+    own = []
+    try:
+        own = [_simulated(case, *task) for task in tasks[comm.rank :: comm.size]]
+    except Interrupted as stop:
+        stopped = Interrupted(stop.signal, str(stop).partition(" at ")[0] + "; fit.json has the best values so far")
+    wait_for_all(comm)
+    shares, stops = zip(*comm.allgather((own, stopped)), strict=True)
+    if stopped := next(filter(None, stops), None):
+        raise stopped
+    return [shares[number % comm.size][number // comm.size] for number in range(len(tasks))]
+
+
+def _simulated(case: Case, values: Mapping[str, float], experiment: Experiment) -> Prediction:
+    """A run that fails still has the rows that it reached."""
+    failure, series = "", {}
+    with tempfile.TemporaryDirectory(prefix="pouchfem-") as scratch:
+        try:
+            spec = spec_of(case.replace({**experiment.changes, **values}))
+            simulate(spec, resolution_of(spec), Path(scratch), progress=False, comm=MPI.COMM_SELF)
+        except (InputError, SolverError) as error:
+            failure = "; ".join(str(error).splitlines())
+        with contextlib.suppress(InputError):
+            series = read_timeseries(Path(scratch)) if Path(scratch, files.TIMESERIES).exists() else {}
+    if not len(series.get(TIME, ())):
+        return Prediction({}, 0.0, failure or "it wrote no rows")
+    columns = {name: np.interp(experiment.times, series[TIME], series[name]) for name in experiment.measured}
+    return Prediction(columns, float(series[TIME][-1]), failure)
