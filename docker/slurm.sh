@@ -1,7 +1,8 @@
 #!/bin/bash
-# A run that outlasts the queue's time limit. With pouchfem's environment active:  sbatch slurm.sh CASE DIR [OPTION]...
+# A run that outlasts the queue's time limit. With pouchfem's environment active:
+#     sbatch --ntasks=8 slurm.sh CASE DIR [OPTION]...
+# The number of tasks has no default here, as one would override --ntasks-per-node.
 #SBATCH --job-name=pouchfem
-#SBATCH --ntasks=8
 #SBATCH --time=04:00:00
 #SBATCH --signal=B:USR1@300
 #SBATCH --requeue
@@ -12,7 +13,8 @@ most_requeues=50
 
 # --resume starts afresh in an empty folder and does nothing to a finished run, so every attempt is the same command.
 # It runs in the background because the shell attends to signals only in `wait`.
-mpiexec -n "$SLURM_NTASKS" pouchfem run "${1:?$usage}" -o "${2:?$usage}" --resume "${@:3}" &
+# Slurm sets SLURM_NTASKS only if tasks were asked for; otherwise mpiexec fills the allocation.
+mpiexec ${SLURM_NTASKS:+-n "$SLURM_NTASKS"} pouchfem run "${1:?$usage}" -o "${2:?$usage}" --resume "${@:3}" &
 run=$!
 
 # mpiexec passes a signal on to the ranks, which write a checkpoint. USR1 is the warning of the time limit.
