@@ -1,4 +1,7 @@
-"""Starts MPI and PETSc in the right order. Import this before DOLFINx, petsc4py or mpi4py."""
+"""Starts MPI and PETSc in the right order. Import this before DOLFINx, petsc4py or mpi4py.
+
+On an unsupported release of FEniCSx, the import raises InputError on every rank.
+"""
 
 import contextlib
 import importlib.util
@@ -29,6 +32,8 @@ from petsc4py import PETSc  # noqa: E402
 __all__ = ["MPI", "PETSc", "abort_others", "check_wheel", "dolfinx_version", "everywhere", "leave", "on_root", "stage"]
 
 _REPORTED = (InputError, SolverError, OSError)
+_SUPPORTED = {"DOLFINx": "0.11", "FFCx": "0.11", "Basix": "0.11", "UFL": "2026.1"}
+"""The engine rewrites FFCx's code and UFL's trees, and neither is a stable interface."""
 
 
 def everywhere[T](comm: MPI.Intracomm, action: Callable[[], T]) -> T:
@@ -55,6 +60,23 @@ def on_root[T](comm: MPI.Intracomm, action: Callable[[], T]) -> T:
 def dolfinx_version() -> str:
     """Without loading DOLFINx, if its wheel says."""
     return metadata.version("dolfinx-solver-real") if _WHEEL else str(importlib.import_module("dolfinx").__version__)
+
+
+def _version_of(name: str) -> str:
+    try:
+        return dolfinx_version() if name == "DOLFINx" else metadata.version(f"fenics-{name.lower()}")
+    except ImportError as error:
+        return f"missing or broken ({' '.join(str(error).split())})"
+
+
+def _check_versions() -> None:
+    found = {name: _version_of(name) for name in _SUPPORTED}
+    if wrong := [name for name, series in _SUPPORTED.items() if not f"{found[name]}.".startswith(f"{series}.")]:
+        raise InputError(
+            f"unsupported FEniCSx: found {', '.join(f'{name} {found[name]}' for name in wrong)}, but pouchfem needs "
+            f"{', '.join(map(' '.join, _SUPPORTED.items()))}. "
+            f"`pip install 'dolfinx-solver-real=={_SUPPORTED['DOLFINx']}.*'` brings them all"
+        )
 
 
 def check_wheel() -> None:
@@ -84,3 +106,7 @@ def stage(name: str) -> Iterator[None]:
     """A named stage of PETSc's -log_view."""
     with PETSc.Log.Stage(name):
         yield
+
+
+# Here rather than at the start of a run, as merely loading the modules that use FEniCSx can fail on another release.
+everywhere(MPI.COMM_WORLD, _check_versions)

@@ -1,4 +1,4 @@
-"""Launchers from another MPI, two runs on one folder, and the Slurm example under a mock scheduler."""
+"""Launchers from another MPI, an unsupported FEniCSx, two runs on one folder, and slurm.sh under a mock scheduler."""
 
 import contextlib
 import json
@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import pouchfem
+from pouchfem.cli import doctor
 from pouchfem.errors import InputError
 from pouchfem.results.folder import locked
 
@@ -145,3 +146,61 @@ def test_only_an_unfinished_warned_job_is_requeued(status, warn, restarts, reque
     with job(restarts=restarts) as shell:
         assert (signalled(shell, signal.SIGUSR1, Path("started").exists) if warn else shell.wait(300)) == status
     assert requests() == ["requeue 7"] * requeued
+
+
+@pytest.mark.parametrize(("variables", "count"), [({"SLURM_NTASKS": "6"}, "-n 6 "), ({}, "")])
+def test_the_number_of_ranks_is_the_submitters(variables, count):
+    directives = [line for line in SLURM.read_text().splitlines() if line.startswith("#SBATCH")]
+    assert not [line for line in directives if line.split()[1].startswith(("--ntasks", "--nodes", "-n", "-N"))]
+    mock("mpiexec", 'echo "$*"')
+    variables = {"PATH": os.environ["PATH"]} | variables
+    done = subprocess.run(
+        ["bash", SLURM, "case.toml", "out"], env=variables, capture_output=True, text=True, timeout=60
+    )
+    assert done.stdout == f"{count}pouchfem run case.toml -o out --resume\n"
+
+
+def release(distribution, version):
+    """A folder for PYTHONPATH, in which a distribution seems to have another version, and DOLFINx cannot be loaded."""
+    info = Path("site", f"{distribution.replace('-', '_')}-{version}.dist-info")
+    info.mkdir(parents=True)
+    (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {distribution}\nVersion: {version}\n")
+    Path("site/dolfinx.py").write_text("raise AttributeError('a private interface has changed')")
+    return str(info.parent.resolve())
+
+
+@pytest.mark.parametrize(
+    ("words", "distribution", "version", "name"),
+    [
+        ("pouchfem run case.toml -o out", "dolfinx-solver-real", "0.12.0", "DOLFINx"),
+        ("pouchfem run case.toml -o out", "fenics-ffcx", "0.110.0", "FFCx"),
+        ("pouchfem compare case.toml -o out", "fenics-basix", "0.10.0", "Basix"),
+        ("pouchfem check case.toml", "fenics-ufl", "2026.2.0.dev0", "UFL"),
+        ("mpiexec -n 2 pouchfem run case.toml -o out", "dolfinx-solver-real", "0.10.0", "DOLFINx"),
+        ("mpiexec -n 2 pouchfem check case.toml", "dolfinx-solver-real", "0.10.0", "DOLFINx"),
+    ],
+)
+def test_an_unsupported_fenicsx_is_one_message(words, distribution, version, name):
+    variables = os.environ | {"PYTHONPATH": release(distribution, version)}
+    done = subprocess.run(words.split(), env=variables, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 2, done.stderr
+    assert done.stderr.count("\n") == 1 and f"found {name} {version}, but" in done.stderr
+    assert not Path("out").exists()
+
+
+def test_an_unsupported_fenicsx_on_one_rank_stops_all():
+    other = ("-n", "1", "env", f"PYTHONPATH={release('fenics-ffcx', '0.10.0')}")
+    done = run(launcher=("mpiexec", "-n", "1", "pouchfem", "run", "case.toml", "-o", "out", ":", *other))
+    assert done.returncode == 2, done.stderr
+    assert done.stderr.count("\n") == 1 and "found FFCx 0.10.0, but" in done.stderr
+
+
+def test_the_doctor_blames_an_unsupported_fenicsx_and_not_mpi(monkeypatch, capsys):
+    monkeypatch.setenv("PYTHONPATH", release("fenics-ufl", "2025.2.0"))
+    assert doctor.check("mpi") and not doctor.check("dolfinx")
+    assert "found UFL 2025.2.0, but" in capsys.readouterr().out
+
+
+def test_a_later_patch_is_accepted_without_loading_dolfinx():
+    done = run(PYTHONPATH=release("dolfinx-solver-real", "0.11.7"))
+    assert done.returncode == 0, done.stderr

@@ -92,7 +92,7 @@ def _remedy(name: str) -> str:
         case "dolfinx":
             return (
                 "install `dolfinx-solver-real` in an environment without another petsc4py, "
-                "or load a DOLFINx 0.11 whose PETSc has real scalars and MUMPS"
+                "or load a supported DOLFINx whose PETSc has real scalars and MUMPS"
             )
         case "mpi":
             return (

@@ -1,5 +1,6 @@
 """The checks of `pouchfem doctor`, each meant for a process of its own. A probe says what it found, or raises."""
 
+import contextlib
 import os
 import shlex
 import subprocess
@@ -7,6 +8,8 @@ import sys
 import sysconfig
 import tempfile
 from pathlib import Path
+
+from pouchfem.errors import InputError
 
 
 def compiler() -> str:
@@ -36,7 +39,7 @@ def gmsh() -> str:
 
 
 def dolfinx() -> str:
-    """Load the solver's libraries, and see that they were built as it needs."""
+    """Load the solver's libraries, and see that they were built as it needs. `runtime` judges their versions."""
     from pouchfem.runtime import PETSc, check_wheel  # isort: skip
 
     check_wheel()
@@ -45,8 +48,6 @@ def dolfinx() -> str:
     from pouchfem.engine.cache import cache_folder
 
     found = f"DOLFINx {dolfinx.__version__}, PETSc {'.'.join(map(str, PETSc.Sys.getVersion()))}"
-    if not dolfinx.__version__.startswith("0.11."):
-        raise RuntimeError(f"{found}: DOLFINx 0.11 is needed")
     if PETSc.ScalarType.__name__ != "float64":
         raise RuntimeError(f"{found}: its scalars are {PETSc.ScalarType.__name__}, not float64")
     if not PETSc.Sys.hasExternalPackage("mumps"):
@@ -56,7 +57,9 @@ def dolfinx() -> str:
 
 def mpi() -> str:
     """Pass a message between the two ranks that this was started on."""
-    from pouchfem.runtime import MPI
+    with contextlib.suppress(InputError):  # an unsupported FEniCSx is for `dolfinx` to report
+        import pouchfem.runtime  # noqa: F401
+    from mpi4py import MPI
 
     library = " ".join(MPI.Get_library_version().strip("\0").partition("\n")[0].split())
     if MPI.COMM_WORLD.allgather(MPI.COMM_WORLD.rank) != [0, 1]:
