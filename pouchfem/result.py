@@ -1,15 +1,22 @@
 """The public `Result`: the reader of a results folder, with its pictures. Their libraries load on first use."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from numpy.typing import ArrayLike
+
+from pouchfem.arrays import Array
 from pouchfem.errors import InputError
+from pouchfem.results import exports, probing
+from pouchfem.results.frames import Frames
 from pouchfem.results.stored import StoredRun
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
+    from xarray import Dataset
 
 type File = str | PathLike[str]
 
@@ -22,6 +29,59 @@ class Result(StoredRun):
     Each `plot_` method returns a Matplotlib figure. With `path` it is saved there; without, `pyplot.show()` shows it.
     `time` is in seconds: the nearest stored time is drawn, and by default the last.
     """
+
+    @property
+    def field_times(self) -> Array:
+        """The times at which the fields were written, in seconds."""
+        return Frames(self).times
+
+    def sample_field(
+        self,
+        name: str,
+        y: ArrayLike | None = None,
+        z: ArrayLike | None = None,
+        *,
+        x: ArrayLike | None = None,
+        layer: str | None = None,
+        depth: ArrayLike | None = None,
+        pair: int | None = None,
+        time: float | None = None,
+    ) -> Array:
+        """A field at some points, as (`field_times`, points); or with `time`, as (points) in the nearest frame.
+
+        Give `x`, or a `layer` such as "negative_electrode" and, in a resolved stack, its `pair` (from 1). `depth` runs
+        from 0 to 1, and is 0.5 by default: from an electrode's foil, from a separator's negative side, and otherwise
+        along x. Coordinates are in metres and broadcast together; `y` is optional in a slice. A point where the field
+        has no meaning gives NaN. An `x` on an interface takes the first of the two layers that has the field.
+        """
+        return probing.sample_field(self, name, y, z, x, layer, depth, pair, time)
+
+    def to_pandas(self, table: str = "timeseries") -> "DataFrame":
+        """A copy of the time series, or of the table "cycles". It needs pandas."""
+        return exports.to_pandas(self, table)
+
+    def to_xarray(self) -> "Dataset":
+        """A copy of the time series over `time`, and of the planar quantities over `time` and `node`. It needs xarray.
+
+        "Voltage [V]" becomes `voltage`, with the attribute `units`. Each node has the coordinates `y` and `z`.
+        """
+        return exports.to_xarray(self)
+
+    def plot_with(
+        self,
+        *others: "Result | File",
+        measured: File | Mapping[str, ArrayLike] | None = None,
+        column: str = "Voltage [V]",
+        labels: Sequence[str] | None = None,
+        path: File | None = None,
+    ) -> "Figure":
+        """One column of the time series, of this run and of others (results or their folders), against time.
+
+        `measured` is a file, or a mapping that has "Time [s]" and the column. `labels` name the runs, this one first.
+        """
+        from pouchfem.plots.overlay import draw_overlay
+
+        return self._plot(path, draw_overlay, others, measured, column, labels)
 
     def plot_timeseries(self, *, path: File | None = None) -> "Figure":
         """Voltage, current, temperature, heat, anode potential and, in a resolved stack, each pair's current."""
@@ -79,8 +139,8 @@ class Result(StoredRun):
         path: File,
     ) -> Path:
         """Write the view of `plot_3d` over time, as a GIF; with one colour range for all times unless `rescale`."""
+        from pouchfem.plots.animation import animation
         from pouchfem.plots.output import write
-        from pouchfem.plots.views import animation
 
         if Path(path).suffix.lower() != ".gif":
             raise InputError(f"{path}: an animation is written as a GIF; end the name in .gif")

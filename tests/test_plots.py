@@ -18,12 +18,13 @@ import pytest
 import pyvista
 from matplotlib import colormaps, pyplot
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.contour import ContourSet
 from PIL import Image
 
 import pouchfem
 from pouchfem.cli import main
-from pouchfem.plots.frames import field_names
-from pouchfem.plots.rendering import obstacle
+from pouchfem.plots.scene import Scene
+from pouchfem.results.frames import Frames, field_names
 
 BASE = {
     "parameters": "timms2021",
@@ -39,6 +40,15 @@ VARIANTS = {
     "dfncc-thermal": {"model": "dfncc-thermal", "geometry.holes": [{"centre": [0.1035, 0.0685], "radius": 0.02}]},
     "dfncc": {"model": "dfncc", "geometry.dimension": 2},
     "dfn": {"model": "dfn", "thermal": "isothermal"},
+    "ageing": {
+        "model": "dfn",
+        "parameters": "okane2022",
+        "geometry.dimension": 2,
+        "ageing": {"sei": "solvent-diffusion limited", "skip_cycles": True},
+        "initial.soc": 0.5,
+        "protocol": {"steps": ["Discharge at 0.1C for 1000 s", "Charge at 0.1C for 1000 s"], "repeat": 30},
+        "output": {"interval": 200.0, "field_interval": 1e4, "fields": False},
+    },
     "no fields": {"model": "dfn", "geometry.dimension": 2, "output.fields": False},
 }
 FLAT = {"timeseries.png", "heat.png", "maps.png", "profiles.png"}
@@ -62,12 +72,6 @@ def no_windows():
     pyplot.switch_backend("agg")
     yield
     pyplot.close("all")
-
-
-@pytest.fixture
-def rendering():
-    if reason := obstacle():
-        pytest.skip(reason)
 
 
 def curves(figure, label):
@@ -167,12 +171,15 @@ def test_a_profile_through_a_tab_holds_only_its_foil(run):
 @pytest.mark.parametrize("name", ["potential-pair", "dfncc-thermal", "dfncc", "dfn"])
 def test_reduced_models_are_drawn_too(run, name):
     result = run(name)
-    assert len([axes for axes in result.plot_map().axes if axes.child_axes]) == len(result.summary["planar"])
+    maps = [axes for axes in result.plot_map().axes if axes.child_axes]
+    assert len(maps) == len(result.summary["planar"])
+    for axes in maps:
+        assert any(len(path) for each in axes.collections if isinstance(each, ContourSet) for path in each.get_paths())
     _, temperature = curves(result.plot_profiles(), "Temperature")[0]
     assert np.nanmean(temperature) == pytest.approx(result.timeseries["Mean temperature [K]"][-1], abs=0.02)
 
 
-def test_a_view_colours_the_top_foil_with_its_value(run, rendering):
+def test_a_view_colours_the_top_foil_with_its_value(run):
     result = run("dfn")
     figure = result.plot_3d("solid_potential", time=2)
     picture, bar = np.asarray(figure.axes[0].images[0].get_array()), figure.axes[1]
@@ -181,7 +188,33 @@ def test_a_view_colours_the_top_foil_with_its_value(run, rendering):
     assert read_off(top, "cividis", bar) == pytest.approx(result.timeseries["Voltage [V]"][2], abs=0.03)
 
 
-def test_layers_are_stretched_drawn_apart_and_left_blank(run, rendering):
+@pytest.mark.parametrize("apart", [False, True])
+def test_a_view_shows_each_place_of_the_top_face_with_its_value(run, apart):
+    result = run("cell")
+    figure, scene = result.plot_3d(time=4, apart=apart), Scene(Frames(result), "Temperature [K]", None, apart)
+    colour, bar = painter(figure), figure.axes[1]
+    top = scene.height(scene.frames.slabs[-1].end, 4)
+    for y, z in [(0.02, 0.02), (0.06, 0.125), (0.147, 0.13), (0.147, 0.147), (0.19, 0.07)]:
+        expected = result.sample_field("temperature", y, z, layer="positive_collector", depth=1, time=4)[0]
+        shown = read_off(colour(*scene.project(top, np.array([y, z]))), "inferno", bar)
+        assert shown == pytest.approx(expected, abs=0.04 * np.ptp(bar.get_ylim()))
+
+
+def test_the_last_picture_of_an_animation_is_the_view(run, tmp_path):
+    result = run("cell")
+    gif = Image.open(result.animate(path=tmp_path / "a.gif"))
+    gif.seek(gif.n_frames - 1)
+    figure = result.plot_3d()
+    figure.savefig(tmp_path / "a.png", dpi=90)
+    ours, still = (np.asarray(each.convert("RGB"), dtype=int)[30:] for each in (gif, Image.open(tmp_path / "a.png")))
+    coloured = np.ptp(still, axis=2) > 40
+    assert coloured.mean() > 0.1 and np.percentile(np.abs(ours - still).max(axis=2)[coloured], 85) < 12
+    numbers = np.s_[:, round(0.86 * gif.width) : round(0.91 * gif.width)]
+    inked = [np.flatnonzero(np.diff(each[numbers].min(axis=(1, 2)) < 128)) for each in (ours, still)]
+    assert len(inked[0]) >= 6 and inked[0] == pytest.approx(inked[1], abs=2)  # the colour bar's numbers
+
+
+def test_layers_are_stretched_drawn_apart_and_left_blank(run):
     def bands(field, **options):
         """The heights of the coloured bands, in metres as drawn."""
         (image,) = run("dfncc").plot_3d(field, **options).axes[0].images
@@ -193,7 +226,7 @@ def test_layers_are_stretched_drawn_apart_and_left_blank(run, rendering):
     assert bands("mean stoichiometry", stretch=100) == pytest.approx([0.01, 0.01], abs=5e-4)
 
 
-def test_an_animation_has_a_picture_for_each_frame(run, rendering, tmp_path):
+def test_an_animation_has_a_picture_for_each_frame(run, tmp_path):
     gif = Image.open(run("stack").animate(rescale=False, path=tmp_path / "new" / "a.gif"))
     assert gif.n_frames == 4
     brightness = []
@@ -203,7 +236,7 @@ def test_an_animation_has_a_picture_for_each_frame(run, rendering, tmp_path):
     assert brightness[0] < brightness[1] < brightness[2]  # it warms under load
 
 
-def test_the_command_draws_everything_into_one_page(run, rendering, capsys):
+def test_the_command_draws_everything_into_one_page(run, capsys):
     folder = run("cell").folder
     assert main(["plot", str(folder)]) == 0
     assert {path.name for path in (folder / "pictures").iterdir()} == FLAT | RENDERED
@@ -211,15 +244,14 @@ def test_the_command_draws_everything_into_one_page(run, rendering, capsys):
     assert "Left out" not in capsys.readouterr().err
 
 
-def test_without_opengl_the_rest_is_drawn(run):
+def test_everything_is_drawn_without_a_display_or_opengl(run):
     folder = run("dfncc").folder
     without = {"VTK_DEFAULT_OPENGL_WINDOW": "vtkXOpenGLRenderWindow", "DISPLAY": ""}
     done = subprocess.run(
         [sys.executable, "-m", "pouchfem", "plot", folder], env=os.environ | without, capture_output=True, text=True
     )
     assert done.returncode == 0
-    assert "Left out cell.png, layers.png, animation.gif: VTK cannot render" in done.stderr
-    assert {path.name for path in (folder / "pictures").iterdir()} == FLAT
+    assert {path.name for path in (folder / "pictures").iterdir()} == FLAT | RENDERED
 
 
 def test_a_report_says_what_is_left_out_and_keeps_text_as_text(run, tmp_path):
@@ -272,6 +304,12 @@ def test_a_comparison_is_reported_with_its_errors(tmp_path):
         (lambda r: r.plot_3d(stretch=0), "above 0"),
         (lambda r: r.plot_timeseries(path=r.folder / "a.doc"), "picture format"),
         (lambda r: r.plot_timeseries(path=r.folder / "summary.json" / "a.png"), "cannot be written"),
+        (lambda r: r.plot_with(r, labels=["one"]), "1 names for 2 runs"),
+        (lambda r: r.plot_with([r]), "not a list"),
+        (lambda r: r.plot_with(column="voltge"), "did you mean 'voltage'"),
+        (lambda r: r.plot_with(measured={"Time [s]": [0]}), "no column 'Voltage"),
+        (lambda r: r.plot_with(measured={"Time [s]": [0], "Voltage [V]": [3, 4]}), "same length"),
+        (lambda r: r.plot_with(measured=r.folder / "none.csv"), "none.csv"),
         (lambda r: r.animate(path=r.folder / "a.mp4"), "GIF"),
     ],
 )
@@ -305,7 +343,7 @@ assert not {"mpi4py", "petsc4py"} & set(sys.modules)
     assert (tmp_path / "map.pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_the_manual_names_all_that_is_stored_and_its_examples_run(run, rendering, tmp_path):
+def test_the_manual_names_all_that_is_stored_and_its_examples_run(run, tmp_path):
     manual = (Path(__file__).parents[1] / "docs" / "results.md").read_text(encoding="utf-8")
     result = pouchfem.load(shutil.copytree(run("cell").folder, tmp_path / "out"))
     files = [path.name + "/" * path.is_dir() for path in result.folder.iterdir()]
@@ -343,7 +381,49 @@ def test_a_packaged_stack_is_meshed_run_and_drawn_with_its_leads_and_sensors(tmp
         text.get_text() for text in result.plot_map("positive_face_temperature", path=out / "b.png").axes[0].texts
     ]
     assert "negative cover 2" in [text.get_text() for text in result.plot_profiles(path=out / "c.png").legends[0].texts]
-    if not obstacle():
-        assert {"core", "positive cover 2"} <= {
-            text.get_text() for text in result.plot_3d(path=out / "d.png").axes[0].texts
-        }
+    texts = result.plot_3d(path=out / "d.png").axes[0].texts
+    assert {"core", "positive cover 2"} <= {text.get_text() for text in texts}
+
+
+def test_runs_and_a_measurement_share_one_plot(run, tmp_path):
+    first, second = run("dfn"), run("dfncc")
+    (tmp_path / "test.csv").write_text("Time [s],Voltage [V]\n0,3.7\n2,3.65\n5,3.75\n")
+    figure = first.plot_with(second.folder, measured=tmp_path / "test.csv")
+    expected = [[each.timeseries["Time [s]"], each.timeseries["Voltage [V]"]] for each in (first, second)]
+    for drawn, truth in zip(curves(figure, "Voltage [V]"), [*expected, [[0, 2, 5], [3.7, 3.65, 3.75]]], strict=True):
+        assert drawn == pytest.approx(np.array(truth))
+    assert [text.get_text() for text in figure.axes[0].get_legend().texts] == ["dfn", "dfncc", "Measured"]
+
+    measured, labels = {"Time [s]": [1], "Current [A]": [9]}, ["_a", "$^$"]
+    figure = first.plot_with(second, measured=measured, column="current", labels=labels, path=tmp_path / "a.png")
+    assert np.array_equal(curves(figure, "Current [A]")[1][1], second.timeseries["Current [A]"])
+    assert figure.axes[0].get_ylim()[1] > 9
+    assert [text.get_text() for text in figure.axes[0].get_legend().texts] == [*labels, "Measured"]
+
+
+def test_skipped_cycles_are_not_joined_and_the_rest_are_numbered(run):
+    result = run("ageing")
+    figure, series = result.plot_timeseries(), result.timeseries
+    ((places, voltage),) = curves(figure, "Voltage [V]")
+    cycles = series["Step"] // 2 + 1
+    starts = np.flatnonzero(np.diff(cycles) > 1) + 1
+    assert len(starts) and np.array_equal(voltage, np.insert(series["Voltage [V]"], starts, np.nan), equal_nan=True)
+    places = places[np.isfinite(places)]
+    assert np.delete(np.diff(places), starts - 1) == pytest.approx(np.delete(np.diff(series["Time [s]"]), starts - 1))
+    assert np.diff(places)[starts - 1].sum() < 0.2 * places[-1]
+    ticks = figure.axes[0].get_xticklabels()
+    assert len(ticks) > 1
+    assert [int(t.get_text()) for t in ticks] == [cycles[np.searchsorted(places, t.get_position()[0])] for t in ticks]
+    colour = painter(result.plot_map("temperature"))
+    assert colour(places[starts[0] - 1 : starts[0] + 1].mean(), 50).tolist() == [1, 1, 1]
+
+
+def test_a_life_shows_its_cycles_and_a_film_of_nanometres_fills_its_colour_bar(run):
+    result = run("ageing")
+    figure, cycles = result.plot_life(), result.cycles
+    assert np.array_equal(curves(figure, "Discharged")[0], [cycles["Cycle"], cycles["Discharged [A.h]"]])
+    assert np.array_equal(curves(figure, "Lithium lost")[0][1], cycles["Lithium in SEI [A.h]"])
+    assert figure.axes[0].lines[0].get_markevery() == (cycles["Simulated"] > 0).tolist()
+    thickness, bar = result.sample("sei_thickness", z=0.05), result.plot_map("sei_thickness").axes[0].child_axes[0]
+    assert np.ptp(thickness) < 1e-9
+    assert bar.get_ylim() == pytest.approx((thickness.min(), thickness.max()), rel=1e-6, abs=0)

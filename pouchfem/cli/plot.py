@@ -1,7 +1,12 @@
 """pouchfem plot"""
 
+import multiprocessing
+import os
+import signal
 import sys
+import threading
 from argparse import Namespace
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from pouchfem.cli.ranks import is_root
@@ -9,7 +14,6 @@ from pouchfem.errors import InputError
 from pouchfem.plots.gallery import Gallery, Picture, of_run
 from pouchfem.plots.output import write
 from pouchfem.plots.report import comparison_page, run_page
-from pouchfem.results.differences import QUANTITIES
 from pouchfem.results.folder import COMPARISON, PICTURES, REPORT
 from pouchfem.results.stored import StoredRun
 
@@ -24,7 +28,7 @@ def main(options: Namespace) -> None:
 
 def _run(options: Namespace) -> list[Path]:
     result, place = StoredRun(options.folder), options.folder / PICTURES
-    gallery = of_run(result, options.time, options.field)
+    gallery = _gallery(result, options)
     paths = [write(place / picture.name, picture.content) for picture in gallery.pictures]
     paths.append(write(options.folder / REPORT, run_page(result, gallery)))
     for names in gallery.missing.values():  # what an earlier call drew would pass for this run's
@@ -35,8 +39,33 @@ def _run(options: Namespace) -> list[Path]:
     return paths
 
 
+def _gallery(result: StoredRun, options: Namespace) -> Gallery:
+    """In two processes, where there is a second core and forking is safe: not on macOS, nor once MPI has started."""
+    if sys.platform != "linux" or "mpi4py.MPI" in sys.modules or len(os.sched_getaffinity(0)) < 2:
+        return of_run(result, options.time, options.field)
+    try:
+        pool = ProcessPoolExecutor(2, multiprocessing.get_context("fork"), _end_with_parent)
+    except (OSError, NotImplementedError):  # a system without semaphores
+        return of_run(result, options.time, options.field)
+    with pool:
+        return of_run(result, options.time, options.field, pool.map)
+
+
+def _end_with_parent() -> None:
+    """A worker would otherwise print a traceback on an interrupt, and wait for ever if its parent were killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def _comparison(options: Namespace) -> list[Path]:
     from pouchfem.plots.comparison import draw_comparison
+    from pouchfem.results.differences import QUANTITIES
 
     folder = options.folder
     if options.time is not None or options.field:

@@ -7,16 +7,20 @@ from functools import partial
 import numpy as np
 
 from pouchfem.errors import InputError
-from pouchfem.plots import choices
-from pouchfem.plots.frames import field_names
+from pouchfem.plots.animation import animation
 from pouchfem.plots.heat import draw_heat
 from pouchfem.plots.life import draw_life
 from pouchfem.plots.maps import draw_maps
 from pouchfem.plots.output import png
 from pouchfem.plots.profiles import draw_profiles
 from pouchfem.plots.timeseries import draw_timeseries
-from pouchfem.plots.views import animation, draw_view
+from pouchfem.plots.views import draw_view
+from pouchfem.results import choices
+from pouchfem.results.frames import field_names
 from pouchfem.results.stored import StoredRun
+
+_SLOWEST = ("maps.png", "animation.gif")
+"""They are begun first, so that processes end together."""
 
 
 @dataclass(frozen=True)
@@ -35,41 +39,53 @@ class Gallery:
     pictures: list[Picture] = field(default_factory=list)
     missing: dict[str, list[str]] = field(default_factory=dict)
 
-    def add(self, name: str, title: str, make: Callable[[], bytes]) -> None:
-        """Make a picture, or note why not."""
-        try:
-            self.pictures.append(Picture(name, title, make()))
-        except InputError as error:
-            self.missing.setdefault(str(error), []).append(name)
-
     @property
     def notes(self) -> list[str]:
         """What was left out, in sentences."""
         return [f"Left out {', '.join(names)}: {reason}." for reason, names in self.missing.items()]
 
 
-def of_run(result: StoredRun, time: float | None = None, field: str | None = None) -> Gallery:
-    """Everything that the folder and the machine allow."""
+def of_run(result: StoredRun, time: float | None = None, field: str | None = None, mapper: Callable = map) -> Gallery:
+    """Everything that the folder allows. `mapper` may be the `map` of a pool of processes."""
     choices.check_time(result, time)
     if field and (labels := field_names(result)):
         choices.named(field, labels, "field")
     field = field or "temperature"
-    gallery, at = Gallery(), _under_load(result) if time is None else time
+    at = _under_load(result) if time is None else time
     marked = time if result._plane.dimension == 1 else at
-    drawings = {
-        "timeseries.png": ("Time series", lambda f: draw_timeseries(f, result)),
-        "heat.png": ("Heat and sensors", lambda f: draw_heat(f, result)),
-        "maps.png": ("In the plane", lambda f: draw_maps(f, result, None, marked)),
-        "profiles.png": ("Through the cell", lambda f: draw_profiles(f, result, at, None, None)),
-        "cell.png": ("The cell, stretched", lambda f: draw_view(f, result, field, at, None, False)),
-        "layers.png": ("The layers, drawn apart", lambda f: draw_view(f, result, field, at, None, True)),
+    jobs = {
+        "life.png": ("From cycle to cycle", partial(_png, draw_life, result)),
+        "timeseries.png": ("Time series", partial(_png, draw_timeseries, result)),
+        "heat.png": ("Heat and sensors", partial(_png, draw_heat, result)),
+        "maps.png": ("In the plane", partial(_png, draw_maps, result, None, marked)),
+        "profiles.png": ("Through the cell", partial(_png, draw_profiles, result, at, None, None)),
+        "cell.png": ("The cell, stretched", partial(_png, draw_view, result, field, at, None, False)),
+        "layers.png": ("The layers, drawn apart", partial(_png, draw_view, result, field, at, None, True)),
+        "animation.gif": ("Over time", partial(animation, result, field, None, False, True)),
     }
-    if result.cycles:
-        gallery.add("life.png", "From cycle to cycle", partial(png, lambda f: draw_life(f, result)))
-    for name, (title, draw) in drawings.items():
-        gallery.add(name, title, partial(png, draw))
-    gallery.add("animation.gif", "Over time", lambda: animation(result, field, None, False, True))
+    if not result.cycles:
+        del jobs["life.png"]
+    order = sorted(jobs, key=lambda name: name not in _SLOWEST)
+    outcomes = dict(zip(order, mapper(_attempt, [jobs[name][1] for name in order]), strict=True))
+    gallery = Gallery()
+    for name, (title, _) in jobs.items():
+        if isinstance(outcome := outcomes[name], bytes):
+            gallery.pictures.append(Picture(name, title, outcome))
+        else:
+            gallery.missing.setdefault(outcome, []).append(name)
     return gallery
+
+
+def _png(draw: Callable[..., None], *arguments: object) -> bytes:
+    return png(lambda figure: draw(figure, *arguments))
+
+
+def _attempt(make: Callable[[], bytes]) -> bytes | str:
+    """A picture, or why there is none."""
+    try:
+        return make()
+    except InputError as error:
+        return str(error)
 
 
 def _under_load(result: StoredRun) -> float | None:

@@ -5,7 +5,8 @@ import re
 from matplotlib.figure import Figure
 
 from pouchfem.errors import InputError
-from pouchfem.plots import choices, style
+from pouchfem.plots import gaps, style
+from pouchfem.results import choices
 from pouchfem.results.stored import StoredRun
 
 _PANELS = {
@@ -17,17 +18,18 @@ _PANELS = {
 
 def draw_heat(figure: Figure, result: StoredRun) -> None:
     """A curve for each kind of heat, each surface and each sensor, but for those that are always zero."""
-    series, times = result.timeseries, result.timeseries["Time [s]"]
-    choices.nearest(result, times, None)
+    series = gaps.broken(result.timeseries, gaps.closed_times(result.timeseries))
+    choices.nearest(result, times := series["Time [s]"], None)
     panels = {}
     for label, pattern in _PANELS.items():
-        matches = (re.fullmatch(pattern, name) for name, values in series.items() if values.any())
+        matches = (re.fullmatch(pattern, name) for name, values in result.timeseries.items() if values.any())
         if curves := {match[1]: series[match[0]] for match in matches if match}:
             panels[label] = curves
     if not panels:
         raise InputError("the run has recorded no heat by kind or by surface")
-    for axes, (label, curves) in zip(style.panels(figure, len(panels), 3, (4.6, 3.4)), panels.items(), strict=True):
+    for axes, (label, curves) in zip(style.grid(figure, len(panels), 3, (4.6, 3.4)), panels.items(), strict=True):
         for number, (name, values) in enumerate(curves.items()):
             axes.plot(times, values, ("-", "--", ":")[number // 10 % 3], label=name)
         axes.legend(fontsize=8, loc="upper left", ncols=1 + len(curves) // 7)
         style.finish_curves(axes, "Time [s]", label, curves.values())
+        gaps.name_cycles(axes, result)

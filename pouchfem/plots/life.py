@@ -29,9 +29,13 @@ def draw_life(figure: Figure, result: StoredRun) -> None:
             panels[label] = curves
     numbers, dotted = cycles["Cycle"], cycles["Simulated"] > 0
     dots = {"marker": ".", "markevery": dotted.tolist()} if not dotted.all() or len(dotted) < 30 else {}
-    for axes, (label, curves) in zip(style.panels(figure, len(panels), 3, (4.6, 3.4)), panels.items(), strict=True):
+    for axes, (label, curves) in zip(style.grid(figure, len(panels), 3, (4.6, 3.4)), panels.items(), strict=True):
         for name, values in curves.items():
             axes.plot(numbers, values, label=name, **dots)  # type: ignore[arg-type]
         if "lost" in label:
             axes.legend(fontsize=8, loc="upper left")
         style.finish_curves(axes, "Cycle", label, curves.values())
+        axes.locator_params("x", integer=True)
+    skipped = int((~dotted).sum())
+    title = f"Cycles: {len(numbers)}"
+    figure.suptitle(f"{title}, of which {skipped} were skipped; dots mark the others" if skipped else title)

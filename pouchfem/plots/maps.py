@@ -12,13 +12,14 @@ from matplotlib.tri import Triangulation
 from pouchfem.arrays import Array, Indices
 from pouchfem.geometry.fittings import tab_direction, tab_middle
 from pouchfem.geometry.plane import Contact, Plane, Region
-from pouchfem.plots import choices, style
+from pouchfem.plots import gaps, style
 from pouchfem.plots.style import MM, Scale
+from pouchfem.results import choices
 from pouchfem.results.planar import MAPS, map_named, regions_of
 from pouchfem.results.stored import StoredRun
 
-_TRIANGLES = np.array([[0, 1, 4], [1, 2, 4], [2, 5, 4], [5, 8, 4], [8, 7, 4], [7, 6, 4], [6, 3, 4], [3, 0, 4]])
 _SHADES = 64
+_BESIDE = 1.35
 _MOST_ROWS = 2000
 
 
@@ -29,20 +30,24 @@ def draw_maps(figure: Figure, result: StoredRun, name: str | None, time: float |
     plane, times = result._plane, result.timeseries["Time [s]"]
     row = choices.nearest(result, times, time)
     if plane.dimension == 1:
-        rows = choices.evenly(len(times), _MOST_ROWS)
-        for axes, each in zip(style.panels(figure, len(names), 3, (5.2, 3.4)), names, strict=True):
+        after = gaps.gaps_of(result.timeseries)
+        rows = np.unique(np.concatenate([choices.evenly(len(times), _MOST_ROWS), after - 1, after]))
+        times, breaks = gaps.closed_times(result.timeseries), np.searchsorted(rows, after)
+        drawn = np.insert(times[rows], breaks, times[after])
+        for axes, each in zip(style.grid(figure, len(names), 3, (5.6, 3.4), _BESIDE), names, strict=True):
             label, values = map_named(each).label, result._nodal(each)[rows]
             if each == "positive_collector_potential":  # the voltage's fall would hide the variation with z
                 label = "Positive collector less voltage [V]"
                 values = values - result.timeseries["Voltage [V]"][rows, None]
-            _history(axes, plane, each, label, times[rows], values).bar(figure, axes)
+            _history(axes, plane, each, label, drawn, np.insert(values, breaks, np.nan, axis=0)).bar(figure, axes)
+            gaps.name_cycles(axes, result)
             if time is not None:
                 axes.axvline(times[row], color="white", linestyle="--", linewidth=1)
         return
     width, height = np.ptp(plane.nodes, axis=0)
     tall = float(np.clip(3.6 * height / width, 2.6, 4.4))
-    size = (max(min(tall * width / height, 5.0), 1.2) + 2.0, tall + 0.7)
-    for axes, each in zip(style.panels(figure, len(names), 4 if size[0] < 4.6 else 3, size), names, strict=True):
+    size = (max(min(tall * width / height, 5.0), 1.2) + 2.4, tall + 0.7)
+    for axes, each in zip(style.grid(figure, len(names), 4 if size[0] < 4.9 else 3, size, _BESIDE), names, strict=True):
         _face(axes, plane, each, result._nodal(each)[row]).bar(figure, axes)
         for sensor in result.summary["case"].get("sensor", []):
             if "lead" not in sensor and each == "_".join(filter(None, (sensor.get("face"), "temperature"))):
@@ -63,7 +68,7 @@ def _face(axes: Axes, plane: Plane, name: str, values: Array) -> Scale:
     parts, nodes = _parts(plane, name), plane.nodes * MM
     scale = Scale.of(map_named(name).label, [values[cells] for cells in parts])
     for cells in parts:
-        triangles = cells[:, _TRIANGLES].reshape(-1, 3)
+        triangles = cells[:, style.TRIANGLES].reshape(-1, 3)
         if len(triangles := triangles[np.isfinite(values[triangles]).all(axis=1)]):
             axes.tricontourf(
                 Triangulation(nodes[:, 0], nodes[:, 1], triangles), np.nan_to_num(values), **_shading(scale)
@@ -80,6 +85,7 @@ def _face(axes: Axes, plane: Plane, name: str, values: Array) -> Scale:
     margin = 0.08 * np.ptp(nodes, axis=0).max()
     (left, bottom), (right, top) = nodes.min(axis=0) - margin, nodes.max(axis=0) + margin
     axes.set(xlabel="y [mm]", ylabel="z [mm]", aspect="equal", xlim=(left, right), ylim=(bottom, top))
+    axes.locator_params(nbins="auto", steps=[1, 5, 10])
     return scale
 
 

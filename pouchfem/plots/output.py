@@ -4,12 +4,17 @@ import io
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from pouchfem.errors import InputError
 from pouchfem.results import folder as files
 
 type Drawing = Callable[[Figure], None]
+
+_DPI = 130
 
 
 def shown(draw: Drawing) -> Figure:
@@ -36,13 +41,16 @@ def saved(draw: Drawing, path: Path) -> Figure:
 
 
 def png(draw: Drawing) -> bytes:
-    """Draw into memory."""
-    draw(figure := Figure())
-    return _encoded(figure, "png")
+    """Draw into memory, compressed lightly for speed."""
+    draw(figure := Figure(dpi=_DPI))
+    (canvas := FigureCanvasAgg(figure)).draw()
+    picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    picture.save(buffer := io.BytesIO(), "PNG", compress_level=2, dpi=(_DPI, _DPI))
+    return buffer.getvalue()
 
 
 def _encoded(figure: Figure, kind: str) -> bytes:
-    figure.savefig(buffer := io.BytesIO(), format=kind, dpi=130)
+    figure.savefig(buffer := io.BytesIO(), format=kind, dpi=_DPI)
     return buffer.getvalue()
 
 

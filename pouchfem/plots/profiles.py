@@ -2,18 +2,18 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from pouchfem.arrays import Array
 from pouchfem.errors import InputError
-from pouchfem.geometry.layers import (
-    PAIR,
-)
+from pouchfem.geometry.layers import PAIR
 from pouchfem.geometry.plane import Plane, Region
 from pouchfem.geometry.sampling import interpolation
-from pouchfem.plots import choices, style
-from pouchfem.plots.frames import Frames, Slab
+from pouchfem.plots import style
+from pouchfem.results import choices
+from pouchfem.results.frames import Frames, Slab
 from pouchfem.results.stored import StoredRun
 
 _TINTS = dict(zip(PAIR, ("#e8b98a", "#dbe6f7", "#ffffff", "#f9dedc", "#c4c4c4"), strict=True))
@@ -41,17 +41,18 @@ def draw_profiles(figure: Figure, result: StoredRun, time: float | None, y: floa
     )
     if not lines:
         raise InputError(f"the point {place} is outside the cell; y and z are in metres")
-    for axes, (label, names) in zip(style.panels(figure, 9, 3, (4.4, 2.9), True), _PANELS.items(), strict=True):
+    outlines = [np.array([(s.start, 0), (s.end, 0), (s.end, 1), (s.start, 1)]) * (1e6, 1) for s, _ in lines]
+    tints = [_TINTS.get(slab.role, _COVER_TINT) for slab, _ in lines]
+    panels = style.grid(figure, 9, 3, (4.4, 2.9), below=0.5, shared=True)
+    for axes, (label, names) in zip(panels, _PANELS.items(), strict=True):
         side = [(slab, line) for slab, line in lines if "side" not in label or slab.name.split()[0] in label]
         _panel(axes, label, names, side)
-        for slab, _ in lines:
-            axes.axvspan(
-                slab.start * 1e6, slab.end * 1e6, color=_TINTS.get(slab.role, _COVER_TINT), linewidth=0, zorder=0
-            )
+        bands = PolyCollection(outlines, facecolors=tints, linewidths=0, zorder=0, transform=axes.get_xaxis_transform())
+        axes.add_collection(bands, autolim=False)
         axes.set_xlim(frames.slabs[0].start * 1e6, frames.slabs[-1].end * 1e6)
     names_ = {slab.role: slab.name for slab in frames.slabs}
     key = [Patch(facecolor=_TINTS.get(role, _COVER_TINT), edgecolor="0.5", label=name) for role, name in names_.items()]
-    figure.legend(handles=key, loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(handles=key, loc="lower center", ncols=5, frameon=False)
     figure.suptitle(f"t = {frames.times[number]:.6g} s, {place}")
 
 
@@ -77,27 +78,15 @@ def _point(plane: Plane, y: float | None, z: float | None) -> Array:
 
 def _through(frames: Frames, number: int, point: Array) -> list[tuple[Slab, dict[str, Array]]]:
     """For each layer that is present at a point, x and the fields at its levels."""
-    mesh, plane, lines = frames.read(number), frames.plane, []
-    places, slabs = np.asarray(mesh.points), frames.slab_of_points(mesh)
-    arrays = {name: np.asarray(mesh.point_data[name]) for name in mesh.point_data} | {"x": places[:, 0]}
-    for role in dict.fromkeys(slab.role for slab in frames.slabs):
-        (nodes,), (weights,) = interpolation(plane, plane.within(role.regions), point[None])
-        if np.isnan(weights).any():
-            continue
-        columns = [np.flatnonzero((places[:, 1:] == plane.nodes[node]).all(axis=1)) for node in nodes]
-        for index, slab in enumerate(frames.slabs):
-            if slab.role == role:
-                inside = [column[slabs[column] == index] for column in columns]
-                levels = np.array([c[np.unique(places[c, 0], return_index=True)[1]] for c in inside])
-                lines.append(
-                    (
-                        slab,
-                        {
-                            name: style.curved(_elements(weights @ values[levels])).ravel()
-                            for name, values in arrays.items()
-                        },
-                    )
-                )
+    plane, layout, lines = frames.plane, frames.layout, []
+    tables = {name: frames.read(number, name) for names in _PANELS.values() for name in names}
+    roles = {slab.role for slab in frames.slabs}
+    stencils = {role: interpolation(plane, plane.within(role.regions), point[None]) for role in roles}
+    for slab, levels in zip(frames.slabs, layout.levels, strict=True):
+        (nodes,), (weights,) = stencils[slab.role]
+        if not np.isnan(weights).any():
+            line = {name: table[levels][:, nodes] @ weights for name, table in tables.items()} | {"x": layout.x[levels]}
+            lines.append((slab, {name: style.curved(_elements(values)).ravel() for name, values in line.items()}))
     return lines
 
 

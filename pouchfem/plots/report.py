@@ -9,7 +9,6 @@ from pouchfem.plots.gallery import Gallery
 from pouchfem.plots.page import bullets, figure, page, paragraph, section, table
 from pouchfem.results import folder as files
 from pouchfem.results.cycles import fade_of
-from pouchfem.results.differences import QUANTITIES
 from pouchfem.results.folder import COMPARISON
 from pouchfem.results.stored import StoredRun
 
@@ -32,6 +31,8 @@ def run_page(result: StoredRun, gallery: Gallery) -> bytes:
 
 def comparison_page(folder: Path, gallery: Gallery) -> bytes:
     """The tables of comparison.json, and its figures."""
+    from pouchfem.results.differences import QUANTITIES  # it loads SciPy, which a run's page does without
+
     found = files.read_json(folder / COMPARISON)
     titles = [quantity.title for quantity in QUANTITIES.values()]
     with_units = [f"{quantity.title} [{quantity.unit}]" for quantity in QUANTITIES.values()]

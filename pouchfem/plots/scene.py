@@ -1,97 +1,54 @@
-"""The layered cell in 3D: PyVista renders it off screen, with its thickness stretched."""
+"""The layered cell in 3D, with its thickness stretched: an unlit parallel projection, seen from above."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import pyvista
 
 from pouchfem.arrays import Array, Indices
 from pouchfem.errors import InputError
 from pouchfem.geometry.fittings import tab_direction, tab_middle
-from pouchfem.geometry.layers import (
-    FOILS,
-)
+from pouchfem.geometry.layers import FOILS
 from pouchfem.physics.outputs import TEMPERATURE
-from pouchfem.plots import choices, style
-from pouchfem.plots.frames import Frames, cells_of
-from pouchfem.plots.rendering import obstacle
+from pouchfem.plots import style
+from pouchfem.plots.raster import Raster
+from pouchfem.results.frames import Frames
 
 _FEW_LAYERS = 21
-_HEXAHEDRON_FACES = [
-    [0, 4, 7, 3, 16, 15, 19, 11, 20],
-    [1, 2, 6, 5, 9, 18, 13, 17, 21],
-    [0, 1, 5, 4, 8, 17, 12, 16, 22],
-    [3, 7, 6, 2, 19, 14, 18, 10, 23],
-    [0, 3, 2, 1, 11, 10, 9, 8, 24],
-    [4, 5, 6, 7, 12, 13, 14, 15, 25],
-]
-_BOX_FACES = [face[:4] for face in _HEXAHEDRON_FACES]
-_BOX_EDGES = [[0, 4], [1, 5], [2, 6], [3, 7]]
-
-
-@dataclass(frozen=True)
-class Skin:
-    """The faces of the layers in which a field has a meaning, and its values on them."""
-
-    label: str
-    surface: pyvista.PolyData
-    values: Array
+_OUTLINE = (style.OUTLINE, 1 / 700)
+_TAB_WIDTH = 1 / 200
+_BOX_FACES = np.array([[0, 4, 7, 3], [1, 2, 6, 5], [0, 1, 5, 4], [3, 7, 6, 2], [0, 3, 2, 1], [4, 5, 6, 7]])
+_BOX_EDGES = np.array([[0, 4], [1, 5], [2, 6], [3, 7]])
+_HALVES = np.array([[0, 1, 2], [0, 2, 3]])
 
 
 class Scene:
-    """A camera on a run's layers. Use it in a `with` block."""
+    """A camera on one field of a run. Its points are the entries of the field's table, and then the leads' corners."""
 
-    def __init__(self, frames: Frames, stretch: float | None, apart: bool, pixels: int) -> None:
+    def __init__(self, frames: Frames, label: str, stretch: float | None, apart: bool) -> None:
         if stretch is not None and not 0 < stretch < math.inf:
             raise InputError(f"stretch is {stretch}, and must be a number above 0")
-        if reason := obstacle():
-            raise InputError(reason)
-        self.frames, slabs, self.flat = frames, frames.slabs, frames.plane.dimension == 1
-        size, thickness = float(np.ptp(frames.plane.nodes, axis=0).max()), slabs[-1].end - slabs[0].start
+        self.frames, self.label, self.flat = frames, label, frames.plane.dimension == 1
+        plane, slabs, layout = frames.plane, frames.slabs, frames.layout
+        size, thickness = float(np.ptp(plane.nodes, axis=0).max()), slabs[-1].end - slabs[0].start
         self.stretch = stretch or max(1.0, float(f"{(0.5 if self.flat else 0.15) * size / thickness:.1g}"))
         self._gap = apart * (0.1 if self.flat else 0.75) * size / (len(slabs) - 1)
-        self._shown: pyvista.PolyData | None = None
-        self._known: tuple[Array, pyvista.PolyData, Indices] | None = None
 
-        y, z = tab_direction(frames.plane, frames.plane.contacts[0])
+        y, z = tab_direction(plane, plane.contacts[0])
         turn, tilt = (math.pi / 2, 0) if self.flat else (math.atan2(z, y) + 1.05, 0.42)  # the tabs face the viewer
         self._right = np.array([0, math.cos(turn), math.sin(turn)])
-        towards = np.cross(self._right, [1, 0, 0]) * math.cos(tilt) + np.array([math.sin(tilt), 0, 0])
-        self._up = np.cross(towards, self._right)
-        self._nearer = 0.002 * size * towards  # lifts lines clear of the faces that they bound
-        self._edges = [self._outline(n) for n in range(len(slabs))]
+        self._towards = np.cross(self._right, [1, 0, 0]) * math.cos(tilt) + np.array([math.sin(tilt), 0, 0])
+        self._up = np.cross(self._towards, self._right)
+
         boxes, _, self._sensors = frames.fittings(0)
         self._leads = self._drawn(boxes[:0] if self.flat else boxes)
-        seen = (
-            np.concatenate([*self._edges, self._leads[:, _BOX_EDGES].reshape(-1, 2, 3)]).reshape(-1, 3)
-            @ np.array([self._right, self._up, towards]).T
-        )
-        (width, height, depth), middle = np.ptp(seen, axis=0) + 0.02 * size, (seen.min(axis=0) + seen.max(axis=0)) / 2
-        self.extent = (middle[0] - width / 2, middle[0] + width / 2, middle[1] - height / 2, middle[1] + height / 2)
+        screen = np.array([self._right, self._up]).T
+        heights = np.concatenate([self.height(layout.x[levels], n) for n, levels in enumerate(layout.levels)])
+        table = heights[:, None, None] * screen[0] + plane.nodes @ screen[1:]
+        self._places = np.concatenate([table.reshape(-1, 2), self._leads.reshape(-1, 3) @ screen])
+        seen = self._places[np.append(layout.points >= 0, np.ones(8 * len(self._leads), dtype=bool))]
+        (left, bottom), (right, top) = seen.min(axis=0) - 0.01 * size, seen.max(axis=0) + 0.01 * size
+        self.extent = (left, right, bottom, top)
         """What a picture covers, in the coordinates of `project`."""
-        focus = middle @ np.array([self._right, self._up, towards])
-        self._camera = (focus + towards * (depth + size), focus, self._up), height / 2
-        self._window = [max(8, round(pixels * side / max(width, height))) for side in (width, height)]
-
-    def __enter__(self) -> "Scene":
-        with pyvista.vtk_verbosity("off"):  # VTK warns of the missing display before it turns to EGL
-            self._plotter = pyvista.Plotter(off_screen=True, window_size=self._window, lighting="none")
-        self._plotter.set_background("white")
-        edges = self._edges if len(self._edges) <= _FEW_LAYERS else [self._edges[0], self._edges[-1]]
-        edges = [*edges, self._leads[:, _BOX_EDGES].reshape(-1, 2, 3)]
-        lines = pyvista.line_segments_from_points(np.concatenate(edges).reshape(-1, 3) + self._nearer)
-        self._plotter.add_mesh(lines, color="#707070", line_width=self._window[0] / 800, lighting=False)
-        for positive, ends in self._tab_ends():
-            lines = pyvista.line_segments_from_points(ends.reshape(-1, 3) + 2 * self._nearer)
-            colour = style.POSITIVE if positive else style.NEGATIVE
-            self._plotter.add_mesh(lines, color=colour, line_width=self._window[0] / 200, lighting=False)
-        self._plotter.enable_parallel_projection()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._plotter.close()
 
     def height(self, x: Array | float, slab: Indices | int) -> Array:
         """Where x in a layer is drawn."""
@@ -113,26 +70,8 @@ class Scene:
         place = np.array([x, *point])
         return float(place @ self._right), float(place @ self._up)
 
-    def _lifted(self, segments: Array, slab: int, x: float) -> Array:
-        return np.insert(segments, 0, self.height(x, slab), axis=-1)
-
-    def _outline(self, number: int) -> Array:
-        """A layer's edges, as (segments, 2, 3)."""
-        plane, slab = self.frames.plane, self.frames.slabs[number]
-        ends = plane.nodes[plane.boundary(slab.role.regions)[0]]
-        segments = ends[[0, -1], 0][None] if self.flat else ends[:, ::2]
-        faces = [self._lifted(segments, number, x) for x in (slab.start, slab.end)]
-        return np.concatenate([*faces, np.stack(faces, axis=2)[0]] if self.flat else faces)
-
     def _foil(self, positive: bool) -> int:
         return max(n for n, slab in enumerate(self.frames.slabs) if slab.role == FOILS[positive])
-
-    def _tab_ends(self) -> list[tuple[bool, Array]]:
-        plane, slabs, ends = self.frames.plane, self.frames.slabs, []
-        for contact in () if self.flat else plane.contacts:
-            foil = self._foil(contact.positive)
-            ends.append((contact.positive, self._lifted(plane.nodes[contact.facets[:, ::2]], foil, slabs[foil].end)))
-        return ends
 
     def tabs(self) -> list[tuple[bool, tuple[float, float]]]:
         """Each tab's polarity, and a place in the picture just past its end on the uppermost foil."""
@@ -146,40 +85,99 @@ class Scene:
             places.append((contact.positive, self.project(height, beyond)))
         return places
 
-    def skin(self, number: int, field: str) -> Skin:
-        """A field in a frame. Frames share their surface, unless a run was resumed on other ranks."""
-        mesh = self.frames.read(number)
-        label = choices.named(field, list(mesh.point_data), "field")
-        values, points = np.array(mesh.point_data[label]), np.array(mesh.points)
-        leads = self._leads if label == TEMPERATURE.label else self._leads[:0]
-        values = np.append(values, self.frames.fittings(number)[1] if len(leads) else [])
-        if self._known is None or not np.array_equal(self._known[0], points):
-            cells = cells_of(mesh)
-            drawn = np.column_stack([self.height(points[:, 0], self.frames.slab_of_points(mesh)), points[:, 1:]])
-            boxes = len(points) + np.arange(8 * len(leads)).reshape(-1, 8)
-            outer = [_faces(cells[np.isfinite(values[cells]).all(axis=1)]), boxes[:, _BOX_FACES].reshape(-1, 4)]
-            used, faces = np.unique(np.concatenate(outer), return_inverse=True)
-            quadrilaterals = np.insert(faces.reshape(-1, 4), 0, 4, axis=1).ravel()
-            self._known = points, pyvista.PolyData(np.vstack([drawn, *leads])[used], quadrilaterals), used
-        return Skin(label, self._known[1], values[self._known[2]])
+    def values(self, number: int) -> Array:
+        """At each point, in a frame. Of all the fields, leads have only the temperature."""
+        leads = np.full(8 * len(self._leads), np.nan, dtype=np.float32)
+        if len(leads) and self.label == TEMPERATURE.label:
+            leads[:] = self.frames.fittings(number)[1].ravel()
+        return np.append(self.frames.read(number, self.label), leads)
 
-    def render(self, skin: Skin, scale: style.Scale) -> np.ndarray:
-        """A picture as (rows, columns, RGB). It is unlit, so that its colours are those of the colour bar."""
-        plotter, surface = self._plotter, skin.surface
-        surface.point_data["shown"] = np.asarray(scale.norm(skin.values.astype(float).clip(scale.low, scale.high)))
-        colours: dict[str, Any] = {"scalars": "shown", "cmap": scale.colours, "clim": (0, 1), "show_scalar_bar": False}
-        if surface is not self._shown and surface.n_cells:
-            self._shown = surface
-            plotter.add_mesh(surface, name="field", lighting=False, render=False, **colours)
-        plotter.camera_position, plotter.camera.parallel_scale = self._camera
-        plotter.reset_camera_clipping_range()
-        plotter.render()
-        return np.asarray(plotter.screenshot(return_img=True))
+    def paint(self, values: Array, pixels: int) -> Raster:
+        """The faces of the layers in which there are values, and the outlines of all."""
+        raster, layout = Raster(self.extent, pixels), self.frames.layout
+        rows = np.isfinite(values[: layout.points.size]).reshape(layout.points.shape).any(axis=1)
+        filled = [bool(rows[levels].any()) for levels in layout.levels]
+        if self.flat:
+            self._paint_slice(raster, filled)
+            return raster
+        behind, ahead = self._sorted_leads()
+        self._paint_leads(raster, behind)
+        for number in range(len(filled)):
+            self._paint_layer(raster, number, filled)
+        self._paint_leads(raster, ahead)
+        return raster
 
+    def _points(self, levels: Indices, nodes: Indices) -> Indices:
+        return levels * len(self.frames.plane.nodes) + nodes
 
-def _faces(cells: Indices) -> Indices:
-    """The outer faces of VTK's quadratic cells, each cut into four quadrilaterals."""
-    if cells.shape[1] == 27:
-        cells = cells[:, _HEXAHEDRON_FACES].reshape(-1, 9)
-        cells = cells[np.bincount(cells[:, 8])[cells[:, 8]] == 1]
-    return cells[:, [[0, 4, 8, 7], [4, 1, 5, 8], [8, 5, 2, 6], [7, 8, 6, 3]]].reshape(-1, 4)
+    def _fill(self, raster: Raster, triangles: Indices) -> None:
+        raster.add_triangles(triangles.reshape(-1, 3), self._places[triangles.reshape(-1, 3)])
+
+    def _curtain(self, levels: Indices, lines: Indices) -> Indices:
+        """The triangles across a layer, under lines of three planar nodes."""
+        grid = self._points(levels[:, None], lines[:, None, :])
+        return np.stack([grid[:, :-1, :-1], grid[:, :-1, 1:], grid[:, 1:, 1:], grid[:, 1:, :-1]], axis=-1)[..., _HALVES]
+
+    def _is_outlined(self, number: int) -> bool:
+        count = len(self.frames.slabs)
+        return count <= _FEW_LAYERS or number in (0, count - 1)
+
+    def _paint_slice(self, raster: Raster, filled: list[bool]) -> None:
+        plane, outlines = self.frames.plane, []
+        for number, (slab, levels) in enumerate(zip(self.frames.slabs, self.frames.layout.levels, strict=True)):
+            cells = plane.cells[plane.within(slab.role.regions)]
+            if filled[number]:
+                self._fill(raster, self._curtain(levels, cells))
+            if self._is_outlined(number):
+                z = plane.nodes[cells.ravel(), 1]
+                corners = self._points(levels[[0, -1], None], cells.ravel()[[z.argmin(), z.argmax()]])
+                outlines += [corners, corners.T]
+        raster.add_lines(self._places[np.concatenate(outlines)], *_OUTLINE)
+
+    def _paint_layer(self, raster: Raster, number: int, filled: list[bool]) -> None:
+        """Over the layers below it: its lower edge, the sides that face the viewer, its top, and its upper edge."""
+        plane, slabs, levels = self.frames.plane, self.frames.slabs, self.frames.layout.levels[number]
+        regions = slabs[number].role.regions
+        facets, _, normals = plane.boundary(regions)
+        front = facets[normals @ self._towards[1:] > 0]
+        front = front[np.argsort(plane.nodes[front[:, 1]] @ self._towards[1:])]
+
+        def outline(level: Indices, lines: Indices) -> None:
+            if self._is_outlined(number):
+                raster.add_lines(self._places[self._points(level, lines[:, ::2])], *_OUTLINE)
+
+        outline(levels[0], facets)
+        if filled[number]:
+            self._fill(raster, self._curtain(levels, front))
+            outline(levels[0], front)
+            is_under = not self._gap and number + 1 < len(slabs) and filled[number + 1]
+            bare = tuple(each for each in regions if not is_under or each not in slabs[number + 1].role.regions)
+            self._fill(raster, self._points(levels[-1], plane.cells[plane.within(bare)][:, style.TRIANGLES]))
+        outline(levels[-1], facets)
+        for contact in plane.contacts:
+            if number == self._foil(contact.positive):
+                ends = self._places[self._points(levels[-1], contact.facets[:, ::2])]
+                raster.add_lines(ends, style.POSITIVE if contact.positive else style.NEGATIVE, _TAB_WIDTH)
+
+    def _sorted_leads(self) -> tuple[Indices, Indices]:
+        """Their cells from back to front: those that lead away from the viewer, and those that lead towards it."""
+        plane, centres = self.frames.plane, self._leads.mean(axis=1)[:, 1:]
+        middles = np.array([tab_middle(plane, contact) for contact in plane.contacts])
+        directions = np.array([tab_direction(plane, contact) for contact in plane.contacts])
+        nearest = np.linalg.norm(centres[:, None] - middles, axis=2).argmin(axis=1)
+        order = np.argsort(centres @ self._towards[1:])
+        is_ahead = directions[nearest[order]] @ self._towards[1:] > 0
+        return order[~is_ahead], order[is_ahead]
+
+    def _paint_leads(self, raster: Raster, cells: Indices) -> None:
+        for cell in cells:
+            first, box = self.frames.layout.points.size + 8 * cell, self._leads[cell]
+            edges = _BOX_EDGES
+            if self.label == TEMPERATURE.label:
+                a, b, c = box[_BOX_FACES[:, :3]].transpose(1, 0, 2)
+                normals = np.cross(b - a, c - a)
+                outwards = np.sign(((a - box.mean(axis=0)) * normals).sum(axis=1))
+                seen = _BOX_FACES[outwards * (normals @ self._towards) > 0]
+                self._fill(raster, first + seen[:, _HALVES])
+                edges = edges[np.isin(edges, seen).all(axis=1)]
+            raster.add_lines(self._places[first + edges], *_OUTLINE)

@@ -4,20 +4,25 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import ScalarFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, ScalarFormatter
+from matplotlib.transforms import blended_transform_factory
 
-from pouchfem.arrays import Array
+from pouchfem.arrays import Array, Indices
 
 MM = 1e3
-NEGATIVE, POSITIVE = "#1f5fbf", "#d62728"
+NEGATIVE, POSITIVE, OUTLINE = "#1f5fbf", "#d62728", "#707070"
 SIGNS = {False: "\N{MINUS SIGN}", True: "+"}
+TRIANGLES = np.array([[0, 1, 4], [1, 2, 4], [2, 5, 4], [5, 8, 4], [8, 7, 4], [7, 6, 4], [6, 3, 4], [3, 0, 4]])
+"""Those that a quadratic quadrilateral is drawn as."""
 
-_SEQUENTIAL = {"Temperature": "inferno", "heat": "magma", "current": "plasma", "potential": "cividis"}
+_SUPERSCRIPTS = str.maketrans("0123456789-\N{MINUS SIGN}", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻")
+_SEQUENTIAL = {"temperature": "inferno", "heat": "magma", "current": "plasma", "potential": "cividis"}
 
 
 def pretty(label: str) -> str:
@@ -31,15 +36,18 @@ def curved(elements: Array) -> Array:
     return elements @ np.array([(1 - r) * (1 - 2 * r), 4 * r * (1 - r), r * (2 * r - 1)])
 
 
-def limits(values: Iterable[Array]) -> tuple[float, float]:
-    """The range of finite values. A range within round-off is widened, so that noise is not drawn as a pattern."""
-    finite = [a[np.isfinite(a)] for a in values]
-    low = min((float(a.min()) for a in finite if a.size), default=0.0)
-    high = max((float(a.max()) for a in finite if a.size), default=0.0)
-    size = max(abs(low), abs(high))
-    if high - low > max(5e-7 * size, 1e-9):
+def limits(values: Iterable[Array], label: str = "") -> tuple[float, float]:
+    """The range of finite values. A range within round-off is widened, so that noise is not drawn as a pattern.
+
+    The label's unit says what is too small to matter: a film's whole thickness is some nanometres.
+    """
+    finite = (a[np.isfinite(a)] for a in values)
+    ranges = [(float(a.min()), float(a.max())) for a in finite if a.size] or [(0.0, 0.0)]
+    low, high = min(low for low, _ in ranges), max(high for _, high in ranges)
+    size, noise = max(abs(low), abs(high)), 1e-18 if label.endswith("[m]") else 1e-9
+    if high - low > max(5e-7 * size, noise):
         return low, high
-    return low - (margin := max(1e-4 * size, 1e-6)), high + margin
+    return low - (margin := max(1e-4 * size, 1e3 * noise)), high + margin
 
 
 @dataclass(frozen=True)
@@ -55,7 +63,7 @@ class Scale:
     @classmethod
     def of(cls, label: str, values: Iterable[Array]) -> "Scale":
         """Colours diverge from zero where the sign matters and changes; otherwise they run from dark to light."""
-        low, high = limits(values)
+        low, high = limits(values, label)
         size = max(-low, high)
         if label.startswith("Ohmic") and high > max(100 * low, -low):  # a tab's corners would leave all else black
             return cls(label, "magma", max(low, high / 1e4), high, logarithmic=True)
@@ -63,23 +71,54 @@ class Scale:
             return cls(label, "RdBu", -size, size)
         if min(-low, high) > 0.02 * size and ("current" in label or "heat" in label):
             return cls(label, "RdBu_r", -size, size)
-        return cls(label, next((c for word, c in _SEQUENTIAL.items() if word in label), "viridis"), low, high)
+        return cls(label, next((c for word, c in _SEQUENTIAL.items() if word in label.lower()), "viridis"), low, high)
 
     @property
     def norm(self) -> Normalize:
         """Takes values to 0 to 1."""
         return (LogNorm if self.logarithmic else Normalize)(self.low, self.high)
 
+    def shares(self, values: Array) -> Array:
+        """Where values lie on the colour bar, from 0 to 1, in single precision. NaN stays."""
+        if self.logarithmic:
+            return (np.log(values.clip(self.low) / self.low) / np.log(self.high / self.low)).astype(np.float32)
+        return ((values.astype(float) - self.low) / (self.high - self.low)).astype(np.float32)
+
+    def paint(self, picture: np.ndarray, pixels: Indices, shares: Array) -> None:
+        """Colour some pixels of a picture that is (rows, columns, RGBA). NaN is white."""
+        colours = np.full((257, 4), 255, dtype=np.uint8)
+        colours[:256] = colormaps[self.colours](np.linspace(0, 1, 256), bytes=True)
+        shades = np.fmin((256 * shares).clip(0, 255), 256).astype(np.intp)
+        picture.view(np.uint32).ravel()[pixels] = colours.view(np.uint32).ravel().take(shades)
+
     def bar(self, figure: Figure, axes: Axes, beside: bool = True) -> None:
         """Draw the colour bar beside some axes, or in them."""
         colours = ScalarMappable(self.norm, self.colours)
-        place = axes.inset_axes((1.04, 0, 0.04, 1)) if beside else axes
-        figure.colorbar(colours, cax=place, label=pretty(self.label), format=None if self.logarithmic else plain())
+        room, place = axes.get_position(original=True), axes
+        if beside:  # as tall as the panel's room, however flat the cell
+            beside_room = blended_transform_factory(axes.transAxes, figure.transFigure)
+            place = axes.inset_axes((1.04, room.y0, 0.04, room.height), transform=beside_room)
+        ticks = LogLocator() if self.logarithmic else MaxNLocator(7, steps=[1, 2, 5, 10])
+        numbers = (
+            FuncFormatter(lambda value, _: _power_of_ten(f"{np.log10(value):.0f}")) if self.logarithmic else plain()
+        )
+        figure.colorbar(colours, cax=place, label=pretty(self.label), ticks=ticks, format=numbers)
+
+
+def _power_of_ten(power: str) -> str:
+    """In Unicode, since Matplotlib's mathematical text is slow."""
+    return "10" + power.translate(_SUPERSCRIPTS)
+
+
+class _Plain(ScalarFormatter):
+    def get_offset(self) -> str:
+        power = super().get_offset().partition("e")[2]
+        return power and "\N{MULTIPLICATION SIGN}" + _power_of_ten(power)
 
 
 def plain() -> ScalarFormatter:
     """Tick labels that read as they stand, with no offset to add."""
-    formatter = ScalarFormatter(useOffset=False, useMathText=True)
+    formatter = _Plain(useOffset=False, useMathText=False)
     formatter.set_powerlimits((-4, 6))
     return formatter
 
@@ -96,9 +135,37 @@ def panels(figure: Figure, count: int, columns: int, size: tuple[float, float], 
     return made
 
 
+def grid(
+    figure: Figure,
+    count: int,
+    columns: int,
+    size: tuple[float, float],
+    right: float = 0.15,
+    below: float = 0.0,
+    shared: bool = False,
+) -> list[Axes]:
+    """Like `panels`, with fixed margins: fitting them to the labels takes longer than the drawing does.
+
+    Each panel has `right` inches free at its side, and the figure `below` inches at its foot.
+    """
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    width, height = columns * size[0], rows * size[1] + 0.3 + below
+    figure.set_size_inches(width, height)
+    left, bottom, top = 1.05, 0.5, 0.2
+    made: list[Axes] = []
+    for place in range(count):
+        row, column = divmod(place, columns)
+        corner = column * size[0] + left, (rows - 1 - row) * size[1] + bottom + below
+        box = np.array([corner, (size[0] - left - right, size[1] - bottom - top)]) / (width, height)
+        made.append(axes := figure.add_axes(tuple(box.ravel()), sharex=made[0] if shared and made else None))
+        axes.locator_params(nbins=6)
+    return made
+
+
 def finish_curves(axes: Axes, across: str, label: str, values: Iterable[Array]) -> None:
     """Label a panel of curves, and fit it to their values."""
-    low, high = limits(values)
+    low, high = limits(values, label)
     axes.set(xlabel=across, ylabel=pretty(label), ylim=(low - 0.06 * (high - low), high + 0.06 * (high - low)))
     axes.yaxis.set_major_formatter(plain())
     axes.grid(alpha=0.25)

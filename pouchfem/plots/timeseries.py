@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pouchfem.arrays import Array
-from pouchfem.plots import choices, style
+from pouchfem.plots import gaps, style
+from pouchfem.results import choices
 from pouchfem.results.stored import StoredRun
 
 _PANELS = {
@@ -23,11 +24,11 @@ _PANELS = {
 
 def draw_timeseries(figure: Figure, result: StoredRun) -> None:
     """Voltage, current, temperature, heat and anode potential; then each pair's current, or the capacity."""
-    series, times = result.timeseries, result.timeseries["Time [s]"]
-    choices.nearest(result, times, None)
+    series = gaps.broken(result.timeseries, gaps.closed_times(result.timeseries))
+    choices.nearest(result, times := series["Time [s]"], None)
     pairs = [values for name, values in series.items() if name.startswith("Pair ")]
     wanted = _PANELS | ({} if pairs else {"Discharge capacity [A.h]": ["Discharge capacity [A.h]"]})
-    panels = style.panels(figure, 6, 3, (4.2, 3.0), shared=True)
+    panels = style.grid(figure, 6, 3, (4.2, 3.0), shared=True)
     for axes, (label, names) in zip(panels, wanted.items(), strict=False):
         for name, line in zip(names, ("-", "--"), strict=False):
             axes.plot(times, series[name], line, marker="o" if times[0] == times[-1] else "", label=name.split()[0])
@@ -51,6 +52,8 @@ def draw_timeseries(figure: Figure, result: StoredRun) -> None:
     panels[1].set_ylabel("Current [A], positive in discharge")
     if pairs:
         _pairs(figure, panels[-1], times, pairs)
+    for axes in panels:
+        gaps.name_cycles(axes, result)
     status = result.summary["status"]
     figure.suptitle(f"Model: {result.summary['model']}" + ("" if status == "finished" else f" ({status})"))
 
@@ -60,4 +63,4 @@ def _pairs(figure: Figure, axes: Axes, times: Array, currents: list[Array]) -> N
     for current, colour in zip(currents, colours.to_rgba(np.arange(len(currents)) + 1), strict=True):
         axes.plot(times, current, color=colour, linewidth=1)
     style.finish_curves(axes, "Time [s]", "Current of each pair [A]", currents)
-    figure.colorbar(colours, ax=axes, label="Pair", ticks=MaxNLocator(integer=True))
+    figure.colorbar(colours, ax=axes, pad=0.03, fraction=0.17, label="Pair", ticks=MaxNLocator(integer=True))

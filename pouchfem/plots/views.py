@@ -1,23 +1,22 @@
-"""3D views and animations: a rendered scene with its labels and colour bar."""
-
-import io
+"""3D views: a scene with its labels and colour bar."""
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from PIL import Image
 
 from pouchfem.geometry.plane import Region
-from pouchfem.plots import choices, style
-from pouchfem.plots.frames import Frames
+from pouchfem.plots import style
 from pouchfem.plots.scene import Scene
 from pouchfem.plots.style import MM, Scale
+from pouchfem.results import choices
+from pouchfem.results.frames import Frames
 from pouchfem.results.stored import StoredRun
 
-_MOST_FRAMES = 40
-_BAR = (0.83, 0.17, 0.02, 0.68)
+BAR = (0.83, 0.17, 0.02, 0.68)
+_PIXELS = 1332
+"""Twice those that a saved picture has for the scene, which smooths its edges."""
 
 
 def draw_view(
@@ -26,45 +25,23 @@ def draw_view(
     """A field on the layers at one time."""
     frames = Frames(result)
     number = choices.nearest(result, frames.times, time)
-    with Scene(frames, stretch, apart, pixels=1500) as scene:
-        skin = scene.skin(number, field)
-        scale = Scale.of(skin.label, [skin.values])
-        _compose(figure, scene, scene.render(skin, scale))
-    scale.bar(figure, figure.add_axes(_BAR), beside=False)
+    scene = Scene(frames, choices.named(field, frames.labels(number), "field"), stretch, apart)
+    values = scene.values(number)
+    scale, raster = Scale.of(scene.label, [values]), scene.paint(values, _PIXELS)
+    lookup, lines = raster.lookup(raster.columns, raster.rows), raster.lines()
+    picture = np.full(lines.shape, 255, dtype=np.uint8)
+    scale.paint(picture, lookup.pixels, lookup(scale.shares(values)))
+    drawn = lines[..., 3] > 0
+    picture[drawn] = lines[drawn]
+    compose(figure, scene, np.asarray(Image.fromarray(picture).reduce(2))[..., :3])
+    scale.bar(figure, figure.add_axes(BAR), beside=False)
     figure.suptitle(f"t = {frames.times[number]:.6g} s")
 
 
-def animation(result: StoredRun, field: str, stretch: float | None, apart: bool, rescale: bool) -> bytes:
-    """A GIF of a field, with a colour range for each time or one for all."""
-    frames, figure, pictures = Frames(result), Figure(dpi=90), []
-    canvas = FigureCanvasAgg(figure)
-    numbers = choices.evenly(choices.nearest(result, frames.times, None) + 1, _MOST_FRAMES)
-    with Scene(frames, stretch, apart, pixels=700) as scene:
-        skins = [scene.skin(number, field) for number in numbers]
-        scale = Scale.of(skins[0].label, [skin.values for skin in skins])
-        image = _compose(figure, scene, scene.render(skins[0], scale)).images[0]
-        bar = figure.add_axes(_BAR)
-        for number, skin in zip(numbers, skins, strict=True):
-            scale = Scale.of(skin.label, [skin.values]) if rescale else scale
-            bar.remove()
-            bar = figure.add_axes(_BAR)
-            scale.bar(figure, bar, beside=False)
-            image.set_data(scene.render(skin, scale))
-            figure.suptitle(f"t = {frames.times[number]:.6g} s" + rescale * " (each time has its own colour range)")
-            canvas.draw()
-            pictures.append(
-                Image.fromarray(np.asarray(canvas.buffer_rgba()))
-                .convert("RGB")
-                .quantize(method=Image.Quantize.MAXCOVERAGE)
-            )
-    durations = [int(np.clip(6000 / len(pictures), 100, 600))] * (len(pictures) - 1) + [1500]
-    pictures[0].save(gif := io.BytesIO(), "GIF", save_all=True, append_images=pictures[1:], duration=durations, loop=0)
-    return gif.getvalue()
-
-
-def _compose(figure: Figure, scene: Scene, picture: np.ndarray) -> Axes:
-    rows, columns = picture.shape[:2]
-    figure.set_size_inches(8.4, float(np.clip(5.3 * rows / columns, 2.4, 5.6)) + 1.1)
+def compose(figure: Figure, scene: Scene, picture: np.ndarray) -> Axes:
+    """Size a figure for a picture of a scene, and put that in it with its labels."""
+    width, height = np.diff(scene.extent)[::2]
+    figure.set_size_inches(8.4, float(np.clip(5.3 * height / width, 2.4, 5.6)) + 1.1)
     axes = figure.add_axes((0.18, 0.11, 0.61, 0.79))
     axes.imshow(picture, extent=scene.extent)
     axes.set_axis_off()
@@ -104,8 +81,9 @@ def _label_layers(axes: Axes, scene: Scene) -> None:
     width, height = np.diff(scene.extent)[::2]
     spacing = 0.04 * max(width, height)
     level = min(places[0][1], (places[0][1] + places[-1][1] - spacing * (len(places) - 1)) / 2) - spacing
-    for number, place in zip(numbers, places, strict=True):
-        level = max(level + spacing, place[1] if number else -np.inf)
+    for index, (number, place) in enumerate(zip(numbers, places, strict=True)):
+        highest = scene.extent[3] - spacing * (len(places) - 1 - index)
+        level = min(max(level + spacing, place[1] if number else -np.inf), highest)
         axes.annotate(
             slabs[number].name,
             place,

@@ -1,4 +1,4 @@
-"""Which quantity and which times a picture shows."""
+"""Which quantity and which times a picture or a sample is of."""
 
 import re
 from collections.abc import Collection
@@ -26,6 +26,8 @@ def named(name: str, labels: Collection[str], kind: str) -> str:
 def check_time(result: StoredRun, time: float | None) -> None:
     """Refuse a time outside a run. Its end may be given rounded up."""
     times = result.timeseries["Time [s]"]
+    if time is not None and (np.ndim(time) or np.asarray(time).dtype.kind not in "fiu"):
+        raise InputError(f"time is {time!r}, and must be one number of seconds")
     if time is not None and len(times) and not 0 <= time <= times[-1] * 1.001:
         raise InputError(f"{result.folder}: the run goes from 0 to {times[-1]:.6g} s, so it has no time {time:g} s")
 

@@ -1,0 +1,107 @@
+"""A 3D view over time, as a GIF. What stays the same is drawn once."""
+
+import io
+from functools import cache
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont
+from PIL import Image, ImageDraw, ImageFont
+
+from pouchfem.plots import style
+from pouchfem.plots.scene import Scene
+from pouchfem.plots.style import Scale
+from pouchfem.plots.views import BAR, compose
+from pouchfem.results import choices
+from pouchfem.results.frames import Frames
+from pouchfem.results.stored import StoredRun
+
+_MOST_FRAMES = 40
+_DPI, _PIXELS = 90, 922
+
+
+def animation(result: StoredRun, field: str, stretch: float | None, apart: bool, rescale: bool) -> bytes:
+    """A GIF of a field, with a colour range for each time or one for all."""
+    frames, pictures = Frames(result), []
+    numbers = choices.evenly(choices.nearest(result, frames.times, None) + 1, _MOST_FRAMES)
+    scene = Scene(frames, choices.named(field, frames.labels(0), "field"), stretch, apart)
+    common = None if rescale else Scale.of(scene.label, map(scene.values, numbers))
+
+    raster, labels = scene.paint(scene.values(0), _PIXELS), Figure(dpi=_DPI, facecolor="none")
+    axes = compose(labels, scene, raster.lines())
+    (canvas := FigureCanvasAgg(labels)).draw()
+    foreground = Image.fromarray(np.array(canvas.buffer_rgba()))
+    left, bottom, right, top = map(round, axes.bbox.extents)
+    lookup = raster.lookup(right - left, top - bottom)
+    rows, columns = np.divmod(lookup.pixels, right - left)
+    pixels = (rows + foreground.height - top) * foreground.width + columns + left
+
+    background = _Background(labels)
+    for number in numbers:
+        values = scene.values(number)
+        scale = common or Scale.of(scene.label, [values])
+        title = f"t = {frames.times[number]:.6g} s" + rescale * " (each time has its own colour range)"
+        picture = background.draw(scale, title)
+        scale.paint(picture, pixels, lookup(scale.shares(values)))
+        whole = Image.alpha_composite(Image.fromarray(picture), foreground).convert("RGB")
+        pictures.append(whole.quantize(palette=_palette(scale.colours), dither=Image.Dither.NONE))
+    durations = [int(np.clip(6000 / len(pictures), 100, 600))] * (len(pictures) - 1) + [1500]
+    gif = io.BytesIO()
+    pictures[0].save(gif, "GIF", save_all=True, append_images=pictures[1:], duration=durations, loop=0, optimize=False)
+    return gif.getvalue()
+
+
+class _Background:
+    """The colour bar and the title. Pillow writes what changes, since Matplotlib is slow at text."""
+
+    def __init__(self, like: Figure) -> None:
+        self._figure = Figure(tuple(like.get_size_inches()), like.dpi)
+        self._kind: tuple[str, bool] | None = None
+        self._small, self._large = (
+            ImageFont.truetype(findfont("DejaVu Sans"), points * like.dpi / 72, layout_engine=ImageFont.Layout.BASIC)
+            for points in (10, 12)
+        )
+
+    def draw(self, scale: Scale, title: str) -> np.ndarray:
+        """As (rows, columns, RGBA)."""
+        if self._kind != (scale.colours, scale.logarithmic):
+            self._kind, self._bare = (scale.colours, scale.logarithmic), self._without_numbers(scale)
+        pen, (width, height) = ImageDraw.Draw(picture := self._bare.copy()), self._bare.size
+        pen.text((width / 2, 0.02 * height), title, "black", self._large, "ma")
+        (bar,) = self._figure.axes
+        bar.set_ylim(scale.low, scale.high)
+        right, formatter = round(bar.bbox.x1), bar.yaxis.get_major_formatter()
+        ticks = np.asarray(bar.yaxis.get_majorticklocs())
+        rows = height - bar.transData.transform(np.column_stack([np.zeros(len(ticks)), ticks]))[:, 1]
+        for row, text in zip(rows.tolist(), formatter.format_ticks(ticks.tolist()), strict=True):
+            if bar.bbox.y0 - 1e-6 <= height - row <= bar.bbox.y1 + 1e-6:
+                pen.line((right, round(row), right + 4, round(row)), "black")
+                pen.text((right + 9, round(row)), text, "black", self._small, "lm")
+        pen.text((right, height - bar.bbox.y1 - 8), formatter.get_offset(), "black", self._small, "rs")
+        return np.array(picture)
+
+    def _without_numbers(self, scale: Scale) -> Image.Image:
+        figure = self._figure
+        figure.clear()
+        scale.bar(figure, bar := figure.add_axes(BAR), beside=False)
+        bar.yaxis.set_visible(False)
+        figure.text(0.965, BAR[1] + BAR[3] / 2, style.pretty(scale.label), rotation=90, ha="center", va="center")
+        (canvas := FigureCanvasAgg(figure)).draw()
+        return Image.fromarray(np.array(canvas.buffer_rgba()))
+
+
+@cache
+def _palette(colours: str) -> Image.Image:
+    """A colour map's shades, alone and under an outline, and tints of the text's black and of the tabs' colours."""
+    tints = [
+        np.linspace(to_rgb(colour), (1, 1, 1), count)
+        for colour, count in (("black", 24), (style.NEGATIVE, 8), (style.POSITIVE, 8))
+    ]
+    shades = colormaps[colours](np.linspace(0, 1, 192))[:, :3]
+    outlined = 0.4 * shades[::8] + 0.6 * np.array(to_rgb(style.OUTLINE))
+    image = Image.new("P", (1, 1))
+    image.putpalette(np.round(255 * np.vstack([*tints, shades, outlined])).astype(np.uint8).tobytes())
+    return image

@@ -1,0 +1,46 @@
+"""Where a time series has no rows, because cycles were skipped or not kept."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from pouchfem.arrays import Array, Indices
+from pouchfem.results.stored import StoredRun
+
+_GAP_SHARE = 0.15
+_MOST_NAMES = 10
+
+
+def gaps_of(series: dict[str, Array]) -> Indices:
+    """The first row after each gap. Otherwise one step gives way to the next with no time between them."""
+    return np.flatnonzero((np.diff(series["Step"]) > 1) & (np.diff(series["Time [s]"]) > 0)) + 1
+
+
+def broken(series: dict[str, Array], times: Array) -> dict[str, Array]:
+    """The columns at some `times`, with NaN in each gap, so that no curve crosses it."""
+    gaps = gaps_of(series)
+    return {name: np.insert(values, gaps, np.nan) for name, values in (series | {"Time [s]": times}).items()}
+
+
+def closed_times(series: dict[str, Array]) -> Array:
+    """Where each row is drawn. Gaps are narrowed: at their true length, they would leave each cycle a mere line."""
+    times, gaps = series["Time [s]"], gaps_of(series)
+    if not len(gaps):
+        return times
+    lengths, removed = times[gaps] - times[gaps - 1], np.zeros(len(times))
+    removed[gaps] = lengths - _GAP_SHARE * (np.ptp(times) - lengths.sum()) / len(gaps)
+    return times - np.cumsum(removed)
+
+
+def name_cycles(axes: Axes, result: StoredRun) -> None:
+    """If the time axis has closed gaps, number the cycle at which each stretch of rows begins."""
+    series, cycles = result.timeseries, result.cycles
+    if not len(gaps := gaps_of(series)):
+        return
+    named, places = [0], closed_times(series)
+    for start in gaps:
+        if places[start] - places[named[-1]] > places[-1] / _MOST_NAMES:
+            named.append(start)
+    ended = np.searchsorted(cycles.get("End time [s]", []), series["Time [s]"][named], side="right")
+    numbers = np.append(0, cycles.get("Cycle", []))[ended] + 1
+    axes.set_xticks(places[named], [f"{number:.0f}" for number in numbers])
+    axes.set_xlabel("Cycle (only those that have rows)")

@@ -1,0 +1,84 @@
+"""One column of several runs' time series, with a measurement."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from pouchfem.arrays import Array
+from pouchfem.case.formats.measured import read_measured
+from pouchfem.errors import InputError
+from pouchfem.plots import style
+from pouchfem.plots.gaps import broken
+from pouchfem.results import choices
+from pouchfem.results.stored import StoredRun
+
+type Measured = str | PathLike[str] | Mapping[str, ArrayLike]
+
+_TIME = "Time [s]"
+_DASHES = ("-", "--", "-.", ":")
+
+
+def draw_overlay(
+    figure: Figure,
+    result: StoredRun,
+    others: Sequence[StoredRun | str | PathLike[str]],
+    measured: Measured | None,
+    column: str,
+    labels: Sequence[str] | None,
+) -> None:
+    """A curve for each run, over a dot for each measured point."""
+    runs = [result, *map(_opened, others)]
+    names = _names(runs) if labels is None else [labels] if isinstance(labels, str) else list(map(str, labels))
+    if len(names) != len(runs):
+        raise InputError(f"labels has {len(names)} names for {len(runs)} runs; give one for each, this run's first")
+    if column not in result.timeseries:
+        column = choices.named(column, result.timeseries, f"column of {result.folder}")
+    (axes,) = style.panels(figure, 1, 1, (7.0, 4.2))
+    for number, run in enumerate(runs):
+        if column not in run.timeseries:
+            raise InputError(f"{run.folder}: its time series has no column {column!r}")
+        series = broken(run.timeseries, run.timeseries[_TIME])
+        axes.plot(series[_TIME], series[column], _DASHES[number % len(_DASHES)])
+    if measured is not None:
+        axes.plot(*_points(measured, column), ".", color="0.25", markersize=4, zorder=1.5)
+        names.append("Measured")
+    style.finish_curves(axes, _TIME, column, [np.asarray(line.get_ydata()) for line in axes.lines])
+    for text, name in zip(axes.legend(axes.lines, ["run"] * len(names)).texts, names, strict=True):
+        text.set(text=name, parse_math=False)  # as typed, even with a dollar sign or a leading underscore
+
+
+def _opened(run: object) -> StoredRun:
+    if isinstance(run, StoredRun):
+        return run
+    if isinstance(run, str | PathLike):
+        return StoredRun(run)
+    raise InputError(f"each run must be a Result or a results folder, not a {type(run).__name__}; for a list, use *")
+
+
+def _names(runs: list[StoredRun]) -> list[str]:
+    """As much of the end of each folder's path as tells them apart."""
+    paths = [run.folder.parts for run in runs]
+    count = next(n for n in range(1, max(map(len, paths)) + 1) if len({p[-n:] for p in paths}) == len(set(paths)))
+    return [str(Path(*path[-count:])) for path in paths]
+
+
+def _points(measured: Measured, column: str) -> tuple[Array, Array]:
+    is_file = isinstance(measured, str | PathLike)
+    source = str(measured) if is_file else "measured"
+    table = read_measured(Path(measured)) if isinstance(measured, str | PathLike) else measured
+    if not hasattr(table, "keys"):
+        raise InputError("measured must be a file, or a mapping of column names to arrays")
+    for name in (_TIME, column):
+        if name not in table:
+            raise InputError(f"{source}: it has no column {name!r}, only {', '.join(map(repr, table)) or 'nothing'}")
+    try:
+        times, values = (np.asarray(table[name], dtype=float) for name in (_TIME, column))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{source}: its columns must be numbers ({error})") from None
+    if times.ndim != 1 or times.shape != values.shape:
+        raise InputError(f"{source}: {_TIME!r} and {column!r} must be lists of the same length")
+    return times, values

@@ -1,0 +1,139 @@
+"""The fields of a results folder, read back as tables of levels by planar nodes, whichever ranks wrote them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from xml.etree import ElementTree
+
+import numpy as np
+
+from pouchfem.arrays import Array, Indices
+from pouchfem.errors import InputError
+from pouchfem.geometry.layers import ROLES, Role
+from pouchfem.physics.outputs import TEMPERATURE
+from pouchfem.results import folder as files
+from pouchfem.results.pieces import Piece, read_index
+from pouchfem.results.stored import StoredRun
+from pouchfem.results.vtk import fittings_name, frame_name
+
+
+@dataclass(frozen=True)
+class Slab:
+    """Where a layer lies in x."""
+
+    role: Role
+    pair: int
+    start: float
+    end: float
+
+    @property
+    def name(self) -> str:
+        """Its role in words."""
+        return self.role.name.replace("_", " ")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a frame's points make a table. Each layer has its own levels, so an interface has two."""
+
+    x: Array
+    """Of each level."""
+    levels: list[Indices]
+    """Of each slab."""
+    points: Indices
+    """As (levels, planar nodes); -1 where the layer is absent."""
+
+
+class Frames:
+    """The `times` at which a run wrote its fields, and the `slabs` of its mesh."""
+
+    def __init__(self, result: StoredRun) -> None:
+        result._check_current()
+        self.plane, self._folder, path = result._plane, result.folder / files.FRAMES, result.folder / files.COLLECTION
+        if not path.exists():
+            raise InputError(f"the run has no fields (no {files.COLLECTION}); run it with output.fields = true")
+        try:
+            self.times = np.array([float(e.attrib["timestep"]) for e in ElementTree.parse(path).iter("DataSet")])
+        except (OSError, ElementTree.ParseError, KeyError, ValueError) as error:
+            raise InputError(f"{path}: it is damaged ({error})") from None
+        self.sensor_names = [sensor["name"] for sensor in result.summary["case"].get("sensor", [])]
+        self.slabs = [
+            Slab(ROLES[layer["kind"]], layer["pair"], layer["start"], layer["start"] + layer["thickness"])
+            for layer in result.summary["layers"]
+        ]
+        self._layouts: dict[tuple[int, ...], Layout] = {}
+
+    def labels(self, number: int) -> list[str]:
+        """The fields of a frame."""
+        return read_index(self._folder / frame_name(number))[0]
+
+    @cached_property
+    def layout(self) -> Layout:
+        """That of the first frame. Its levels are those of all."""
+        return self._layout(self._pieces(0))
+
+    def read(self, number: int, label: str) -> Array:
+        """A field as (levels, planar nodes), in single precision; NaN where it has no meaning."""
+        pieces = self._pieces(number)
+        values = np.concatenate([*(piece.read(label) for piece in pieces), np.full(1, np.nan, dtype=np.float32)])
+        return values[self._layout(pieces).points]
+
+    def fittings(self, number: int) -> tuple[Array, Array, Array]:
+        """The corners of the leads' cells as (cells, 8, 3), their temperatures, and the sensors' places."""
+        path = self._folder / fittings_name(number)
+        if not path.exists():
+            return np.empty((0, 8, 3)), np.empty((0, 8)), np.empty((0, 3))
+        piece = Piece(path)
+        points, corners = piece.read("Points").reshape(-1, 3), piece.points - len(self.sensor_names)
+        temperatures = piece.read(TEMPERATURE.label)[:corners].reshape(-1, 8)
+        return points[:corners].reshape(-1, 8, 3), temperatures, points[corners:]
+
+    def _pieces(self, number: int) -> list[Piece]:
+        return [Piece(path) for path in read_index(self._folder / frame_name(number))[1]]
+
+    def _layout(self, pieces: list[Piece]) -> Layout:
+        """Frames share it, unless the run was resumed on other ranks."""
+        key = tuple(piece.points for piece in pieces)
+        if key not in self._layouts:
+            try:
+                self._layouts[key] = self._lay_out(pieces)
+            except (ValueError, IndexError):
+                raise InputError(f"{self._folder}: a frame is damaged, or its mesh is not the run's") from None
+        return self._layouts[key]
+
+    def _lay_out(self, pieces: list[Piece]) -> Layout:
+        places = np.concatenate([piece.read("Points") for piece in pieces]).reshape(-1, 3)
+        slab_of_point, first = np.full(len(places), -1), 0
+        for piece in pieces:
+            cells = first + piece.read("connectivity").reshape(piece.cells, 3 * self.plane.cells.shape[1])
+            middles = places[cells[:, -1], 0]
+            slab_of_point[cells] = np.searchsorted([slab.end for slab in self.slabs], middles)[:, None]
+            first += piece.points
+        xs: list[float] = []
+        levels, tables = [], []
+        for number, slab in enumerate(self.slabs):
+            points = np.flatnonzero(slab_of_point == number)
+            x, level = np.unique(places[points, 0], return_inverse=True)
+            table = np.full((len(x), len(self.plane.nodes)), -1)
+            table[level, self._nodes_at(slab.role, places[points, 1:])] = points
+            tables.append(table)
+            levels.append(len(xs) + np.arange(len(x)))
+            xs += x.tolist()
+        return Layout(np.array(xs), levels, np.concatenate(tables))
+
+    def _nodes_at(self, role: Role, places: Array) -> Indices:
+        """Only among a role's own nodes, since those of overlapping regions may coincide."""
+        nodes = np.unique(self.plane.cells[self.plane.within(role.regions)])
+        known, wanted = (yz[:, 0] + 1j * yz[:, 1] for yz in (self.plane.nodes[nodes], places))
+        order = np.argsort(known)
+        found = order[np.searchsorted(known[order], wanted)]
+        if not len(found) or not np.array_equal(known[found], wanted):
+            raise ValueError("the points are not the plane's")
+        return nodes[found]
+
+
+def field_names(result: StoredRun) -> list[str]:
+    """The fields that a run has written; none if its first frame cannot be read."""
+    try:
+        return read_index(result.folder / files.FRAMES / frame_name(0))[0]
+    except InputError:
+        return []
