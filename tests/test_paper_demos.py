@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 import pouchfem
@@ -56,7 +57,10 @@ def test_table(demo, comsol):
 def test_sweep(demo, tmp_path):
     _, ratios = demo("paper_sweep")
     assert all(1 / 3 < float(row["i"]) < 3 for row in ratios[1:])
-    assert imread(tmp_path / "figure_6.png").std() > 0
+    rows = np.array_split(imread(tmp_path / "figure_6.png")[..., :3], 2)
+    *panels, _ = (panel for row in rows for panel in np.array_split(row, 4, axis=1))
+    for colour in ("tab:orange", "tab:blue"):
+        assert all((np.abs(panel - to_rgb(colour)).max(axis=2) < 0.02).any() for panel in panels)
 
 
 def test_convergence_in_one_dimension(demo):
