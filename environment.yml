@@ -16,7 +16,6 @@ dependencies:
   - matplotlib-base>=3.8
   - numpy>=2
   - pillow>=10
-  - pyvista>=0.44
   - pyyaml>=6
   - scipy>=1.13
   - tqdm>=4.66

@@ -5,7 +5,7 @@ ENV POUCHFEM_CACHE=/var/cache/pouchfem LANG=C.UTF-8
 RUN --mount=type=bind,target=/source /source/docker/install
 
 USER 1000:1000
-# So that any --user has a home for Matplotlib's and Mesa's caches.
+# So that any --user has a home for Matplotlib's cache.
 ENV HOME=/tmp
 ENV PATH=/usr/local/lib/pouchfem/bin:$PATH
 WORKDIR /data

@@ -1,4 +1,4 @@
-"""The system libraries that Gmsh's and VTK's wheels need but do not bring, and the packages that hold them.
+"""The system libraries that Gmsh's wheel needs but does not bring, and the packages that hold them.
 
 Set-up reads this before anything is installed, so it imports only the standard library.
 """
@@ -22,11 +22,6 @@ MESHING: Libraries = {
     "libXrender.so.1": ("libxrender1", "libXrender"),
     "libfontconfig.so.1": ("libfontconfig1", "fontconfig"),
     "libgomp.so.1": ("libgomp1", "libgomp"),
-}
-
-RENDERING: Libraries = {
-    "libEGL.so.1": ("libegl1", "libglvnd-egl"),
-    "libEGL_mesa.so.0": ("libegl-mesa0 libgl1-mesa-dri", "mesa-libEGL mesa-dri-drivers"),
 }
 
 

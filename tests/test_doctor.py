@@ -13,7 +13,7 @@ from pouchfem import libraries
 from pouchfem.cli import doctor
 
 ROOT = Path(__file__).parents[1]
-CHECKS = ["compiler", "gmsh", "dolfinx", "mpi", "rendering"]
+CHECKS = ["compiler", "gmsh", "dolfinx", "mpi"]
 
 
 def script(path, body):
@@ -41,12 +41,12 @@ def test_this_machine_passes_every_check():
 
 
 def test_each_fault_gets_its_remedy_and_the_other_checks_still_run(tmp_path, without_glu):
-    (tmp_path / "pyvista.py").write_text("import os, signal; os.kill(os.getpid(), signal.SIGKILL)")
+    (tmp_path / "dolfinx.py").write_text("import os, signal; os.kill(os.getpid(), signal.SIGKILL)")
     broken = {"CC": tmp_path / "no-cc", "PYTHONPATH": tmp_path} | without_glu
     done = command(sys.executable, "-m", "pouchfem", "doctor", **broken)
     assert done.returncode == 1
-    assert re.findall(r"^FAILED +(\w+)", done.stdout, re.MULTILINE) == ["compiler", "gmsh", "rendering"]
-    for advice in ("apt-get install gcc", "`apt-get install libglu1-mesa`", "crashed", "apt-get install libegl1"):
+    assert re.findall(r"^FAILED +(\w+)", done.stdout, re.MULTILINE) == ["compiler", "gmsh", "dolfinx"]
+    for advice in ("apt-get install gcc", "`apt-get install libglu1-mesa`", "crashed", "dolfinx-solver-real"):
         assert advice in done.stdout
     assert "Traceback" not in done.stdout + done.stderr
 

@@ -137,7 +137,7 @@ class Choice(Kind):
 
     def read(self, value: Any, key: str, report: Report) -> str:
         for word in self.words:
-            if isinstance(value, str) and value.strip().lower().replace("_", "-") == word.replace("_", "-"):
+            if isinstance(value, str) and value.strip().lower().replace("_", "-") == word.lower().replace("_", "-"):
                 return word
         close = nearest(value, self.words) if isinstance(value, str) else None
         advice = f"; did you mean '{close}'?" if close else ""

@@ -111,5 +111,5 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--time", type=float, metavar="SECONDS", help=text)
     sub.add_argument("--field", metavar="NAME", help="of the 3D views and the animation (default: temperature)")
 
-    command("doctor", "check the compiler, the libraries, MPI and rendering")
+    command("doctor", "check the compiler, the libraries and MPI")
     return top

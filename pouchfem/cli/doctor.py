@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pouchfem.cli.ranks import is_root
-from pouchfem.libraries import MESHING, RENDERING, how_to_install, missing
+from pouchfem.libraries import MESHING, how_to_install, missing
 
 TIME_LIMIT = 120
 _OF_A_RANK = ("PMI_", "PMIX_", "HYDI_", "OMPI_COMM_WORLD_")
@@ -23,7 +23,7 @@ def main(_options: Namespace) -> int:
     if not is_root():
         return 0
     print(f"Python {sys.version.split()[0]} at {sys.executable}", flush=True)
-    checks = ("compiler", "gmsh", "dolfinx", "mpi", "rendering")
+    checks = ("compiler", "gmsh", "dolfinx", "mpi")
     failed = [name for name in checks if not check(name)]
     print(f"Failed: {', '.join(failed)}." if failed else "All is well.")
     return int(bool(failed))
@@ -94,10 +94,7 @@ def _remedy(name: str) -> str:
                 "install `dolfinx-solver-real` in an environment without another petsc4py, "
                 "or load a supported DOLFINx whose PETSc has real scalars and MUMPS"
             )
-        case "mpi":
-            return (
-                "use the mpiexec of the MPI that mpi4py loads (`pip install -I mpich` restores the wheel's); "
-                "this machine's name must resolve. Runs on one rank do without it"
-            )
-    advice = how_to_install(missing(RENDERING) or RENDERING)
-    return f"{advice}, and `pip install pyvista`. Only 3D pictures need this"
+    return (
+        "use the mpiexec of the MPI that mpi4py loads (`pip install -I mpich` restores the wheel's); "
+        "this machine's name must resolve. Runs on one rank do without it"
+    )

@@ -67,20 +67,8 @@ def mpi() -> str:
     return f"two ranks see each other, with {library}"
 
 
-def rendering() -> str:
-    """Draw a cube with no window."""
-    import pyvista
-
-    plotter = pyvista.Plotter(off_screen=True, window_size=[64, 64])
-    plotter.add_mesh(pyvista.Cube(), color="black")
-    picture = plotter.screenshot(return_img=True)
-    if picture is None or picture.min() == picture.max():
-        raise RuntimeError("the picture is blank")
-    return f"PyVista {pyvista.__version__} draws off screen"
-
-
 if __name__ == "__main__":
-    probe = {probe.__name__: probe for probe in (compiler, gmsh, dolfinx, mpi, rendering)}[sys.argv[1]]
+    probe = {probe.__name__: probe for probe in (compiler, gmsh, dolfinx, mpi)}[sys.argv[1]]
     try:
         verdict, status = probe(), 0
     except Exception as error:

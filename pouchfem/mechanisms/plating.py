@@ -94,7 +94,7 @@ class Plating(AgeingMechanism):
         law, first = self.options.plating, self.initial_plated_lithium
         plated = first if law == "irreversible" else KILOMOLE * point.state(PLATED, first / KILOMOLE)
         dead = 0 if law == "reversible" else KILOMOLE * point.state(DEAD)
-        current = point.total(sums.MATERIAL_AREA) * self._density(point, plated)
+        current = point.total(sums.MATERIAL_AREA) * self._density(point, maximum(plated, 0))
 
         dying = -current / FARADAY if law == "irreversible" else 0
         if self.dead_lithium_rate is not None:
@@ -116,6 +116,7 @@ class Plating(AgeingMechanism):
             point.report(MAPS[variable], amount)
 
     def _density(self, point: Point, plated: Value) -> Value:
+        """`plated` must not be negative: the current would then fall as the potential rises, and have false roots."""
         at, alpha = point.conditions, self.plating_transfer_coefficient
         scaled = (point.potential_difference - point.total(sums.FILM_DROP)) / at.thermal_voltage
         anodic, cathodic = exp((1 - alpha) * scaled), exp(-alpha * scaled)

@@ -98,5 +98,14 @@ def _simulated(case: Case, values: Mapping[str, float], experiment: Experiment) 
             series = read_timeseries(Path(scratch)) if Path(scratch, files.TIMESERIES).exists() else {}
     if not len(series.get(TIME, ())):
         return Prediction({}, 0.0, failure or "it wrote no rows")
-    columns = {name: np.interp(experiment.times, series[TIME], series[name]) for name in experiment.measured}
+    columns = {
+        name: _beside(experiment.times, measured, series[TIME], series[name])
+        for name, measured in experiment.measured.items()
+    }
     return Prediction(columns, float(series[TIME][-1]), failure)
+
+
+def _beside(times: Array, measured: Array, own_times: Array, own: Array) -> Array:
+    """A measurement at the moment of a jump may be from before it or after it, and so takes the nearer."""
+    before, after = (np.interp(times + moment, own_times, own) for moment in (-1e-6, 1e-6))
+    return np.where(np.abs(before - measured) < np.abs(after - measured), before, after)

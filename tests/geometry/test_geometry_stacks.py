@@ -19,7 +19,7 @@ from geometry_helpers import (
     steps,
 )
 
-MODELS = ["full", "potential-pair"]
+MODELS = ["full", "potential-pair", "zones"]
 LOOSE = {"solver.tolerance": 1e-2}
 """Enough for a steady state."""
 DISCHARGE = steps("Discharge at 3C for 1 minute") | both_tabs(length=0.02)

@@ -6,7 +6,7 @@ from run_helpers import ONE_C, rows, solve
 
 import pouchfem
 
-MODELS = ["full", "potential-pair", "dfncc-thermal", "dfncc", "dfn"]
+MODELS = ["full", "potential-pair", "dfncc-thermal", "dfncc", "dfn", "zones"]
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -13,6 +13,8 @@ import pouchfem
 
 STEPS = ["Discharge at 3C for 30 s", "Hold at 3.7 V for 5 s"]
 CELL = {"geometry.dimension": 3, "model": "full"}
+AGEING = {"parameters": "okane2022", "ageing.sei": "reaction limited", "ageing.plating": "partially reversible"}
+AGEING |= {"ageing.material_loss": "stress-driven", "ageing.cracking": "both"}
 PLANAR = ["positive_collector_potential", "through_cell_current_density", "temperature", "anode_potential"]
 
 
@@ -22,10 +24,12 @@ PLANAR = ["positive_collector_potential", "through_cell_current_density", "tempe
         (CELL, 3),
         (CELL | {"model": "potential-pair", "positive_tab.condition": "equipotential", "solver.sheets": "gamg"}, 2),
         (CELL | {"model": "dfncc-thermal"}, 2),
+        (CELL | {"model": "zones"}, 2),
+        (AGEING | {"model": "full"}, 2),
         ({"model": "full", "solver.newton": "exact", "thermal": "isothermal"}, 2),
         ({"model": "full", "solver.newton": "gmres", "mesh.size": 0.07}, 3),
     ],
-    ids=["full", "pair-gamg", "one-column", "exact", "more-ranks-than-cells"],
+    ids=["full", "pair-gamg", "one-column", "zones", "ageing", "exact", "more-ranks-than-cells"],
 )
 def test_ranks_agree(tmp_path, settings, ranks):
     one = solve(tmp_path / "one", STEPS, settings | {"solver.sheets": "direct"})
@@ -37,6 +41,16 @@ def test_ranks_agree(tmp_path, settings, ranks):
     for name in PLANAR:
         np.testing.assert_allclose(many.sample(name, y, z), one.sample(name, y, z), rtol=1e-4)
     assert abs(many.summary["solver"]["residuals"] - one.summary["solver"]["residuals"]) <= 3
+
+
+def test_ranks_that_share_no_memory_agree(tmp_path):
+    """They talk through the network's layer, as they would between hosts."""
+    apart = os.environ | {"MPIR_CVAR_NOLOCAL": "1", "UCX_TLS": "self,tcp", "UCX_NET_DEVICES": "lo"}
+    apart |= {"FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo"}
+    script = "from pouchfem.runtime import MPI; print(MPI.COMM_WORLD.Split_type(MPI.COMM_TYPE_SHARED).size)"
+    assert execute([BIN / "mpiexec", "-n", "2", sys.executable, "-c", script], env=apart).stdout.count("1") == 2
+    execute(command(tmp_path / "many", STEPS, CELL, ranks=2), env=apart)
+    assert_same(pouchfem.load(tmp_path / "many"), solve(tmp_path / "one", STEPS, CELL), volts=1e-6)
 
 
 def test_a_callable_that_fails_on_one_rank_ends_the_job(tmp_path):

@@ -1,6 +1,6 @@
 """The foils' resistances, Joule heat, symmetry and tab conditions."""
 
-from verification_cases import FOIL, HEIGHT, MODELS, SIGMA, WIDTH, model_of, small  # isort: skip
+from verification_cases import FOIL, HEIGHT, WITH_FOILS, SIGMA, WIDTH, model_of, small  # isort: skip
 
 import numpy as np
 import pytest
@@ -46,7 +46,7 @@ def test_one_pair_stands_for_all_the_foils_in_parallel(pairs, foils):
     assert resistances(small(stack__pairs=pairs)) * foils == pytest.approx(resistances(small()), rel=1e-10)
 
 
-@pytest.mark.parametrize("model", MODELS[:4])
+@pytest.mark.parametrize("model", WITH_FOILS)
 def test_foils_lower_the_voltage_by_their_resistance(model):
     """These foils conduct so well that the current crosses the electrodes uniformly."""
     case = small(negative_collector__conductivity=2e9, positive_collector__conductivity=1e9)
@@ -80,7 +80,7 @@ def test_heating_coefficients_are_resistance_over_volume(condition):
 
 
 @pytest.mark.parametrize("condition", ["uniform-current", "equipotential"])
-@pytest.mark.parametrize("name", MODELS[:4])
+@pytest.mark.parametrize("name", WITH_FOILS)
 def test_joule_heat_is_the_power_lost_in_the_foils(show, name, condition):
     """The loss is each current that enters a foil, times the potential that it falls through on its way to the tab."""
     model, reading, points, fields = loaded(small(dimension=3, model=name, positive_tab__condition=condition))

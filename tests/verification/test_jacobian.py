@@ -1,6 +1,6 @@
 """The exact Jacobian against differences of the residual, and the three Newton methods against each other."""
 
-from verification_cases import MODELS, small  # isort: skip
+from verification_cases import MODELS, WITH_PLANAR_HEAT, small  # isort: skip
 
 import numpy as np
 import pytest
@@ -15,7 +15,8 @@ FEW_COLUMNS = {"resolution": "coarse", "electrode_cells": 1, "radial_nodes": 4, 
 
 
 @pytest.mark.parametrize(
-    ("name", "control"), [*(("full", control) for control in CONTROLS), *zip(MODELS[1:], CONTROLS, strict=True)]
+    ("name", "control"),
+    [*(("full", control) for control in CONTROLS), *zip(MODELS[1:], [*CONTROLS, "power"], strict=True)],
 )
 def test_jacobian_with_varying_diffusivity(show, name, control):
     found = mismatch(poor_foils(model=name).replace(VARYING), control)
@@ -23,7 +24,7 @@ def test_jacobian_with_varying_diffusivity(show, name, control):
     assert found < 1e-4
 
 
-@pytest.mark.parametrize("name", MODELS[:3])
+@pytest.mark.parametrize("name", WITH_PLANAR_HEAT)
 @pytest.mark.parametrize(
     "changes",
     [
@@ -42,7 +43,7 @@ def test_jacobian_of_other_cells(show, name, changes):
     assert found < 1e-4
 
 
-@pytest.mark.parametrize("name", MODELS[:3])
+@pytest.mark.parametrize("name", WITH_PLANAR_HEAT)
 def test_jacobian_in_three_dimensions(show, name):
     found = mismatch(small(dimension=3, model=name, mesh=FEW_COLUMNS).replace(VARYING))
     show("mismatch", largest=found)
@@ -55,6 +56,12 @@ def test_sheets_and_columns_invert_a_reduced_models_jacobian(show, name, changes
     found = error_of_the_factors(poor_foils(model=name).replace(changes))
     show("error", largest=found)
     assert found < 1e-6
+
+
+def test_a_hold_takes_no_more_steps_with_gmres_than_with_exact_factors(solve):
+    case = small("Charge at 1C until 4.0 V", "Hold at 4.0 V until C/50", initial__soc=0.7)
+    exact, gmres = (solve(case.replace({"solver.newton": each})).summary["solver"] for each in ("exact", "gmres"))
+    assert gmres["steps"] < 1.2 * exact["steps"]
 
 
 @pytest.mark.parametrize(

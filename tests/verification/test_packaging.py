@@ -1,6 +1,6 @@
 """Covers, welds, leads and changing cooling, against closed forms and independent solves."""
 
-from verification_cases import HEIGHT, MODELS, WIDTH, small  # isort: skip
+from verification_cases import HEIGHT, MODELS, WITH_PLANAR_HEAT, WIDTH, small  # isort: skip
 
 import numpy as np
 import pytest
@@ -61,7 +61,9 @@ def test_a_cooled_lead_is_a_fin_that_heats_itself(solve, show, model):
     assert last(result, "Tab heat [W]") == pytest.approx(current**2 * length / (2e6 * section), rel=1e-6)
 
 
-@pytest.mark.parametrize(("axis", "model"), [("x", "full"), *((axis, model) for axis in "yz" for model in MODELS[:3])])
+@pytest.mark.parametrize(
+    ("axis", "model"), [("x", "full"), *((axis, model) for axis in "yz" for model in WITH_PLANAR_HEAT)]
+)
 def test_conduction_along_each_axis(solve, show, axis, model):
     """Two opposite surfaces are cooled, and the slowest mode decays as that axis's conductivity says."""
     along = {"x": 0.002, "y": 0.005, "z": 0.01} if axis == "x" else {"x": 1, "y": 30, "z": 70}

@@ -15,7 +15,9 @@ from pouchfem.models.model import Model
 from pouchfem.models.properties import equations_of
 from pouchfem.models.scope import as_modelled
 
-MODELS = ["full", "potential-pair", "dfncc-thermal", "dfncc", "dfn"]
+MODELS = ["full", "potential-pair", "dfncc-thermal", "dfncc", "dfn", "zones"]
+WITH_PLANAR_HEAT = ["full", "potential-pair", "dfncc-thermal", "zones"]
+WITH_FOILS = [*WITH_PLANAR_HEAT, "dfncc"]
 WIDTH, HEIGHT, FOIL, SIGMA = 0.207, 0.137, 25e-6, (5.96e7, 3.55e7)
 """The paper's cell."""
 
