@@ -29,19 +29,22 @@ def paper_cell() -> Any:
     return values
 
 
-def volumes(count: int, **plane: int) -> dict[str, int]:
-    """So many finite volumes in each electrode and particle, and a quarter of that in the separator.
+def simulation_of(model: Any, values: Any, count: str, plane: dict[str, int] | None = None, **more: Any) -> Any:
+    """With a `count` of "default", as it comes. Otherwise with so many volumes in each electrode, and at its best.
 
-    From 26.12 PyBaMM's particles are polynomials, and it is left its own default of 6 points, which is much faster.
+    That is with its second-order ionic flux, and with only the voltage stored.
     """
-    radial = 6 if hasattr(pybamm, "SymmetricPolynomialGalerkin") else count
-    return {"x_n": count, "x_p": count, "r_n": radial, "r_p": radial} | {"x_s": max(count // 4, 2)} | plane
+    if count == "default":
+        return pybamm.Simulation(model, parameter_values=values, **more)
+    points = model.default_var_pts | {"x_n": int(count), "x_p": int(count), "x_s": max(int(count) // 4, 2)}
+    methods = model.default_spatial_methods | {"macroscale": pybamm.FiniteVolume({"harmonic flux coefficients": True})}
+    more.setdefault("solver", pybamm.IDAKLUSolver(rtol=1e-6, atol=1e-6, output_variables=[VOLTAGE]))
+    points |= plane or {}
+    return pybamm.Simulation(model, parameter_values=values, var_pts=points, spatial_methods=methods, **more)
 
 
-def discharge(model: Any, points: dict[str, int], values: Any = None) -> Any:
+def discharge(simulation: Any) -> Any:
     """To 3.2 V, with output every 10 s."""
-    solver = pybamm.IDAKLUSolver(rtol=1e-6, atol=1e-6, output_variables=[VOLTAGE])
-    simulation = pybamm.Simulation(model, parameter_values=values or paper_cell(), var_pts=points, solver=solver)
     return simulation.solve([0, 1200], t_interp=np.arange(0, 1201, 10.0))
 
 
@@ -51,9 +54,9 @@ def pair(dimensionality: int) -> Any:
     return pybamm.lithium_ion.DFN(options | {"heat of mixing": "false"})
 
 
-def pouch() -> Any:
+def pouch(count: str, nodes: str = "10") -> Any:
     """The paper's cell in 2+1D."""
-    return discharge(pair(2), volumes(16, y=12, z=12))
+    return discharge(simulation_of(pair(2), paper_cell(), count, {"y": int(nodes), "z": int(nodes)}))
 
 
 def slice_(count: str) -> Any:
@@ -61,22 +64,22 @@ def slice_(count: str) -> Any:
     values = paper_cell()
     for tab in ("Negative", "Positive"):
         values.update({f"{tab} tab width [m]": 0.207, f"{tab} tab centre y-coordinate [m]": 0.1035})
-    return discharge(pair(1), volumes(int(count), z=int(count)), values)
+    return discharge(simulation_of(pair(1), values, count, {"z": int(count) if count.isdigit() else 0}))
 
 
 def column(count: str) -> Any:
     """The isothermal 1D model."""
-    return discharge(pybamm.lithium_ion.DFN(), volumes(int(count)))
+    return discharge(simulation_of(pybamm.lithium_ion.DFN(), paper_cell(), count))
 
 
 def unstructured() -> Any:
     """The isothermal 3D model without foils, on its default mesh."""
     model = pybamm.lithium_ion.BasicDFNUnstructured({"dimensionality": 2})
-    return discharge(model, model.default_var_pts)
+    return discharge(simulation_of(model, paper_cell(), "default"))
 
 
-def cycle(parameters: str, measured: str) -> Any:
-    """The default 1D model and solver on a measured current, with output at each sample."""
+def cycle(parameters: str, measured: str, count: str) -> Any:
+    """The 1D model on a measured current, with output at each sample."""
     times, current, _ = np.loadtxt(measured, delimiter=",", skiprows=1).T
     cell = json.loads(Path(parameters).read_text())["Parameterisation"]
     values = pybamm.ParameterValues.create_from_bpx(parameters)
@@ -88,18 +91,32 @@ def cycle(parameters: str, measured: str) -> Any:
         {"Current function [A]": pybamm.Interpolant(times, -current, pybamm.t), "Upper voltage cut-off [V]": 4.4}
     )
     solver = pybamm.IDAKLUSolver(output_variables=[VOLTAGE])
-    return pybamm.Simulation(pybamm.lithium_ion.DFN(), parameter_values=values, solver=solver).solve(
-        [0, times[-1]], t_interp=times
-    )
+    simulation = simulation_of(pybamm.lithium_ion.DFN(), values, count, solver=solver)
+    return simulation.solve([0, times[-1]], t_interp=times)
+
+
+def life(count: str, cycles: str, *steps: str) -> dict[str, Any]:
+    """OKane2022 as life.toml has it. Only the first and the last cycle are kept."""
+    values = pybamm.ParameterValues("OKane2022")
+    values["Negative electrode OCP [V]"] = pybamm.ParameterValues("Chen2020")["Negative electrode OCP [V]"]
+    values.update({"SEI solvent diffusivity [m2.s-1]": 1.5e-20, "Dead lithium decay rate [s-1]": 4.5e-4})
+    options = {"SEI": "solvent-diffusion limited", "lithium plating": "partially reversible"}
+    model = pybamm.lithium_ion.DFN(options | {"SEI porosity change": "true", "lithium plating porosity change": "true"})
+    experiment = pybamm.Experiment([steps] * int(cycles), period="600 seconds")
+    simulation = simulation_of(model, values, count, experiment=experiment, solver=model.default_solver)
+    solution = simulation.solve(save_at_cycles=[int(cycles)], calc_esoh=False)
+    lost = solution.summary_variables["Loss of lithium inventory [%]"]
+    return {"time": [], "voltage": [], "integration": np.nan, "lli": float(lost[-1]), "cycles": len(lost)}
+
+
+def report_of(solution: Any) -> dict[str, Any]:
+    """What the benchmarks read."""
+    voltage = solution[VOLTAGE].entries.ravel().tolist()
+    return {"time": solution.t.tolist(), "voltage": voltage, "integration": float(solution.integration_time.value)}
 
 
 if __name__ == "__main__":
+    name, output, *arguments = sys.argv[1:]
     runs = {"pouch": pouch, "slice": slice_, "column": column, "unstructured": unstructured, "cycle": cycle}
-    solution = runs[sys.argv[1]](*sys.argv[3:])
-    report = {
-        "time": solution.t.tolist(),
-        "voltage": solution[VOLTAGE].entries.ravel().tolist(),
-        "integration": float(solution.integration_time.value),
-        "version": pybamm.__version__,
-    }
-    Path(sys.argv[2]).write_text(json.dumps(report))
+    report = life(*arguments) if name == "life" else report_of(runs[name](*arguments))
+    Path(output).write_text(json.dumps(report | {"version": pybamm.__version__}))

@@ -15,9 +15,9 @@ import pouchfem
 TESTS = {"1C": "NMC_25degC_1C.csv", "2C": "NMC_25degC_2C.csv", "Drive cycle": "NMC_25degC_DriveCycle.csv"}
 
 
-def simulate(parameters: Path, measured: Path, folder: Path, seconds: float | None) -> dict[str, np.ndarray]:
-    """The time series of the 1D model at constant temperature, under a file's current."""
-    case = pouchfem.Case(
+def case_of(parameters: Path, measured: Path, seconds: float | None = None) -> pouchfem.Case:
+    """The 1D model at constant temperature, under a file's current."""
+    return pouchfem.Case(
         model="dfn",
         thermal="isothermal",
         parameters=str(parameters),
@@ -29,7 +29,13 @@ def simulate(parameters: Path, measured: Path, folder: Path, seconds: float | No
         },
         output={"interval": 1.0, "fields": False},
     )
-    return pouchfem.run(case, folder, overwrite=True, progress=False).timeseries
+
+
+def errors_of(series: dict[str, np.ndarray], measured: Path) -> tuple[np.ndarray, np.ndarray]:
+    """The measured times that a run has reached, and its errors there in mV."""
+    times, _, volts = np.loadtxt(measured, delimiter=",", skiprows=1, unpack=True)
+    rows = (times >= 1) & (times <= series["Time [s]"][-1])  # the current is switched on between 0 and 1 s
+    return times[rows], 1e3 * (np.interp(times[rows], series["Time [s]"], series["Voltage [V]"]) - volts[rows])
 
 
 def main() -> None:
@@ -49,11 +55,10 @@ def main() -> None:
     print("| Test | RMS error, mV | Largest, mV | Simulated to, s | Measured to, s |\n| --- | --- | --- | --- | --- |")
     for (name, file), (curves, errors) in zip(TESTS.items(), columns, strict=True):
         measured = options.measured / file
-        ours = simulate(options.parameters, measured, options.output / measured.stem, 100 if options.small else None)
+        case = case_of(options.parameters, measured, 100 if options.small else None)
+        ours = pouchfem.run(case, options.output / measured.stem, overwrite=True, progress=False).timeseries
         times, _, volts = np.loadtxt(measured, delimiter=",", skiprows=1, unpack=True)
-        end = ours["Time [s]"][-1]
-        rows = (times >= 1) & (times <= end)  # the current is switched on between the output times 0 and 1 s
-        error = 1e3 * (np.interp(times[rows], ours["Time [s]"], ours["Voltage [V]"]) - volts[rows])
+        (reached, error), end = errors_of(ours, measured), ours["Time [s]"][-1]
         print(
             f"| {name} | {np.sqrt(np.mean(error**2)):.1f} | {np.abs(error).max():.0f} | {end:.0f} | {times[-1]:.0f} |"
         )
@@ -61,7 +66,7 @@ def main() -> None:
         curves.plot(times / 60, volts, color="black", linewidth=1, label="Measured by About:Energy")
         curves.plot(ours["Time [s]"] / 60, ours["Voltage [V]"], linewidth=1, label="pouchfem")
         curves.set_title(name)
-        errors.plot(times[rows] / 60, error, linewidth=1)
+        errors.plot(reached / 60, error, linewidth=1)
         errors.set_xlabel("Time [min]")
         errors.grid(axis="y")
     columns[0][0].set_ylabel("Voltage [V]")

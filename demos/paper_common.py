@@ -29,7 +29,7 @@ def command_line(purpose: str, name: str, comsol: bool = False) -> argparse.Name
     parser.add_argument("-o", "--output", type=Path, default=Path("out", name), help="earlier results are replaced")
     parser.add_argument("--small", action="store_true", help="a short discharge on coarse meshes, in seconds")
     if comsol:
-        parser.add_argument("--comsol", type=Path, help="a folder of the authors' runs; see docs/reduced-models.md")
+        parser.add_argument("--comsol", type=Path, help="a folder of the authors' runs; see demos/README.md")
     options = parser.parse_args()
     if comsol and options.comsol and not any(options.comsol.glob("*.npz")):
         parser.error(f"--comsol: {options.comsol} holds no .npz files")

@@ -1,5 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import csv
+import json
 import os
 import re
 import shutil
@@ -13,22 +15,59 @@ import pytest
 import pouchfem
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "meshes" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "meshes" / "README.md",
+    ROOT / "demos" / "README.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+]
 
 
 def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
-def test_the_tutorial_runs_from_top_to_bottom(tmp_path):
+def follow(name, folder):
+    """Do what a page says. Its case file takes the name under which the page saves it."""
+    page = ROOT / "docs" / f"{name}.md"
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for language, text in blocks(ROOT / "docs" / "tutorial.md"):
+    for language, text in blocks(page):
         if language == "toml":
-            (tmp_path / "mine.toml").write_text(text)
+            (folder / re.search(r" as `(\w+\.toml)`", page.read_text())[1]).write_text(text)
             continue
         words = {"sh": ["bash", "-ec", text], "python": [sys.executable, "-c", text]}[language]
-        done = subprocess.run(words, cwd=tmp_path, env=environment, capture_output=True, text=True, check=False)
+        done = subprocess.run(words, cwd=folder, env=environment, capture_output=True, text=True, check=False)
         assert done.returncode == 0, done.stderr
+
+
+def test_how_to_package_a_cell(tmp_path):
+    pytest.importorskip("pybamm", reason="PyBaMM is not installed")
+    follow("how-to-cell", tmp_path)
+    bottom, top = pouchfem.load(tmp_path / "packaged").sample("positive_face_temperature", 0.068, [0, 0.16])[-1]
+    assert top > bottom + 1 and (tmp_path / "packaged.png").exists()
+
+
+def test_how_to_compare_ways_of_cooling(tmp_path):
+    follow("how-to-cooling", tmp_path)
+    with (tmp_path / "cooling" / "sweep.csv").open() as file:
+        hottest = np.reshape([float(row["Maximum temperature [K]"]) for row in csv.DictReader(file)], (3, 2))
+    assert (np.diff(hottest, axis=0) < 0).all() and (np.diff(hottest, axis=1) < 0).all()
+
+
+def test_how_to_follow_a_life(tmp_path):
+    follow("how-to-life", tmp_path)
+    capacity = pouchfem.load(tmp_path / "life").cycles["Discharged [A.h]"]
+    assert capacity[-1] == pytest.approx(0.9 * capacity[0], rel=1e-3) and (tmp_path / "film.png").exists()
+
+
+def test_how_to_fit_a_cell(tmp_path):
+    follow("how-to-fit", tmp_path)
+    values = json.loads((tmp_path / "fit" / "fit.json").read_text())["values"]
+    assert list(values.values()) == pytest.approx([0.01, 8e-15], rel=0.01, abs=0)
+
+
+def test_the_tutorial_runs_from_top_to_bottom(tmp_path):
+    follow("tutorial", tmp_path)
     assert pouchfem.load(tmp_path / "first").timeseries["Voltage [V]"][-1] == pytest.approx(3.2)
     assert pouchfem.load(tmp_path / "mine").timeseries["Minimum anode potential [V]"].min() == pytest.approx(
         0, abs=1e-6
@@ -78,4 +117,4 @@ def test_links_lead_to_files_and_headings(page):
 
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text()
-    assert [page.name for page in PAGES[2:] if f"(docs/{page.name})" not in readme] == []
+    assert [page.name for page in PAGES[3:] if f"(docs/{page.name})" not in readme] == []

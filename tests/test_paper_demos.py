@@ -70,9 +70,20 @@ def test_convergence_in_one_dimension(demo):
 
 def test_three_dimensions(demo, tmp_path):
     measured, ratios = demo("paper_3d")
-    assert float(measured[0]["i"]) < float(measured[2]["i"]) / 30
-    assert 1 / 3 < float(ratios[2]["i"]) < 3
+    measured, ratios = ({row["Model"]: float(row["i"].strip("*")) for row in rows} for rows in (measured, ratios))
+    assert measured["potential-pair"] < measured["dfncc"] / 30
+    assert 1 / 3 < ratios["dfncc"] < 3
     assert len(draw_comparison(tmp_path / "paper")) == 7
+
+
+def test_the_error_of_zones_falls_with_their_number(demo):
+    ((one, more),) = demo("zones_error")
+    assert float(more["Current"]) < float(one["Current"]) / 3
+
+
+def test_the_record_of_check(demo):
+    _, (advice,), record = demo("check_record")
+    assert float(advice["Its worst error"]) < 1e-3 and 0.5 < float(record[-1]["Median ratio"]) < 2
 
 
 def test_dfncc_is_second_order_in_voltage_and_first_in_current(demo):

@@ -85,7 +85,11 @@ class Number(Kind, Range):
         return {"type": ["number", "string"]} | {name: end for name, end in ends.items() if end is not None}
 
     def summary(self) -> str:
-        return (self.unit or "number") if self.bounds() == "finite" else self.bounds()
+        if self.bounds() == "finite":
+            return self.unit or "number"
+        low = f"[{self.least:g}" if self.least is not None else f"({-math.inf if self.above is None else self.above:g}"
+        high = f"{self.most:g}]" if self.most is not None else f"{math.inf if self.below is None else self.below:g})"
+        return f"{low}, {high} {self.unit}".replace("inf", "∞").strip()
 
 
 @dataclass(frozen=True)
@@ -101,7 +105,10 @@ class Integer(Kind):
             number = parts[0]
         numeric = isinstance(number, int | float) and not isinstance(number, bool)
         if not numeric or not self.least <= number <= self.most or number != int(number):
-            raise Refusal(f"must be {self.summary()}, not {show(value)}")
+            allowed = (
+                self.summary() if self.most - self.least < 2 else f"a whole number from {self.least} to {self.most}"
+            )
+            raise Refusal(f"must be {allowed}, not {show(value)}")
         return int(number)
 
     def schema(self) -> Tree:
@@ -110,7 +117,7 @@ class Integer(Kind):
     def summary(self) -> str:
         if self.most - self.least < 2:
             return " or ".join(map(str, range(self.least, self.most + 1)))
-        return f"a whole number from {self.least} to {self.most}"
+        return f"{self.least}, …, {self.most}"
 
 
 @dataclass(frozen=True)
@@ -201,8 +208,8 @@ class ListOf(Kind):
 
     def summary(self) -> str:
         if self.least == self.most == 2:
-            return f"two values ({self.item.summary()})"
-        return "list of `[y, z]` (m)" if isinstance(self.item, ListOf) else f"list, each: {self.item.summary()}"
+            return f"two in {self.item.summary()}"
+        return "list of `[y, z]` (m)" if isinstance(self.item, ListOf) else f"list: {self.item.summary()}"
 
 
 @dataclass(frozen=True)

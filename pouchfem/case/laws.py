@@ -197,7 +197,7 @@ class LawKind(Kind):
         return {"anyOf": [self.value.schema(), table]}
 
     def summary(self) -> str:
-        return f"law of {', '.join(self.variables)}: {self.value.summary()}"
+        return f"law({', '.join(self.variables)}): {self.value.summary()}"
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,10 @@
 """The JSON Schema and the manual's case reference, both made from the table of keys."""
 
+import csv
+import io
+import itertools
 import json
+import textwrap
 
 from pouchfem.case import limits
 from pouchfem.case.formats.expression import FUNCTIONS
@@ -24,16 +28,17 @@ example. x runs through the cell, y across its width and z up its height.
 - **In Python**, `pouchfem.Case(**tables)` takes the same keys, `Case.from_file(path, overrides)` reads a file, and
   `case.replace(overrides)` makes a changed copy. There, `None` removes a key.
 - **Editors** can complete and check a case with the JSON Schema in `pouchfem/case/case.schema.json`.
+- **BPX and PyBaMM** have [other names](names.csv) for the parameters.
 
 ## Values
 
-A number is in the unit that its key lists. A string may state another, as in `"25 um"` or `"25 degC"`; `W/m2/K`,
+A number is in the unit that its key lists, and within its interval: (0, 1] is above 0 and at most 1.
+A string may state another, as in `"25 um"` or `"25 degC"`; `W/m2/K`,
 `W/(m^2 K)` and `W.m-2.K-1` are the same. A bare number that is plainly in the wrong unit, such as a thickness of 25,
 is refused: if you do mean it, write its unit.
 
-| Unit | Also read |
-| --- | --- |
-{units}
+Each unit, with those that are also read:
+{units}.
 
 A **law** is a number or an expression in its variables, with `+ - * / **` (or `^`), `pi` and the functions
 {functions}. It is translated, never run as code.
@@ -64,30 +69,30 @@ def json_schema() -> Tree:
 def reference_markdown() -> str:
     """The manual's page on every key."""
     units = [
-        f"| {base or 'a fraction'} | {', '.join(others)} |"
+        f"{base or 'a fraction'} ({', '.join(others)})"
         for base, known in UNITS.items()
         if (others := [unit for unit in known if unit != base]) and base not in ("m2", "m3", "1/m")
     ]
     functions = ", ".join(f"`{name}`" for name in FUNCTIONS)
-    parts = [_INTRODUCTION.format(units="\n".join(units), functions=functions), *_sections("Top level", "", CASE, CASE)]
-    parts += _sections("`{follow, ...}`", "", FOLLOWED, FOLLOWED)
-    parts.append(_names_elsewhere())
+    parts = [_INTRODUCTION.format(units=textwrap.fill("; ".join(units), 120), functions=functions)]
+    parts += _sections("Top level", "", CASE, CASE, set())
+    parts += _sections("`{follow, ...}`", "", FOLLOWED, FOLLOWED, set())
     rows = "".join(f"| {what} | {limit} |\n" for what, limit in _LIMITS.items())
     parts.append(f"## Limits\n\nPast these, a case is refused at once.\n\n| Input | Limit |\n| --- | --- |\n{rows}")
     return "\n".join(parts)
 
 
-def _names_elsewhere() -> str:
-    rows = [
-        f"| `{table}.{name}` | {each.bpx} | {each.pybamm.format(Layer='*Layer*', Side='*Side*', side='*side*')} |\n"
-        for table in ("negative_electrode", "electrolyte", "cell")
-        for name, each in declared(table).items()
-        if each.bpx or each.pybamm
-    ]
-    head = (
-        "## Names in BPX and PyBaMM\n\n| Key, and likewise in the other layers | BPX | PyBaMM |\n| --- | --- | --- |\n"
-    )
-    return head + "".join(rows)
+def names_elsewhere() -> str:
+    """Each key's names in BPX and in PyBaMM, as CSV. Those of the other layers go likewise."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["Key", "BPX", "PyBaMM"])
+    for table in ("negative_electrode", "electrolyte", "cell"):
+        for name, each in declared(table).items():
+            if each.bpx or each.pybamm:
+                theirs = each.pybamm.format(Layer="Negative electrode", Side="Negative", side="negative")
+                writer.writerow([f"{table}.{name}", each.bpx, theirs])
+    return text.getvalue()
 
 
 def _table_of(kind: Kind) -> Table | None:
@@ -95,15 +100,27 @@ def _table_of(kind: Kind) -> Table | None:
     return inner if isinstance(inner, Table) else None
 
 
-def _sections(title: str, prefix: str, kind: Kind, table: Table, said: frozenset[str] = frozenset()) -> list[str]:
-    """A table's section, without the keys already `said`, and then those of the tables in it."""
+def _rows(entries: dict[str, Kind], written: set[tuple[str, str]]) -> str:
+    """Neighbours that are alike share a row, and keys that are `written` already are only named."""
+    cells = {name: f"{entry.summary()} | {entry.doc}{_default(entry)}" for name, entry in entries.items()}
+    again = [f"`{name}`" for name, text in cells.items() if (name, text) in written]
+    new = [(name, text) for name, text in cells.items() if (name, text) not in written]
+    written.update(new)
     rows = [
-        f"| `{name}` | {entry.summary()} | {entry.doc}{_default(entry)} |\n"
-        for name, entry in table.keys.items()
-        if _table_of(entry) is None and name not in said
+        f"| {', '.join(f'`{name}`' for name, _ in alike)} | {text} |\n"
+        for text, alike in itertools.groupby(new, key=lambda each: each[1])
     ]
+    table = ["| Key | Takes | Meaning |\n| --- | --- | --- |\n" + "".join(rows)] if rows else []
+    return "\n".join(table + [f"As above: {', '.join(again)}.\n"] * bool(again))
+
+
+def _sections(
+    title: str, prefix: str, kind: Kind, table: Table, written: set[tuple[str, str]], said: frozenset[str] = frozenset()
+) -> list[str]:
+    """A table's section, without the keys already `said`, and then those of the tables in it."""
+    own = {name: entry for name, entry in table.keys.items() if _table_of(entry) is None and name not in said}
     about = f"{kind.doc}\n\n" if kind.doc else ""
-    sections = [f"## {title}\n\n{about}| Key | Takes | Meaning |\n| --- | --- | --- |\n{''.join(rows)}"]
+    sections = [f"## {title}\n\n{about}{_rows(own, written)}"]
     for name, entry in table.keys.items():
         inner = _table_of(entry)
         twins = [other for other, candidate in table.keys.items() if candidate is entry]
@@ -113,7 +130,7 @@ def _sections(title: str, prefix: str, kind: Kind, table: Table, said: frozenset
         twin = _table_of(table.keys["negative_tab"]) if table is CASE and name == "positive_tab" else None
         repeated = frozenset(twin.keys if twin else set(table.keys) & set(inner.keys) if name == "material" else ())
         heading = ", ".join(shape.format(prefix + other) for other in twins)
-        sections += _sections(heading, f"{prefix}{name}.", entry, inner, repeated)
+        sections += _sections(heading, f"{prefix}{name}.", entry, inner, written, repeated)
     return sections
 
 

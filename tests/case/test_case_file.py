@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 
 import pouchfem.case
 from pouchfem.case import Case, json_schema, parse_overrides, reference_markdown, spec_of, template
+from pouchfem.case.reference import names_elsewhere
 from pouchfem.errors import InputError
 from pouchfem.mechanisms.intercalation import particles_of
 
@@ -178,6 +179,7 @@ def test_bad_toml_names_its_line(tmp_path, line, advice):
 def test_generated_files_are_current():
     remedy = "run `python -m pouchfem.case`"
     assert (ROOT / "docs" / "case.md").read_text(encoding="utf-8") == reference_markdown(), remedy
+    assert (ROOT / "docs" / "names.csv").read_text(encoding="utf-8") == names_elsewhere(), remedy
     assert json.loads(Path(pouchfem.case.__file__).with_name("case.schema.json").read_text()) == json_schema(), remedy
 
 

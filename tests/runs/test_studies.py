@@ -124,7 +124,9 @@ def test_a_fit_survives_trials_that_end_early(tmp_path):
     data = measure(tmp_path / "data.csv", case_of({DIFFUSIVITY: 2e-14}, steps))
     case = case_of({DIFFUSIVITY: 3e-16}, steps)
     found = pouchfem.fit(case, tmp_path / "fit", data, {DIFFUSIVITY: (1e-16, 1e-12)}, progress=False)
-    assert found["errors"][0]["rms_before"] > 0.1 and found["values"][DIFFUSIVITY] == pytest.approx(2e-14, rel=0.02)
+    assert found["errors"][0]["rms_before"] > 0.1 and found["values"][DIFFUSIVITY] == pytest.approx(
+        2e-14, rel=0.02, abs=0
+    )
 
 
 def test_a_fit_survives_trials_that_are_refused(tmp_path):
@@ -140,7 +142,8 @@ def test_a_fit_survives_trials_that_are_refused(tmp_path):
 def test_measurements_are_read_in_any_order_and_unit(tmp_path_factory, order, delimiter, is_si, start):
     headers = ["Time [s]", "Voltage [V]", "Temperature at top [K]"] if is_si else ["t/min", "U [mV]", "T top (degC)"]
     values = np.array([[0, 4.1, 298.15], [60, 4.0, 300.15], [120, 3.9, 301.15]])
-    written = values + [start, 0, 0] if is_si else values * [1 / 60, 1000, 1] + [start, 0, -273.15]
+    written = values if is_si else values * [1 / 60, 1000, 1] - [0, 0, 273.15]
+    written = np.add(written, [start, 0, 0])
     path = tmp_path_factory.mktemp("data") / "data.csv"
     np.savetxt(path, written[:, order], "%.6f", delimiter, header=delimiter.join(np.take(headers, order)), comments="")
     found = read_measured(path, ["top"])

@@ -56,7 +56,7 @@ def test_a_film_grows_in_storage_as_its_law_says(solve, law):
         return ANODE["sei_molar_volume"] * warm * flux[law.split()[0]]
 
     grown = solve_ivp(growth, times[[0, -1]], [first], rtol=1e-9, atol=1e-20).y[0, -1] - first
-    assert last_map(result, "sei_thickness") - first == pytest.approx(grown, rel=3e-3)
+    assert last_map(result, "sei_thickness") - first == pytest.approx(grown, rel=3e-3, abs=0)
     area = 3 * ANODE["active_fraction"] / ANODE["particle_radius"]
     assert ANODE["porosity"] - last_map(result, "negative_porosity") == pytest.approx(area * grown, rel=3e-3)
 

@@ -42,7 +42,31 @@ def test_built_in_sets_follow_pybamm(solve, show, curve, resolution, millivolts)
     assert np.abs(error).max() < millivolts and abs(late) < 1
 
 
-@pytest.mark.parametrize(("resolution", "millivolts", "current"), [("normal", 0.3, 1e-4), ("fine", 0.1, 1e-5)])
+COMSOL = {
+    0.0: 3.690055,
+    102.17028: 3.614745,
+    206.34391: 3.583844,
+    308.51419: 3.558864,
+    410.68447: 3.538366,
+    514.85810: 3.519349,
+    617.02838: 3.506800,
+    721.20200: 3.494019,
+    823.37229: 3.477421,
+    925.54257: 3.451756,
+    1029.71619: 3.404555,
+    1131.88648: 3.219913,
+}
+"""Volts at some seconds, of the slice at 3C, by Robert Timms (github.com/rtimms/asymptotic-pouch-cell, BSD-3)."""
+
+
+@pytest.mark.parametrize(("resolution", "millivolts"), [("normal", 0.2), ("fine", 0.04)])
+def test_the_voltage_is_as_near_comsols_as_the_readme_says(solve, resolution, millivolts):
+    series = solve(small("Discharge at 3C until 3.2 V", mesh__resolution=resolution, output__interval=0.5)).timeseries
+    ours = np.interp(list(COMSOL), series["Time [s]"], series["Voltage [V]"])
+    assert ours == pytest.approx(list(COMSOL.values()), abs=1e-3 * millivolts)
+
+
+@pytest.mark.parametrize(("resolution", "millivolts", "current"), [("normal", 0.2, 1e-4), ("fine", 0.04, 1e-5)])
 def test_the_slice_follows_comsol(solve, reference, show, resolution, millivolts, current):
     theirs = np.load(reference / "comsol" / "3C.npz")
     result = solve(small("Discharge at 3C until 3.2 V", mesh__resolution=resolution, output__interval=1))
@@ -61,7 +85,7 @@ def test_the_slice_follows_comsol(solve, reference, show, resolution, millivolts
 
 def run_demo(monkeypatch, capsys, measured, parameters, output):
     """The RMS errors that the demo prints."""
-    monkeypatch.setattr("sys.argv", ["measured_cell.py", str(measured), str(parameters), "-o", str(output), "--small"])
+    monkeypatch.setattr("sys.argv", ["measured_cell.py", str(measured), str(parameters), "-o", str(output)])
     runpy.run_path(str(Path(__file__).parents[2] / "demos" / "measured_cell.py"), run_name="__main__")
     assert (output / "measured.png").stat().st_size > 10_000
     return [float(line.split("|")[2]) for line in capsys.readouterr().out.splitlines()[-3:]]
@@ -70,12 +94,19 @@ def run_demo(monkeypatch, capsys, measured, parameters, output):
 def test_the_measured_cell_demo(monkeypatch, capsys, reference, tmp_path):
     parameters = reference / "bpx" / "nmc_pouch_cell_BPX.json"
     errors = run_demo(monkeypatch, capsys, reference / "measured", parameters, tmp_path)
-    assert len(errors) == 3 and all(1 < error < 40 for error in errors)
+    assert errors == pytest.approx([13.4, 24.4, 18.8], abs=0.15)
 
 
 def printed_by(demo, *words):
     script = Path(__file__).parents[2] / "demos" / demo
     return subprocess.run([sys.executable, script, *words], capture_output=True, text=True, check=True).stdout
+
+
+def test_a_fit_at_one_rate_improves_that_rate(reference, tmp_path):
+    parameters = reference / "bpx" / "nmc_pouch_cell_BPX.json"
+    printed = printed_by("fitted_cell.py", reference / "measured", parameters, "-o", tmp_path)
+    before, after = map(float, printed.splitlines()[-3].split("|")[2:4])
+    assert after < 0.9 * before and (tmp_path / "fit" / "fitted.toml").exists()
 
 
 def test_the_heated_cell_follows_the_camera(reference, tmp_path):
