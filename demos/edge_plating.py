@@ -23,7 +23,6 @@ case = pouchfem.Case(
     cooling={"h": 50, "ambient": "0 degC"},
     initial={"soc": 0.1},
     ageing={"plating": "below 0 V"},
-    negative_electrode={"plating_rate_constant": 1e-8},
     protocol={"steps": ["Charge at 1.5C until 4.2 V", "Hold at 4.2 V for 5 minutes"]},
     mesh={"resolution": "coarse" if options.small else "fine"},
     output={"fields": False},
@@ -37,6 +36,7 @@ for name, overhang in {"Flush": 0, "1 mm overhang": 1e-3}.items():
     changes = {"geometry.overhang": overhang}
     result = pouchfem.run(case, options.output / str(overhang), overrides=changes, overwrite=True, progress=False)
     series, metal = result.timeseries, result.sample("plated_lithium", z=z)[-1]
+    assert result.summary["termination"].startswith("protocol complete")
     at_edge[name] = metal[0] / metal[-1]
     print(
         f"{name}: {metal[0]:.0f} mol/m3 of metal at the positive electrode's edge, and {metal[-1]:.0f} at 3 mm inside"

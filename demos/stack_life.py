@@ -65,4 +65,6 @@ figure.savefig(options.output / "stack_life.png", dpi=90)
 
 assert all(len(cycles["Cycle"]) == count for cycles in lives.values()), "both cells last"
 assert along_height == {"Tab cooling": True, "Cold plate": False}, "the film varies along the heat's way out"
-assert lives["Tab cooling"]["LLI [%]"][-1] > lives["Cold plate"]["LLI [%]"][-1], "the warmer cell loses more lithium"
+warm, cool = lives.values()
+assert warm["Lithium in SEI [A.h]"][-1] > cool["Lithium in SEI [A.h]"][-1], "the warmer cell grows more film"
+assert warm["Lithium dead [A.h]"][-1] < cool["Lithium dead [A.h]"][-1], "and the cooler one plates more"

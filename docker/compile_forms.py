@@ -38,6 +38,9 @@ for mechanism, model, dimension in itertools.product(without_ageing, MODELS, (2,
     if model == "dfn":  # a law that is not a constant needs a kernel for its arguments
         run(switches | {"model": model, "parameters": "ecker2015"})
 
+for dimension in (2, 3):  # thin cells have a sheet for the electrolyte
+    run({"model": "full", "geometry.dimension": dimension, "geometry.overhang": 1e-3})
+
 for switches, model in itertools.product(AGEING, MODELS):
     run_model(model, switches)
 

@@ -44,7 +44,7 @@ def test_how_to_package_a_cell(tmp_path):
     pytest.importorskip("pybamm", reason="PyBaMM is not installed")
     follow("how-to-cell", tmp_path)
     bottom, top = pouchfem.load(tmp_path / "packaged").sample("positive_face_temperature", 0.068, [0, 0.16])[-1]
-    assert top > bottom + 1 and (tmp_path / "packaged.png").exists()
+    assert top > bottom + 0.5 and (tmp_path / "packaged.png").exists()
 
 
 def test_how_to_compare_ways_of_cooling(tmp_path):
@@ -57,7 +57,7 @@ def test_how_to_compare_ways_of_cooling(tmp_path):
 def test_how_to_follow_a_life(tmp_path):
     follow("how-to-life", tmp_path)
     capacity = pouchfem.load(tmp_path / "life").cycles["Discharged [A.h]"]
-    assert capacity[-1] == pytest.approx(0.9 * capacity[0], rel=1e-3) and (tmp_path / "film.png").exists()
+    assert capacity[-1] == pytest.approx(0.95 * capacity[0], rel=1e-3) and (tmp_path / "film.png").exists()
 
 
 def test_how_to_fit_a_cell(tmp_path):

@@ -101,7 +101,7 @@ def test_its_hardware_is_taken_and_what_is_not_used_is_listed():
     spec = spec_of(case_of(with_entries(side, "Marquis2019"), geometry={}))
     assert spec.resolved["negative_tab"][0] == {"edge": "top", "length": 0, "centre": 0.06, "width": 0.04}
     assert spec.resolved["positive_tab"][0].items() >= {"edge": "right", "centre": 0.05, "width": 0.04}.items()
-    assert any("SEI growth" in notice and "Edge heat transfer" in notice for notice in spec.notices)
+    assert any("those of ageing" in notice and "Edge heat transfer" in notice for notice in spec.notices)
 
     spec = spec_of(case_of("pybamm:Ai2020"))
     assert (spec.geometry.pairs, spec.one_c(0.051 * 0.047)) == (34, pytest.approx(2.28))

@@ -7,7 +7,7 @@ _TEMPLATE = """\
 format = 1
 model = "full"              # or potential-pair, zones, dfncc-thermal, dfncc, dfn
 thermal = "coupled"         # or isothermal
-parameters = "timms2021"    # or chen2020, ecker2015, or the path of a BPX file
+parameters = "timms2021"    # or chen2020, ecker2015, okane2022, or the path of a BPX file
 
 [geometry]
 dimension = 3               # 2 is the x-z slice

@@ -77,7 +77,7 @@ class MaterialLoss(AgeingMechanism):
         rate = 0
         if self.loss_rate is not None:
             tension = maximum(2 / 3 * point.total(sums.HOOP_STRESS) / self.critical_stress, 1e-12)
-            rate += self.loss_rate * tension**self.loss_exponent
+            rate += self.share * self.loss_rate * tension**self.loss_exponent
         if self.reaction_loss_factor is not None:
             rate -= self.reaction_loss_factor * point.total(sums.FILM_CURRENT) / FARADAY
         return rate

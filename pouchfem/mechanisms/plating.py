@@ -91,10 +91,10 @@ class Plating(AgeingMechanism):
         return names + ["dead_lithium_rate"] * dies + ["lithium_molar_volume"] * options.porosity_change
 
     def act(self, point: Point) -> None:
-        law, first = self.options.plating, self.initial_plated_lithium
+        law, first = self.options.plating, self.share * self.initial_plated_lithium
         plated = first if law == "irreversible" else KILOMOLE * point.state(PLATED, first / KILOMOLE)
         dead = 0 if law == "reversible" else KILOMOLE * point.state(DEAD)
-        current = point.total(sums.MATERIAL_AREA) * self._density(point, maximum(plated, 0))
+        current = point.total(sums.MATERIAL_AREA) * self._density(point, maximum(plated, 0) / self.share)
 
         dying = -current / FARADAY if law == "irreversible" else 0
         if self.dead_lithium_rate is not None:

@@ -53,6 +53,8 @@ class AgeingMechanism(Mechanism):
     """Options with which the tests switch it on."""
 
     options: Ageing = field(default_factory=Ageing)
+    share: float = 1.0
+    """Of its material's volume, if it acts on one of that material's sizes. Some values are those of the whole."""
 
     @classmethod
     @abstractmethod

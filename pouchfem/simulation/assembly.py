@@ -32,6 +32,8 @@ from pouchfem.simulation.limits import check_memory
 from pouchfem.solver import options
 from pouchfem.solver.stepper import Stepper, complaint
 
+SMALL_RUN, SMALL_RUNS_KEPT = 50_000, 12
+"""Unknowns; and how many such runs may wait to be freed, each with dozens of MPI's 2,048 communicators."""
 _RUNS = itertools.count()
 
 
@@ -98,12 +100,18 @@ def stored_state(model: Model, folder: Path, position: Position) -> State:
     return State(y, rates)
 
 
+def _free_earlier_runs(model: Model) -> None:
+    """The ranks must free PETSc's objects together. Collecting takes longer than a small run, so those share one."""
+    number, is_small = next(_RUNS), model.comm.size == 1 and model.layout.owned < SMALL_RUN
+    if number and not (is_small and number % SMALL_RUNS_KEPT):
+        gc.collect()
+        PETSc.garbage_cleanup(model.comm)
+
+
 def stepper_of(model: Model, y: Array) -> Stepper:
     """Rehearsed at a state. Close it after use."""
     settings = model.spec.solver
-    if next(_RUNS):  # the ranks must free an earlier run's PETSc objects together
-        gc.collect()
-        PETSc.garbage_cleanup(model.comm)
+    _free_earlier_runs(model)
     kinks = any(isinstance(step.value, Profile) for step in model.spec.protocol.steps)
     try:
         sheets = "direct" if model.zoned else settings.sheets

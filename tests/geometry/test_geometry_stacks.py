@@ -55,7 +55,9 @@ def test_insulated_pairs_approach_the_representative_pair(solve, model):
 @pytest.mark.parametrize("model", MODELS)
 def test_pairs_near_a_cold_plate_carry_less_current(solve, model):
     plate = {"cooling.negative_face": {"h": 5000, "ambient": T0 - 15}, "cooling.positive_face": 5000}
-    result = solve(SLICE, plate, stack(6, model=model), steps("Discharge at 3C for 10 seconds"))
+    result = solve(
+        SLICE, plate, stack(6, model=model), steps("Discharge at 3C for 10 seconds"), {"solver.tolerance": 1e-5}
+    )
     currents = pair_currents(result, 6)[:, -1]
     assert (np.diff(currents) > 0.01 * currents.mean()).all()
     assert currents.sum() == pytest.approx(last(result, "Current [A]"), rel=1e-5)

@@ -45,7 +45,7 @@ def test_ranks_agree(tmp_path, settings, ranks):
 
 def test_ranks_that_share_no_memory_agree(tmp_path):
     """They talk through the network's layer, as they would between hosts."""
-    apart = os.environ | {"MPIR_CVAR_NOLOCAL": "1", "UCX_TLS": "self,tcp", "UCX_NET_DEVICES": "lo"}
+    apart = os.environ | {"MPIR_CVAR_NOLOCAL": "1", "MPIR_CVAR_CH4_NETMOD": "ofi"}
     apart |= {"FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo"}
     script = "from pouchfem.runtime import MPI; print(MPI.COMM_WORLD.Split_type(MPI.COMM_TYPE_SHARED).size)"
     assert execute([BIN / "mpiexec", "-n", "2", sys.executable, "-c", script], env=apart).stdout.count("1") == 2

@@ -44,6 +44,8 @@ def mismatch(case, control="current", weights=(1, SHIFT)):
     groups = [slots for _, slots in model.unknowns.named().values() if len(slots)]
     whole, worst = linearised_at_a_rough_state(case, control)[-1] if weights[0] == 0 else matrix, 0
     round_off = 1e-6 * (abs(whole) @ (np.abs(y) + 1e-3 * scale)) + 1e-300
+    by_rate = linearised_at_a_rough_state(case, control, (0, 1))[-1]
+    noise = 1e-15 * (abs(by_rate) @ np.abs(rates)) / (STEP / 30)  # of a difference, in a row that is all but its rate
     for moving in groups:
         direction = scale * generator.uniform(-1, 1, size) * np.isin(np.arange(size), moving)
         errors = []
@@ -51,7 +53,7 @@ def mismatch(case, control="current", weights=(1, SHIFT)):
             changes = [np.outer(weights, each * direction) for each in (step, -step)]
             moved = [model.residual(0, *(np.array([y, rates]) + change)).copy() for change in changes]
             errors.append(np.abs((moved[0] - moved[1]) / (2 * step) - matrix @ direction))
-        error = np.minimum(*errors)
+        error = np.minimum(*errors) - noise
         terms = abs(matrix) @ np.abs(direction)
         for rows in groups:  # a slope may pass through zero in some rows
             worst = (error / (np.maximum(terms, np.median(terms[rows]) / 10) + round_off))[rows].max(initial=worst)

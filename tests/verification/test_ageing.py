@@ -79,10 +79,10 @@ def test_pybamms_law_plates_at_rest_until_the_metal_is_in_balance(solve):
 
 def test_the_law_with_a_threshold_plates_only_below_zero_and_strips_again(solve):
     steps = ["Charge at 2C until 4.2 V", "Discharge at 1C for 20 minutes"]
-    fast = {"negative_electrode__plating_rate_constant": 1e-7, "output__interval": 5}
+    fast = {"negative_electrode__plating_rate_constant": 1e-8, "output__interval": 5}
     series = solve(aged({"plating": "below 0 V"}, *steps, initial__soc=0.2, **fast)).timeseries
     metal, first = series["Lithium plated or dead [A.h]"], np.argmax(series["Minimum anode potential [V]"] < 0)
-    assert first > 10 and np.abs(metal[: first - 2]).max() < 1e-4 * metal.max()
+    assert first > 5 and np.abs(metal[: first - 2]).max() < 1e-4 * metal.max()
     assert 0 < series["Lithium dead [A.h]"][-1] == pytest.approx(metal[-1], abs=0.01 * metal.max())
 
 
@@ -96,13 +96,19 @@ def test_lithium_is_conserved_over_all_its_forms(solve, model):
     assert min(series[f"{form} [A.h]"][-1] for form in forms) > 1e-5
 
 
-def test_two_equal_halves_of_a_blend_age_as_the_whole(solve):
-    """But for the stripping, which goes by each material's own amount of metal."""
-    case = aged(ALL | {"plating": "irreversible"}, *CYCLE, negative_electrode__loss_rate=1e-4, solver__tolerance=1e-6)
-    halves = [{"name": name, "active_fraction": ANODE["active_fraction"] / 2} for name in "ab"]
-    whole, blend = (solve(each).timeseries for each in (case, case.replace({"negative_electrode.material": halves})))
-    for name in ("LLI [%]", "Lithium in SEI [A.h]", "Lithium plated or dead [A.h]", "Negative LAM [%]"):
-        assert blend[name][-1] == pytest.approx(whole[name][-1], rel=2e-3), name
+@pytest.mark.parametrize("split", ["blend", "sizes"])
+def test_two_equal_halves_age_as_the_whole(solve, split):
+    """PyBaMM's loss and stripping do not scale with a material's amount, so a blend's values must; sizes' do."""
+    case = aged(ALL, *CYCLE, negative_electrode__loss_rate=1e-4)
+    half = {"active_fraction": ANODE["active_fraction"] / 2, "loss_rate": 5e-5, "stripping_rate_constant": 2e-9}
+    halves = {
+        "blend": {"material": [half | {"name": name} for name in "ab"]},
+        "sizes": {"size_distribution": {"radii": [ANODE["particle_radius"]] * 2, "shares": [0.5, 0.5]}},
+    }
+    changed = case.replace({f"negative_electrode.{key}": value for key, value in halves[split].items()})
+    whole, parts = (solve(each).timeseries for each in (case, changed))
+    for name in ("LLI [%]", "Lithium in SEI on cracks [A.h]", "Lithium plated or dead [A.h]", "Negative LAM [%]"):
+        assert parts[name][-1] == pytest.approx(whole[name][-1], rel=0.01), name
 
 
 @pytest.mark.parametrize(

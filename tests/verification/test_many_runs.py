@@ -10,7 +10,8 @@ from pouchfem.models.model import Model
 
 def test_compiled_code_serves_every_cell(solve):
     """Other numbers, laws, meshes and loads must need no compiler, which a container image may lack."""
-    solve(small("Discharge at 1C for 1 second", parameters="ecker2015", output__fields=True))
+    first = small("Discharge at 1C for 1 second", parameters="ecker2015", output__fields=True)
+    solve(first.replace({"geometry.overhang": 2e-3}))
     compiled = set(cache._LIBRARIES)
     other = {
         "parameters": "chen2020",

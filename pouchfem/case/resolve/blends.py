@@ -12,6 +12,7 @@ from pouchfem.case.report import Refusal, Report, Tree, show
 from pouchfem.engine.declarations import Law
 from pouchfem.mechanisms.intercalation import materials_of
 from pouchfem.names import suggest
+from pouchfem.physics.ageing import AgeingMechanism
 from pouchfem.physics.materials import Electrode
 
 HYSTERESIS = ("hysteresis_rate", "delithiation_hysteresis_rate", "initial_hysteresis")
@@ -167,5 +168,7 @@ def with_sizes(electrode: Electrode, classes: dict[str, list[tuple[float, float]
             changes: Tree = {"material": _size_name(mechanism.material, number)}
             if own := next((each for each in particles if each is mechanism), None):
                 changes |= {"particle_radius": radius, "active_fraction": share * own.active_fraction}
+            if isinstance(mechanism, AgeingMechanism):
+                changes["share"] = share
             acting.append(replace(mechanism, **changes))
     return replace(electrode, mechanisms=tuple(acting))
