@@ -1,9 +1,11 @@
 """pouchfem beside PyBaMM."""
 
+import tomllib
 from argparse import Namespace
+from collections.abc import Callable
 from functools import partial
 
-from measure import Run, in_turn, ours, table, theirs
+from measure import HERE, Run, in_turn, ours, table, theirs
 
 CONVERGED = {"mesh.electrode_cells": 16, "mesh.separator_cells": 4, "mesh.radial_nodes": 20, "solver.tolerance": 1e-7}
 SLICE = {"geometry.dimension": 2}
@@ -11,33 +13,36 @@ COLUMN = SLICE | {"model": "dfn", "thermal": "isothermal"}
 
 
 def _compare(title: str, runs: dict[str, Run], reference: Run) -> None:
-    """The first of the runs is the one to beat."""
-    peer = next(iter(runs.values()))
-    header = ["Run", "Process, s", "Speed-up", "Stepping, s", "Speed-up", "Memory, MB", "RMS error, mV", "Largest, mV"]
-    rows = [
-        [
-            *(name, run.seconds, peer.seconds / run.seconds, run.integration, peer.integration / run.integration),
-            *(round(run.memory / 1e6), *run.error(reference)),
-        ]
-        for name, run in runs.items()
-    ]
-    table(f"{title} (PyBaMM {peer.summary['version']})", header, rows)
+    """The first of the runs is PyBaMM's."""
+    header = ["Run", "Process, s", "Stepping, s", "Memory, MB", "RMS error, mV"]
+    rows = [[n, r.seconds, r.integration, round(r.memory / 1e6), r.error(reference)[0]] for n, r in runs.items()]
+    table(f"{title} (PyBaMM {next(iter(runs.values())).summary['version']})", header, rows)
+
+
+def _peers(options: Namespace, name: str, *equal: object) -> dict[str, Callable[[], Run]]:
+    """At its defaults, and on the coarsest of the meshes tried that has about our error."""
+    return {
+        "PyBaMM, defaults": partial(theirs, options.peer, name, "default"),
+        f"PyBaMM, {equal[0]} volumes": partial(theirs, options.peer, name, *equal),
+    }
 
 
 def pouch(options: Namespace) -> None:
     """The paper's 3D cell. Errors are against `full` at `fine`."""
-    runs = {
-        "PyBaMM 2+1D": partial(theirs, options.peer, "pouch"),
-        "`full`": ours,
-        "`potential-pair`": partial(ours, {"model": "potential-pair"}),
-    }
+    runs = _peers(options, "pouch", 16, 10)
+    runs |= {f"`{model}`": partial(ours, {"model": model}) for model in ("full", "potential-pair", "zones")}
     _compare("The 3D cell", in_turn(options.repeats, runs), ours({"mesh.resolution": "fine"}, ranks=2))
+
+
+def slice_(options: Namespace) -> None:
+    """Its x-z slice."""
+    runs = _peers(options, "slice", 22) | {"`full`": partial(ours, SLICE)}
+    _compare("The slice", in_turn(options.repeats, runs), ours(SLICE | CONVERGED | {"mesh.resolution": "fine"}))
 
 
 def column(options: Namespace) -> None:
     """The isothermal 1D discharge."""
-    runs = {f"PyBaMM, {count} volumes": partial(theirs, options.peer, "column", count) for count in (20, 64)}
-    runs |= {f"`dfn`, `{name}`": partial(ours, COLUMN | {"mesh.resolution": name}) for name in ("coarse", "normal")}
+    runs = _peers(options, "column", 20) | {"`dfn`": partial(ours, COLUMN)}
     _compare("The 1D discharge", in_turn(options.repeats, runs), ours(COLUMN | CONVERGED))
 
 
@@ -45,8 +50,7 @@ def unstructured(options: Namespace) -> None:
     """Isothermal 3D with foils so good that, as in PyBaMM's model, they take no voltage."""
     foils = {f"{side}_collector.conductivity": 1e11 for side in ("negative", "positive")}
     runs = {"PyBaMM `BasicDFNUnstructured`": partial(theirs, options.peer, "unstructured")}
-    for name in ("coarse", "normal"):
-        runs[f"`full`, `{name}`"] = partial(ours, foils | {"thermal": "isothermal", "mesh.resolution": name})
+    runs["`full`, `coarse`"] = partial(ours, foils | {"thermal": "isothermal", "mesh.resolution": "coarse"})
     _compare("Isothermal 3D without foils", in_turn(options.repeats, runs), ours(COLUMN | CONVERGED))
 
 
@@ -65,31 +69,23 @@ def cycle(options: Namespace) -> None:
         "output.interval": 1.0,
     }
     runs = {
-        "PyBaMM DFN": partial(theirs, options.peer, "cycle", parameters, measured),
+        "PyBaMM, defaults": partial(theirs, options.peer, "cycle", parameters, measured, "default"),
+        "PyBaMM, 20 volumes": partial(theirs, options.peer, "cycle", parameters, measured, 20),
         "`dfn`": partial(ours, settings),
     }
     _compare("The drive cycle", in_turn(options.repeats, runs), ours(settings | {"mesh.resolution": "fine"}))
 
 
-def slice_(options: Namespace) -> None:
-    """Error against time for the x-z slice, as a table and a plot; one run of each."""
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import LogLocator
-
-    reference = ours(SLICE | CONVERGED | {"mesh.resolution": "fine"})
-    curves = {"PyBaMM 1+1D": {f"{n} volumes": theirs(options.peer, "slice", n) for n in (4, 8, 16, 32)}}
-    for model in ("full", "potential-pair"):
-        presets = ("coarse", "normal", "fine")
-        curves[model] = {name: ours(SLICE | {"model": model, "mesh.resolution": name}) for name in presets}
-    _compare("The slice", {f"{a}, {b}": run for a, runs in curves.items() for b, run in runs.items()}, reference)
-
-    figure = Figure(figsize=(5.5, 3.8), layout="constrained")
-    axes = figure.subplots()
-    for (name, runs), marker in zip(curves.items(), "so^", strict=True):
-        seconds, errors = zip(*((run.seconds, run.error(reference)[0]) for run in runs.values()), strict=True)
-        axes.loglog(seconds, errors, marker=marker, label=name)
-    axes.set(xlabel="Time of the whole process [s]", ylabel="RMS voltage error [mV]", title="The x-z slice at 3C")
-    axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter="")
-    axes.grid(which="both", alpha=0.2)
-    axes.legend()
-    figure.savefig(options.plot, dpi=110)
+def life(options: Namespace) -> None:
+    """300 cycles of one column. PyBaMM simulates them all."""
+    case = HERE / "life.toml"
+    protocol = tomllib.loads(case.read_text())["protocol"]
+    runs = {
+        name: partial(theirs, options.peer, "life", count, protocol["repeat"], *protocol["steps"])
+        for name, count in (("PyBaMM, defaults", "default"), ("PyBaMM, 8 volumes", 8))
+    }
+    runs["`dfn`"] = partial(ours, case=case)
+    runs["`dfn`, `skip_cycles`"] = partial(ours, {"ageing.skip_cycles": True}, case=case)
+    found = in_turn(options.repeats, runs).items()
+    rows = [[name, run.seconds, round(run.memory / 1e6), f"{run.summary['lli']:.3f}"] for name, run in found]
+    table("300 cycles", ["Run", "Process, s", "Memory, MB", "LLI, %"], rows)

@@ -73,7 +73,8 @@ def ours(
             [*words, "--", *petsc], folder, {"POUCHFEM_CACHE": f"{folder}/cache"} if cold else {}
         )
         result = pouchfem.load(f"{folder}/out")
-    summary, series = result.summary, result.timeseries
+    series = result.timeseries
+    summary = result.summary | {"lli": series.get("LLI [%]", [0])[-1]}
     timing, memory = summary["timings"]["integration"], summary["memory"]["largest_rank"]
     return Run(seconds, timing, memory, series["Time [s]"], series["Voltage [V]"], summary, printed)
 

@@ -99,14 +99,14 @@ def life(count: str, cycles: str, *steps: str) -> dict[str, Any]:
     """OKane2022 as life.toml has it. Only the first and the last cycle are kept."""
     values = pybamm.ParameterValues("OKane2022")
     values["Negative electrode OCP [V]"] = pybamm.ParameterValues("Chen2020")["Negative electrode OCP [V]"]
-    values.update({"SEI solvent diffusivity [m2.s-1]": 1.5e-20, "Dead lithium decay rate [s-1]": 4.5e-4})
+    values.update({"SEI solvent diffusivity [m2.s-1]": 1.5e-20, "Dead lithium decay constant [s-1]": 4.5e-4})
     options = {"SEI": "solvent-diffusion limited", "lithium plating": "partially reversible"}
     model = pybamm.lithium_ion.DFN(options | {"SEI porosity change": "true", "lithium plating porosity change": "true"})
     experiment = pybamm.Experiment([steps] * int(cycles), period="600 seconds")
     simulation = simulation_of(model, values, count, experiment=experiment, solver=model.default_solver)
     solution = simulation.solve(save_at_cycles=[int(cycles)], calc_esoh=False)
     lost = solution.summary_variables["Loss of lithium inventory [%]"]
-    return {"time": [], "voltage": [], "integration": np.nan, "lli": float(lost[-1]), "cycles": len(lost)}
+    return {"time": [], "voltage": [], "integration": np.nan, "lli": float(lost[-1])}
 
 
 def report_of(solution: Any) -> dict[str, Any]:

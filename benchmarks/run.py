@@ -8,19 +8,20 @@ from pathlib import Path
 import against_pybamm
 import duties
 import scaling
-from measure import HERE, ours
+from measure import ours
 
 WITH_PYBAMM = {
     "pouch": against_pybamm.pouch,
     "cycle": against_pybamm.cycle,
     "slice": against_pybamm.slice_,
     "column": against_pybamm.column,
+    "life": against_pybamm.life,
     "unstructured": against_pybamm.unstructured,
 }
-ALONE = {
-    name: getattr(scaling, name) for name in ("overheads", "profile", "ranks", "columns", "large", "stack", "many")
-} | {"duties": lambda _options: duties.sweep(range(500))}
-WITH_DATA = ("cycle", "stack")
+ALONE = {name: getattr(scaling, name) for name in ("overheads", "profile", "ranks", "sizes", "geometries", "many")} | {
+    "duties": lambda _options: duties.sweep(range(500))
+}
+WITH_DATA = ("cycle", "geometries")
 
 
 def main() -> None:
@@ -31,7 +32,6 @@ def main() -> None:
     parser.add_argument("--peer", default=sys.executable, help="a Python that has pybamm and bpx (default: this one)")
     parser.add_argument("--data", type=Path, help="a folder with About:Energy's NMC cell, in bpx/ and measured/")
     parser.add_argument("--repeats", type=int, default=3, help="runs to take the median of (default: 3)")
-    parser.add_argument("--plot", type=Path, default=HERE.parent / "docs" / "images" / "slice_error.png")
     options = parser.parse_args()
     if unknown := set(options.tables) - set(tables):
         parser.error(f"there is no table named {', '.join(unknown)}")

@@ -46,29 +46,31 @@ def ranks(options: Namespace) -> None:
     _sizes("Two ranks against one, at `fine`", in_turn(options.repeats, runs))
 
 
-def columns(_options: Namespace) -> None:
-    """Ten times the columns, by smaller elements away from the tabs; one run of each."""
-    _sizes("Ten times the columns", {"`normal`": ours(), "`mesh.size = 0.0056`": ours({"mesh.size": 0.0056})})
+def sizes(options: Namespace) -> None:
+    """Up to five million unknowns, by smaller elements away from the tabs."""
+    runs = {
+        "`mesh.size = 0.0056`": partial(ours, {"mesh.size": 0.0056}),
+        "`mesh.size = 0.00225`, 2 ranks": partial(ours, {"mesh.size": 0.00225}, 2),
+    }
+    _sizes("Many columns", in_turn(options.repeats, runs))
 
 
-def large(_options: Namespace) -> None:
-    """A whole discharge of over five million unknowns on two ranks."""
-    _sizes("Five million unknowns", {"`mesh.size = 0.00225`, 2 ranks": ours({"mesh.size": 0.00225}, ranks=2)})
-
-
-def stack(options: Namespace) -> None:
-    """All 34 pairs of the NMC cell on two ranks."""
-    parameters = str(options.data / "bpx" / "nmc_pouch_cell_BPX.json")
-    _sizes("A resolved stack", {"34 pairs, 2 ranks": ours({"parameters": parameters}, 2, HERE / "stack.toml")})
+def geometries(options: Namespace) -> None:
+    """All 34 pairs of the NMC cell, and one of them with an overhang."""
+    cell = {"parameters": str(options.data / "bpx" / "nmc_pouch_cell_BPX.json")}
+    changes = {f"34 pairs, `{model}`": {"model": model} for model in ("full", "potential-pair", "zones")}
+    changes["One pair for all"] = {"stack.resolve": False}
+    changes["That with a 1 mm overhang"] = {"stack.resolve": False, "geometry.overhang": 1e-3}
+    runs = {name: partial(ours, cell | each, 1, HERE / "stack.toml") for name, each in changes.items()}
+    _sizes("Real cells", in_turn(options.repeats, runs))
 
 
 def overheads(options: Namespace) -> None:
-    """ParaView fields at 50 times, compiling the forms, and the slice with a row every second."""
+    """ParaView fields at 50 times, and compiling the forms."""
     runs = {
         "No fields, forms cached": ours,
         "Fields at 50 times": partial(ours, {"output.fields": True, "output.field_interval": 23.5}),
         "Empty cache": partial(ours, cold=True),
-        "The slice": partial(ours, {"geometry.dimension": 2, "output.interval": 1.0}),
     }
     rows = [[name, run.seconds, round(run.memory / 1e6)] for name, run in in_turn(options.repeats, runs).items()]
     table("Fields and the first run", ["Run", "Process, s", "Memory, MB"], rows)

@@ -78,6 +78,11 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
         estimates = {model: errors for model, errors in estimates.items() if np.isfinite(list(errors.values())).all()}
         if len(estimates) < len(MODELS) - 1:
             notices.append("Errors could not be estimated: the protocol seems to end at once, or the cell to run away.")
+    is_stack = spec.geometry.resolve and spec.geometry.pairs > 1
+    if estimates and (is_stack or any(each.is_planar for each in spec.variations)):
+        notices.append(
+            "The estimate for `zones` leaves out its errors between pairs, or in a variation; `compare` measures it."
+        )
     if path.steps < len(spec.protocol.steps):
         notices.append(
             f"The estimates cover the first {path.steps} of the protocol's {len(spec.protocol.steps)} steps."
