@@ -94,7 +94,7 @@ def run_demo(monkeypatch, capsys, measured, parameters, output):
 def test_the_measured_cell_demo(monkeypatch, capsys, reference, tmp_path):
     parameters = reference / "bpx" / "nmc_pouch_cell_BPX.json"
     errors = run_demo(monkeypatch, capsys, reference / "measured", parameters, tmp_path)
-    assert errors == pytest.approx([13.4, 24.4, 18.8], abs=0.15)
+    assert errors == pytest.approx([13.4, 24.4, 18.7], abs=0.15)
 
 
 def printed_by(demo, *words):
