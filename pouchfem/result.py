@@ -64,6 +64,7 @@ class Result(StoredRun):
         """A copy of the time series over `time`, and of the planar quantities over `time` and `node`. It needs xarray.
 
         "Voltage [V]" becomes `voltage`, with the attribute `units`. Each node has the coordinates `y` and `z`.
+        A time stands twice where a step ends, so `sel` needs `drop_duplicates("time")` first.
         """
         return exports.to_xarray(self)
 
@@ -75,7 +76,7 @@ class Result(StoredRun):
         labels: Sequence[str] | None = None,
         path: File | None = None,
     ) -> "Figure":
-        """One column of the time series, of this run and of others (results or their folders), against time.
+        """One column of the time series or of the cycles, of this run and of others (results or their folders).
 
         `measured` is a file, or a mapping that has "Time [s]" and the column. `labels` name the runs, this one first.
         """

@@ -9,12 +9,16 @@ from typing import Any
 
 from pouchfem.runtime import MPI, on_root  # isort: skip
 
+import numpy as np
+
 from pouchfem.analysis.discretisation import can_coarsen, finer_columns, looser_steps, rescaled_plane
+from pouchfem.arrays import Array
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError, Interrupted, SolverError
 from pouchfem.geometry.resolution import Resolution, resolution_of
 from pouchfem.names import MODELS
 from pouchfem.results import folder as files
+from pouchfem.results.cycles import fade_of
 from pouchfem.results.differences import QUANTITIES, Pairing, step_rows
 from pouchfem.results.folder import COMPARISON
 from pouchfem.results.stored import StoredRun
@@ -103,7 +107,8 @@ def _forget(folder: Path, before: list[int]) -> None:
 def _store(spec: Spec, folder: Path, failures: dict[str, str], origin: str) -> dict[str, Any]:
     runs = {name: StoredRun(folder / name) for name in _RUNS if name not in failures}
     full, notices = runs["full"], list(runs["full"].summary["notices"])
-    errors, largest = {}, {}
+    errors, largest, clock = {}, {}, full.timeseries["Time [s]"]
+    recorded = sum(np.ptp(clock[rows]) for rows in step_rows(full).values())
     for model in MODELS[1:]:
         if model not in runs:
             continue
@@ -112,11 +117,14 @@ def _store(spec: Spec, folder: Path, failures: dict[str, str], origin: str) -> d
         if not pairing.durations.any() and full.timeseries["Time [s]"][-1] > 0:
             failures[model] = "it ended at once, so it shares no time with `full`"
             continue
-        if (share := pairing.durations.sum() / max(full.timeseries["Time [s]"][-1], 1e-300)) and share < 0.99:
+        if (share := pairing.durations.sum() / max(recorded, 1e-300)) and share < 0.99:
             notices.append(f"`{model}` ended steps early: its errors cover {share:.0%} of the full model's time.")
         differences = {name: pairing.difference(name) for name in QUANTITIES}
         errors[model] = {name: difference.relative for name, difference in differences.items()}
         largest[model] = {name: difference.largest for name, difference in differences.items()}
+    notices += [
+        _wear(model, runs[model].cycles) for model in MODELS if model in runs and "LLI [%]" in runs[model].cycles
+    ]
     if _PLANE in runs and runs[_PLANE].summary["columns"] == full.summary["columns"]:
         notices.append("The planar mesh could not be changed, so the discretisation error leaves it out.")
     document = {
@@ -135,6 +143,10 @@ def _store(spec: Spec, folder: Path, failures: dict[str, str], origin: str) -> d
     except OSError as error:
         raise SolverError(f"{folder / COMPARISON}: writing failed ({error.strerror})") from None
     return files.read_json(folder / COMPARISON)
+
+
+def _wear(model: str, cycles: dict[str, Array]) -> str:
+    return f"Cycles of `{model}`: {fade_of(cycles)}, with {cycles['LLI [%]'][-1]:.5g}% of the lithium lost."
 
 
 def _discretisation(runs: dict[str, StoredRun], base: StoredRun) -> dict[str, dict[str, float]]:

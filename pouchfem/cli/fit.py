@@ -12,11 +12,14 @@ from pouchfem.studies.api import fit
 
 def main(options: Namespace) -> None:
     """Fit, and print the values."""
+    vary = dict(map(_bounds, options.vary))
+    if len(vary) < len(options.vary):
+        raise InputError("--vary: a key is given twice; give each once, with its bounds")
     found = fit(
         options.case,
         options.output,
         options.data,
-        dict(map(_bounds, options.vary)),
+        vary,
         follow=options.follow,
         from_first_voltage=options.from_first_voltage,
         overrides=parse_overrides(options.set),

@@ -14,7 +14,7 @@ from pouchfem.errors import InputError
 from pouchfem.plots.gallery import Gallery, Picture, of_run
 from pouchfem.plots.output import write
 from pouchfem.plots.report import comparison_page, run_page
-from pouchfem.results.folder import COMPARISON, PICTURES, REPORT
+from pouchfem.results.folder import COMPARISON, PICTURES, REPORT, STUDIES
 from pouchfem.results.stored import StoredRun
 
 
@@ -22,6 +22,9 @@ def main(options: Namespace) -> None:
     """Write the pictures and the report into the folder, and say what was left out."""
     if not is_root():
         return
+    for study, mark in STUDIES.items():
+        if mark != COMPARISON and (options.folder / mark).exists():
+            raise InputError(f"{options.folder}: it holds a {study}, which writes its own picture and {REPORT} as it ends")
     paths = _comparison(options) if (options.folder / COMPARISON).exists() else _run(options)
     print(*(f"Wrote {path}" for path in paths), sep="\n")
 

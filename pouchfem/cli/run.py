@@ -33,14 +33,14 @@ def _unused(words: list[str]) -> list[str]:
 def _summary(result: StoredRun) -> str:
     summary, last = result.summary, {name: values[-1] for name, values in result.timeseries.items()}
     balance = ", ".join(f"{name} {value:.1e}" for name, value in summary["balance"].items())
-    anode = result.timeseries["Minimum anode potential [V]"].min()
+    anode = result._extreme("Minimum anode potential [V]")
     plating = f"Plating:     the anode fell to {anode:.3f} V, so lithium may plate\n" * bool(anode < -1e-6)
     cycles = f"Cycles:      {fade_of(result.cycles)}\n" if result.cycles else ""
     steps = summary["solver"].get("steps", 0)
     return (
         f"Finished:    {summary['termination']}, at {last['Time [s]']:.1f} s and {last['Voltage [V]']:.4f} V\n"
-        f"Discharged:  {last['Discharge capacity [A.h]']:.5g} A.h; "
-        f"hottest {result.timeseries['Maximum temperature [K]'].max():.2f} K\n"
+        f"Discharged:  {last['Discharge capacity [A.h]']:.5g} A.h{' net' * bool(cycles)}; "
+        f"hottest {result._extreme('Maximum temperature [K]'):.2f} K\n"
         f"{cycles}{plating}Balances:    {balance}\n"
         f"Solved:      {summary['model']}, {summary['unknowns']:,} unknowns, {steps} time steps, "
         f"{summary['timings']['total']:.1f} s on {summary['ranks']} rank{'s' * (summary['ranks'] > 1)}"

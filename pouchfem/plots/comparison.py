@@ -13,6 +13,7 @@ from matplotlib.tri import Triangulation
 from pouchfem.arrays import Array
 from pouchfem.geometry.plane import Region
 from pouchfem.names import MODELS
+from pouchfem.plots.gaps import broken
 from pouchfem.results import folder as files
 from pouchfem.results.differences import QUANTITIES, Difference, Pairing, electrode_nodes, values_of
 from pouchfem.results.folder import COMPARISON
@@ -70,7 +71,8 @@ class _Drawing:
         if name == "voltage":
             curves, last = figure.subplots(1, 2, gridspec_kw=_MARGINS | {"top": 0.86, "bottom": 0.2})
             for model, run in ({"full": self._full} | self._others).items():
-                curves.plot(run.timeseries["Time [s]"], run.timeseries["Voltage [V]"], **_STYLES[model])
+                series = broken(run.timeseries, run.timeseries["Time [s]"])
+                curves.plot(series["Time [s]"], series["Voltage [V]"], **_STYLES[model])
             curves.set(title="(a) Each model", xlabel="Time [s]", ylabel=unit)
             last.set_title("(b) Absolute error")
         else:

@@ -36,17 +36,19 @@ def draw_overlay(
     if len(names) != len(runs):
         raise InputError(f"labels has {len(names)} names for {len(runs)} runs; give one for each, this run's first")
     if column not in result.timeseries:
-        column = choices.named(column, result.timeseries, f"column of {result.folder}")
+        column = choices.named(column, result.cycles | result.timeseries, f"column of {result.folder}")
+    across = _TIME if column in result.timeseries else "Cycle"
     (axes,) = style.panels(figure, 1, 1, (7.0, 4.2))
     for number, run in enumerate(runs):
-        if column not in run.timeseries:
-            raise InputError(f"{run.folder}: its time series has no column {column!r}")
-        series = broken(run.timeseries, run.timeseries[_TIME])
-        axes.plot(series[_TIME], series[column], _DASHES[number % len(_DASHES)])
+        series = broken(run.timeseries, run.timeseries[_TIME]) if across == _TIME else run.cycles
+        if column not in series:
+            table = "time series" if across == _TIME else "table of cycles"
+            raise InputError(f"{run.folder}: its {table} has no column {column!r}")
+        axes.plot(series[across], series[column], _DASHES[number % len(_DASHES)])
     if measured is not None:
-        axes.plot(*_points(measured, column), ".", color="0.25", markersize=4, zorder=1.5)
+        axes.plot(*_points(measured, across, column), ".", color="0.25", markersize=4, zorder=1.5)
         names.append("Measured")
-    style.finish_curves(axes, _TIME, column, [np.asarray(line.get_ydata()) for line in axes.lines])
+    style.finish_curves(axes, across, column, [np.asarray(line.get_ydata()) for line in axes.lines])
     for text, name in zip(axes.legend(axes.lines, ["run"] * len(names)).texts, names, strict=True):
         text.set(text=name, parse_math=False)  # as typed, even with a dollar sign or a leading underscore
 
@@ -55,6 +57,8 @@ def _opened(run: object) -> StoredRun:
     if isinstance(run, StoredRun):
         return run
     if isinstance(run, str | PathLike):
+        if Path(run).is_file():
+            raise InputError(f"{run}: it is a file, and not a results folder; give a measurement as measured=")
         return StoredRun(run)
     raise InputError(f"each run must be a Result or a results folder, not a {type(run).__name__}; for a list, use *")
 
@@ -66,19 +70,20 @@ def _names(runs: list[StoredRun]) -> list[str]:
     return [str(Path(*path[-count:])) for path in paths]
 
 
-def _points(measured: Measured, column: str) -> tuple[Array, Array]:
+def _points(measured: Measured, across: str, column: str) -> tuple[Array, Array]:
     is_file = isinstance(measured, str | PathLike)
     source = str(measured) if is_file else "measured"
+    more = " is read: of a file, just a voltage and temperatures are; give others as a mapping" * is_file
     table = read_measured(Path(measured)) if isinstance(measured, str | PathLike) else measured
     if not hasattr(table, "keys"):
         raise InputError("measured must be a file, or a mapping of column names to arrays")
-    for name in (_TIME, column):
+    for name in (across, column):
         if name not in table:
-            raise InputError(f"{source}: it has no column {name!r}, only {', '.join(map(repr, table)) or 'nothing'}")
+            raise InputError(f"{source}: it has no column {name!r}, only {', '.join(map(repr, table)) or 'nothing'}{more}")
     try:
-        times, values = (np.asarray(table[name], dtype=float) for name in (_TIME, column))
+        times, values = (np.asarray(table[name], dtype=float) for name in (across, column))
     except (TypeError, ValueError) as error:
         raise InputError(f"{source}: its columns must be numbers ({error})") from None
     if times.ndim != 1 or times.shape != values.shape:
-        raise InputError(f"{source}: {_TIME!r} and {column!r} must be lists of the same length")
+        raise InputError(f"{source}: {across!r} and {column!r} must be lists of the same length")
     return times, values

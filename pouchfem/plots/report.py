@@ -74,9 +74,9 @@ def _facts(result: StoredRun) -> Iterator[tuple[str, str]]:
     yield "Model", f"{summary['model']}, {summary['unknowns']:,} unknowns"
     if len(series["Time [s]"]):
         yield "Last row", f"{series['Time [s]'][-1]:.6g} s, {series['Voltage [V]'][-1]:.4f} V"
-        yield "Discharged", f"{series['Discharge capacity [A.h]'][-1]:.5g} A.h"
-        yield "Hottest", f"{series['Maximum temperature [K]'].max():.2f} K"
-        yield "Lowest anode potential", f"{series['Minimum anode potential [V]'].min():.4f} V"
+        yield "Discharged", f"{series['Discharge capacity [A.h]'][-1]:.5g} A.h{' net' * bool(result.cycles)}"
+        yield "Hottest", f"{result._extreme('Maximum temperature [K]'):.2f} K"
+        yield "Lowest anode potential", f"{result._extreme('Minimum anode potential [V]'):.4f} V"
     if cycles := result.cycles:
         yield "Cycles", fade_of(cycles)
         for name in (name for name in cycles if name.startswith("Lithium") or name.endswith("[%]")):

@@ -16,6 +16,8 @@ from pouchfem.results.folder import REPORT
 type Columns = Mapping[str, Sequence[Any]]
 
 _MOST_LINES, _MOST_ROWS = 12, 2000
+_NET = ("Discharge capacity [A.h]", "Discharge energy [W.h]")
+"""They are less what was charged, and so say little after some cycles."""
 
 
 class FitPanel(NamedTuple):
@@ -60,7 +62,7 @@ def draw_sweep(figure: Figure, keys: list[str], table: Columns) -> None:
     results = {
         name: np.where(finished, values, np.nan)
         for name, values in table.items()
-        if name not in (*keys, "Status", "Reason", "Folder")
+        if name not in (*keys, "Status", "Reason", "Folder") and not ("Cycles" in table and name in _NET)
     }
     differing = {name: values for name, values in results.items() if len(set(values[finished].round(9))) > 1}
     drawn = differing or dict(list(results.items())[:1]) or {"No run has results": np.full(len(finished), np.nan)}
@@ -135,9 +137,12 @@ def draw_impedance(figure: Figure, table: Columns) -> None:
     nyquist.set(xlabel="Re Z [mΩ]", ylabel="\N{MINUS SIGN}Im Z [mΩ]")
     nyquist.set_aspect("equal", "datalim")
     nyquist.grid(alpha=0.25)
+    places = 1e3 * np.column_stack([real, -imaginary])
+    last, apart = np.full(2, np.inf), np.ptp(places, axis=0).max() / 20
     for row in np.flatnonzero(np.abs(np.log10(hertz) - np.log10(hertz).round()) < 1e-6):
-        place = (1e3 * real[row], -1e3 * imaginary[row])
-        nyquist.annotate(f"{hertz[row]:g} Hz", place, (2, 5), textcoords="offset points", size=7, rotation=40)
+        if np.linalg.norm(places[row] - last) > apart:
+            last = places[row]
+            nyquist.annotate(f"{hertz[row]:g} Hz", tuple(last), (2, 5), textcoords="offset points", size=7, rotation=40)
     for axes, label, values in ((sizes, "|Z| [mΩ]", 1e3 * modulus), (phases, "Phase [°]", phase)):
         axes.semilogx(hertz, values, ".-")
         style.finish_curves(axes, "Frequency [Hz]", label, [values])

@@ -32,6 +32,11 @@ class StoredRun:
         self.cycles: dict[str, Array] = read_cycles(self.folder)
         self._opened = self._stamp()
 
+    def _extreme(self, name: str) -> float:
+        """Of a column, also over the cycles that have no rows: the least of a minimum, and else the largest."""
+        values = np.append(self.timeseries[name], self.cycles.get(name, ()))
+        return float(values.min() if name.startswith("Minimum") else values.max())
+
     def _stamp(self) -> int | None:
         path = self.folder / files.PLANE
         return path.stat().st_mtime_ns if path.exists() else None

@@ -52,7 +52,7 @@ class Driver:
         self.ledger = Ledger(model, probe, position.totals)
         self._ranges = Ranges(probe.gauges.edges)
         self._worn_out = endings.worn_out(probe.gauges.outputs)
-        self._life = Life(model, probe, recorder, position)
+        self._life = Life(model, probe, recorder, position, self._notice)
         duration = sum(likely_durations(self._protocol, model.one_c))
         self._timetable = Timetable(self._output, duration)
         self._turns = Turns(model.spec, model.plane.nodes.mean(axis=0), 2 * duration)
@@ -108,12 +108,14 @@ class Driver:
                 self._notice(f"{cause} ended the run in step {position.step}, with {left} more not run.")
 
     def _skip(self, jump: Jump) -> None:
-        """Take a jump under the last step's load, unless no potentials fit the state at its end."""
+        """Take a jump under the last step's load, unless no potentials fit its end, or something runs out there."""
         try:
             state = self._stepper.consistent(self._position.time - self._model.origin, jump.y)
         except Stalled:
             return
         reading = self._probe.read(state)
+        if set(self._ranges.exhausted(reading)) - set(self._ranges.exhausted(self.reading)):
+            return
         self._life.take(jump, self.reading)
         self.ledger.leap(self.reading, reading)
         self.state, self.reading = state, reading

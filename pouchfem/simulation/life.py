@@ -1,6 +1,8 @@
 """Follows a protocol's repeats: counts their passes, ends one at a share of its capacity, and plans the jumps."""
 
 from bisect import bisect_right
+from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,9 @@ from pouchfem.simulation.timetable import FRAMES
 
 CAPACITY_SHARE = 0.1
 """Of the skipping tolerance: the error that a jump may leave in the last skipped pass's capacity."""
+SETTLED = 1.05
+"""A repeat's first discharge is its capacity if it is the larger of two by less than this ratio; else the second is."""
+NO_TIME = 1e-6
 AT_LIMIT = 2e-3
 """Volts or kelvin. A pass that comes so near a limit ends a step there, and is not drifting towards it."""
 
@@ -34,7 +39,10 @@ class Jump(NamedTuple):
 class Life:
     """It keeps a tally for each repeat that the present step is in, among the position's `passes`."""
 
-    def __init__(self, model: Model, probe: Probe, recorder: Recorder, position: Position) -> None:
+    def __init__(
+        self, model: Model, probe: Probe, recorder: Recorder, position: Position, notice: Callable[[str], None]
+    ) -> None:
+        self._notice = notice
         self._model, self._recorder, self._position = model, recorder, position
         self._protocol, self._options, self._output = model.spec.protocol, model.spec.ageing, model.spec.output
         self._worn = [output for output in probe.gauges.outputs if output.by_cycle]
@@ -43,6 +51,8 @@ class Life:
         self._starts: dict[str, Array] = {}
         """The gauges that wear, at the start of each repeat's pass."""
         self._open: list[Tally] = []
+        self._room: deque[tuple[int, Array]] = deque(maxlen=2)
+        """The last cycles that were simulated, each with how far it was from every end of the life."""
         self._names = list(passes.new_tally())
 
     def begin_step(self, y: Array, reading: Reading) -> None:
@@ -67,9 +77,14 @@ class Life:
         return np.array([reading[output] for output in (*self._worn, *self._margins)])
 
     def _is_kept(self, cycle: int) -> bool:
-        """Whether it is the first to be simulated since one of the chosen cycles."""
+        """Whether it is the first to be simulated since one of the chosen cycles, or may be the last."""
         chosen = self._output.cycles
-        return chosen is None or bisect_right(chosen, cycle) > bisect_right(chosen, self._position.last_cycle)
+        if chosen is None or bisect_right(chosen, cycle) > bisect_right(chosen, self._position.last_cycle):
+            return True
+        if len(self._room) < 2:
+            return False
+        (earlier, more), (later, less) = self._room
+        return bool((less < (more - less) / (later - earlier) * (cycle + 1 - later)).any())
 
     def ends_kept_cycle(self) -> bool:
         """Whether the position's step does, in a run that keeps or simulates few enough cycles to give each a frame."""
@@ -110,15 +125,29 @@ class Life:
             self._position.capacities.pop(repeat.name, None)
 
     def _end_pass(self, repeat: Repeat, number: int, tally: Tally, reading: Reading) -> bool:
-        """Returns whether it has reached the repeat's share of the first capacity."""
-        position = self._position
+        """Returns whether it ends the repeat early."""
+        position, discharged = self._position, tally[DISCHARGED]
+        first = position.capacities.get(repeat.name, discharged)
+        if number == 2:  # the first may start from any charge, and then tells nothing
+            first = first if discharged < first < SETTLED * discharged else discharged
+        position.capacities[repeat.name] = first
         if repeat.first_cycle is not None:
             cycle, worn = repeat.first_cycle + number - 1, {output: reading[output] for output in self._worn}
             self._recorder.cycles([passes.row_of(tally, cycle, True, position.time, worn)])
             position.last_cycle = cycle
-        if number <= 2 or repeat.name not in position.capacities:  # the first may start from a part of the charge
-            position.capacities[repeat.name] = max(position.capacities.get(repeat.name, 0), tally[DISCHARGED])
-        return tally[DISCHARGED] < repeat.share * position.capacities[repeat.name]
+            above = discharged - repeat.share * first if repeat.share else 1
+            self._room.append((cycle, np.array([above, *(reading[output] for output in self._margins)])))
+
+        name, left = f"The repeat from step {repeat.start + 1}", repeat.count - number
+        if left and tally[DURATION] < NO_TIME:
+            self._notice(f"{name} ended with pass {number}, which took no time: every step's end held at once.")
+            return True
+        is_worn = discharged < repeat.share * first
+        if repeat.share and (is_worn or not left):
+            outcome = "reached" if is_worn else "had not reached"
+            figures = f"{discharged:.5g} A.h, of {first:.5g} A.h at first"
+            self._notice(f"{name} {outcome} {100 * repeat.share:g}% of its capacity in pass {number}: {figures}.")
+        return is_worn
 
     def _plan(self, repeat: Repeat, number: int, tally: Tally, y: Array, reading: Reading) -> Jump | None:
         if not (skipper := self._skippers.get(repeat.name)):

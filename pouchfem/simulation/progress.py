@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+import time as clock
 from itertools import accumulate
 
 from pouchfem.models.probe import Reading
@@ -13,7 +14,7 @@ class Progress:
 
     def __init__(self, durations: list[float], shown: bool) -> None:
         self._durations, self._before, self._shown = durations, [0.0, *accumulate(durations)], shown
-        self._bar, self._percent = None, -10
+        self._bar, self._percent, self._shown_at = None, -10, clock.monotonic()
         if shown and sys.stderr.isatty():
             from tqdm import tqdm
 
@@ -31,9 +32,10 @@ class Progress:
         if not self._shown:
             return
         percent = min(int(100 * (self._before[step] + min(elapsed, self._durations[step])) / self._before[-1]), 99)
-        if percent < self._percent + (1 if self._bar else 10):
+        points, seconds = (1, 1) if self._bar else (10, 30)
+        if percent < self._percent + points and clock.monotonic() < self._shown_at + seconds:
             return
-        self._percent = percent
+        self._percent, self._shown_at = percent, clock.monotonic()
         text = (
             f"step {step + 1}/{len(self._durations)}  {time:8.1f} s  {reading[CURRENT]:.4g} A  "
             f"{reading[VOLTAGE]:.4f} V  {reading[MAXIMUM_TEMPERATURE]:.2f} K"

@@ -10,6 +10,7 @@ from pouchfem.results import folder as files
 from pouchfem.results.checkpoint import Position, read_position
 
 _MAY_CHANGE = ("protocol", "solver", "output", "format")
+AFTER_A_REPEAT = "to go on after a repeat, write it as a block: steps = [{repeat, until, steps}, the new steps]"
 _CONTACT = "cell.contact_resistance"
 
 
@@ -52,7 +53,7 @@ def starting_position(folder: Path, spec: Spec, resume: bool, overwrite: bool) -
     was, now = theirs["case"], ours["case"]
     problems = [
         f"{spec.source}: {key}: it was {_brief(was.get(key))} and is now {_brief(now.get(key))}; "
-        "a resumed run keeps its cell and mesh"
+        "a stored state keeps its cell and mesh"
         for key in was | now
         if was.get(key) != now.get(key)
     ]
@@ -63,6 +64,8 @@ def starting_position(folder: Path, spec: Spec, resume: bool, overwrite: bool) -
         problems.append(
             f"{spec.source}: protocol.steps: step {changed[0] + 1}, or a file that it follows or that file's sign, is "
             f"not what was run; {folder / files.SUMMARY} lists the steps, and the first {begun} must stay"
+            + f"; {AFTER_A_REPEAT}"
+            * any(spec.protocol.repeats)
         )
     if problems:
         raise InputError(*problems)

@@ -25,7 +25,7 @@ from pouchfem.simulation.launcher import check_launcher
 from pouchfem.simulation.limits import check_output
 from pouchfem.simulation.progress import Progress
 from pouchfem.simulation.recorder import Recorder
-from pouchfem.simulation.resuming import identity_of, starting_position
+from pouchfem.simulation.resuming import AFTER_A_REPEAT, identity_of, starting_position
 from pouchfem.simulation.summary import summary_of
 from pouchfem.solver import options
 
@@ -49,6 +49,8 @@ def simulate(
         if position.ended and on_root(comm, lambda: files.read_json(folder / files.SUMMARY))["status"] == "finished":
             if progress and comm.rank == 0:
                 print("Note: This run has finished, and no steps were appended: nothing to resume.", file=sys.stderr)
+                if any(spec.protocol.repeats):
+                    print(f"Note: A changed `until` does not reopen it; {AFTER_A_REPEAT}.", file=sys.stderr)
             return
         position.resolution = vars(wanted) | position.resolution | {"tolerance": wanted.tolerance}
         resolution, stored = Resolution(**position.resolution), folder if position.generation else None

@@ -12,8 +12,12 @@ SMALL = 6000
 """Up to so many unknowns, PETSc's own LU on each rank takes less time than MUMPS's overheads."""
 DENSE = 8e7
 """But not if its factors' entries, squared, exceed this times the unknowns, as under thick covers."""
-LARGE = 300_000
-"""From so many unknowns, multigrid takes less time than MUMPS."""
+LARGE, LARGE_TIMES_RANKS = 100_000, 10_000_000
+"""Multigrid is chosen from so many unknowns, once they also reach the second figure when multiplied by the ranks.
+
+On two ranks MUMPS is the faster at every size tried, up to 350,000. But it gains far less from more ranks, and its cost
+grows faster than the unknowns. The two figures are an estimate from that.
+"""
 
 _PRESETS = {"small": options.SMALL_DIRECT, "in turn": options.IN_TURN, "gamg": options.GAMG}
 _FACTOR, _SOLVE = PETSc.Log.Event("SheetsFactor"), PETSc.Log.Event("SheetsSolve")
@@ -31,7 +35,7 @@ def sheets_solver(system: System, triplets: Triplets, unknowns: Array, method: s
     rows, columns = (numbers.array[slots].astype(np.int64) for slots in triplets[:2])
     numbered = Triplets(rows, columns, triplets.values)
     if method == "auto":
-        method = "gamg" if total >= LARGE else "direct"
+        method = "gamg" if total >= max(LARGE, LARGE_TIMES_RANKS / comm.size) else "direct"
     loose = system.loosely_coupled[len(numbers.own) - own :]
     if method == "direct" and not options.given("sheets_"):
         if comm.allreduce(bool(loose.any()), op=MPI.LOR):
@@ -105,6 +109,8 @@ class Sheets:
             if self._method == "in turn" and self._part_has_failed():
                 self._method = "direct"
                 self._configure({})
+            if self._method == "gamg":
+                _form_complement(self._ksp.pc)
             while self._has_failed() and (workspace := mumps.workspace_wanted(self._ksp.pc)):
                 self._configure({"mat_mumps_icntl_14": workspace})
 
@@ -145,6 +151,27 @@ class Sheets:
         with _SOLVE:
             self._ksp.solve(self._right, self._solution)
         self._unknowns[:] = self._solution.array_r if self._ksp.reason > 0 else np.nan
+
+
+def _form_complement(pc: PETSc.PC) -> None:
+    """Replace PETSc's guess at the scalars' Schur complement by its true entries, a cycle of multigrid for each.
+
+    The guess sees only the foils' resistance at the tabs, and not the cell's, so GMRES would stall when V is held.
+    """
+    if pc.getType() != "fieldsplit":
+        return
+    complement, guess = pc.getFieldSplitSubKSP()[1].getOperators()
+    if complement.getType() != "schurcomplement" or guess == complement:  # the user has chosen otherwise
+        return
+    unit, column = guess.createVecs()
+    rows = np.arange(*column.getOwnershipRange(), dtype=PETSc.IntType)
+    guess.setOption(PETSc.Mat.Option.NEW_NONZERO_LOCATIONS, True)
+    guess.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+    for number in range(unit.getSize()):
+        unit.array_w[:] = rows == number
+        complement.mult(unit, column)
+        guess.setValues(rows, [number], column.array_r)
+    guess.assemble()
 
 
 def _allocated(comm: MPI.Intracomm, own: int, rows: np.ndarray, columns: np.ndarray) -> PETSc.Mat:

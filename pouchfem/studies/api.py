@@ -11,8 +11,16 @@ from numpy.typing import ArrayLike
 from pouchfem.api import as_case
 from pouchfem.case import Case
 from pouchfem.errors import InputError
+from pouchfem.results.folder import TIMESERIES
+from pouchfem.results.stored import StoredRun
 
 type File = str | PathLike[str]
+
+
+def _path(value: object, name: str) -> Path:
+    if not isinstance(value, str | PathLike):
+        raise InputError(f"{name}: expected a path, not a {type(value).__name__}")
+    return Path(value)
 
 
 def sweep(
@@ -40,7 +48,7 @@ def sweep(
 def fit(
     case: Case | File,
     output: File,
-    data: File | Sequence[File],
+    data: File | StoredRun | Sequence[File | StoredRun],
     vary: Mapping[str, tuple[float | str, float | str]],
     *,
     follow: bool = False,
@@ -54,11 +62,12 @@ def fit(
     Each file is simulated under the case's protocol, or with `follow` under its own current; and from the case's
     state, or `from_first_voltage` at rest. Returns what it stores as fit.json.
     """
-    base, files = as_case(case, overrides), [data] if isinstance(data, str | PathLike) else list(data)
+    base, given = as_case(case, overrides), data if isinstance(data, list | tuple) else [data]
+    paths = [each.folder / TIMESERIES if isinstance(each, StoredRun) else _path(each, "data") for each in given]
     from pouchfem.studies.fit import run_fit
     from pouchfem.studies.trials import experiments_of
 
-    experiments = experiments_of(base, [Path(each) for each in files], follow, from_first_voltage)
+    experiments = experiments_of(base, paths, follow, from_first_voltage)
     return run_fit(base, Path(output), experiments, vary, overwrite, progress)
 
 
@@ -67,7 +76,7 @@ def impedance(
     frequencies: ArrayLike | None = None,
     *,
     output: File | None = None,
-    state: File | None = None,
+    state: File | StoredRun | None = None,
     overrides: Mapping[str, Any] | None = None,
     overwrite: bool = False,
     progress: bool = False,
@@ -80,5 +89,6 @@ def impedance(
     base = as_case(case, overrides)
     from pouchfem.studies.impedance import run_impedance
 
-    folders = (None if each is None else Path(each) for each in (output, state))
+    state = state.folder if isinstance(state, StoredRun) else state
+    folders = (None if each is None else _path(each, name) for name, each in (("output", output), ("state", state)))
     return run_impedance(base, frequencies, *folders, overwrite=overwrite, progress=progress)

@@ -16,12 +16,11 @@ from pouchfem.case.api import tables_of
 from pouchfem.case.formats.measured import VOLTAGE
 from pouchfem.case.report import Refusal
 from pouchfem.case.writing import as_toml
-from pouchfem.errors import SolverError
 from pouchfem.results import folder as files
 from pouchfem.simulation.launcher import check_launcher
 from pouchfem.studies.folders import held, say
 from pouchfem.studies.ranges import Varied, varied_of
-from pouchfem.studies.trials import Experiment, Prediction, predict
+from pouchfem.studies.trials import Experiment, Prediction, check_first_trial, predict
 from pouchfem.studies.uncertainty import uncertainty_of
 
 FITTED = "fitted.toml"
@@ -93,8 +92,8 @@ def run_fit(
     start, shown = np.array([each.start for each in problem.varied]), progress and comm.rank == 0
     check_launcher()
     with held(folder, "fit", overwrite):
-        if empty := [each for each in problem.predictions(start) if not each.columns]:
-            raise SolverError(f"the fit cannot begin, as its first trial has no results: {empty[0].failure}")
+        for experiment, first in zip(experiments, problem.predictions(start), strict=True):
+            check_first_trial(experiment, first)
 
         def at_each_improvement(shares: Array) -> Array:
             best = {"status": "running", "values": problem.values(shares), "errors": _errors(problem, start, shares)}
@@ -149,6 +148,10 @@ def _document(case: Case, problem: _Problem, start: Array, found: Any) -> dict[s
         f"{each.key} has no number in the case, so it began between its bounds."
         for each in varied
         if each.given is None
+    ]
+    notices += [text for each in problem.experiments for text in each.notices]
+    notices += [
+        text for text in spec_of(case.replace(problem.values(shares))).notices if text not in spec_of(case).notices
     ]
     early = {each["file"]: each for each in errors if each["simulated_to"] < 0.99 * each["measured_to"]}
     notices += [

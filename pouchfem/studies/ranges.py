@@ -65,7 +65,13 @@ def varied_of(case: Case, vary: Mapping[str, Any]) -> list[Varied]:
         if not low < high:
             raise InputError(f"{where}: the low bound, {low:g}, is not below the high one, {high:g}")
         found.append(Varied(key, float(low), float(high), _number_at(case, key)))
-    case.replace({each.key: each.value(each.start) for each in found})
+    try:
+        case.replace({each.key: each.value(each.start) for each in found})
+    except InputError as error:
+        advice = (
+            "vary: so the fit cannot start within those bounds; bare ones are in SI, and no whole number can be fitted"
+        )
+        raise InputError(*error.problems, advice) from None
     return found
 
 

@@ -157,10 +157,8 @@ def _results(run: StoredRun) -> dict[str, float]:
     found = {"End time [s]": series["Time [s]"][-1], "Last voltage [V]": series["Voltage [V]"][-1]}
     found |= {name: series[name][-1] for name in ("Discharge capacity [A.h]", "Discharge energy [W.h]")}
     for name, values in series.items():
-        if name.startswith(("Maximum temperature", "Temperature at")):
-            found[name.replace("Temperature at", "Maximum temperature at")] = max([*values, *cycles.get(name, ())])
-        elif name == "Minimum anode potential [V]":
-            found[name] = min([*values, *cycles.get(name, ())])
+        if name.startswith(("Maximum temperature", "Temperature at", "Minimum anode potential [V]")):
+            found[name.replace("Temperature at", "Maximum temperature at")] = run._extreme(name)
         elif name.startswith("Lithium") or name.endswith("[%]"):
             found[name] = values[-1]
     if cycles:
@@ -169,7 +167,7 @@ def _results(run: StoredRun) -> dict[str, float]:
 
 
 def _table(combinations: list[Combination], places: list[Path]) -> dict[str, list[Any]]:
-    waiting = {"Status": "not run", "Reason": ""}
+    waiting = {"Status": "unfinished", "Reason": ""}
     rows = [files.read_json(place / _ROW)["row"] if (place / _ROW).exists() else waiting for place in places]
     table = {key: [_shown(each[key]) for each in combinations] for key in combinations[0]}
     results = dict.fromkeys(name for row in rows for name in row if name not in waiting)

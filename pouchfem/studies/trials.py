@@ -14,7 +14,8 @@ import numpy as np
 from pouchfem.arrays import Array
 from pouchfem.case import Case, spec_of
 from pouchfem.case.formats.measured import TIME, VOLTAGE, read_measured
-from pouchfem.case.report import printable
+from pouchfem.case.report import printable, show
+from pouchfem.case.steps import Profile
 from pouchfem.errors import InputError, Interrupted, SolverError
 from pouchfem.geometry.resolution import resolution_of
 from pouchfem.results import folder as files
@@ -25,6 +26,10 @@ from pouchfem.simulation.run import simulate
 TOLERANCE = 1e-6
 """Of the time steps, unless the case has its own: what they leave must be far less than what a derivative sees."""
 MOST_ROWS = 5000
+LEAST_SHARE = 0.02
+"""Of a file's time, which its first trial must last."""
+OTHER_CURRENT = 0.1
+"""A file whose current is mostly further than this share from the protocol's is of another experiment."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,9 @@ class Experiment:
     times: Array
     measured: dict[str, Array]
     changes: dict[str, Any]
+    amperes: Array | None
+    """The size of the file's current, if it has one that is not followed."""
+    notices: list[str]
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,9 @@ class Prediction:
     columns: dict[str, Array]
     end: float
     failure: str
+    reason: str = ""
+    """For which it ended."""
+    amperes: Array | None = None
 
 
 def experiments_of(case: Case, paths: Sequence[Path], follow: bool, from_first_voltage: bool) -> list[Experiment]:
@@ -60,14 +71,50 @@ def experiments_of(case: Case, paths: Sequence[Path], follow: bool, from_first_v
             "solver.tolerance": spec.solver.tolerance or min(TOLERANCE, resolution_of(spec).tolerance),
         }
         if follow:
-            changes |= {"protocol.steps": [{"follow": path.absolute()}], "protocol.repeat": 1, "protocol.until": None}
+            changes |= _following(path)
         if from_first_voltage:
             if VOLTAGE not in measured:
                 raise InputError(f"{name}: it has no voltage to start from")
             changes |= {"initial.soc": None, "initial.voltage": float(measured[VOLTAGE][0])}
         case.replace(changes)
-        found.append(Experiment(name, times, measured, changes))
+        amperes = None if follow else _amperes(case, path, times)
+        found.append(Experiment(name, times, measured, changes, amperes, _left_out(path, measured)))
     return found
+
+
+def _following(path: Path, **keys: str) -> dict[str, Any]:
+    return {"protocol.steps": [{"follow": path.absolute(), **keys}], "protocol.repeat": 1, "protocol.until": None}
+
+
+def _amperes(case: Case, path: Path, times: Array) -> Array | None:
+    with contextlib.suppress(InputError):
+        (step,) = spec_of(case.replace(_following(path, **{"as": "current"}))).protocol.steps
+        if isinstance(step.value, Profile):
+            return np.abs(np.interp(times, step.value.times, step.value.values))
+    return None
+
+
+def _left_out(path: Path, measured: dict[str, Array]) -> list[str]:
+    names = []
+    with contextlib.suppress(InputError):
+        names = [name for name in read_measured(path) if name.lower() not in (TIME.lower(), *map(str.lower, measured))]
+    return [f"{printable(path.name)}: {show(name)} is not fitted, as the case has no such sensor." for name in names]
+
+
+def check_first_trial(experiment: Experiment, first: Prediction) -> None:
+    """Refuse a file that the case does not simulate at all."""
+    if not first.columns:
+        raise SolverError(f"the fit cannot begin, as its first trial has no results: {first.failure}")
+    if first.end < LEAST_SHARE * experiment.times[-1]:
+        advice = 'if the file\'s discharge is negative, set protocol.discharge_sign = "negative"'
+        advice = advice if "protocol.steps" in experiment.changes else "check the protocol and the initial state"
+        ending = f"its first trial ends at {first.end:.4g} s of {experiment.times[-1]:.6g} s ({first.reason})"
+        raise InputError(f"{experiment.name}: {ending}; {advice}")
+    if experiment.amperes is not None and first.amperes is not None:
+        theirs, ours = (each[experiment.times <= first.end] for each in (experiment.amperes, first.amperes))
+        if np.median(np.abs(theirs - ours)) > OTHER_CURRENT * max(theirs.max(), ours.max()):
+            sizes = f"its current is about {theirs.mean():.3g} A, and the protocol's {ours.mean():.3g} A"
+            raise InputError(f"{experiment.name}: {sizes}; give --follow to simulate the file's own")
 
 
 def predict(case: Case, tasks: Sequence[tuple[Mapping[str, float], Experiment]]) -> list[Prediction]:
@@ -87,11 +134,12 @@ def predict(case: Case, tasks: Sequence[tuple[Mapping[str, float], Experiment]])
 
 def _simulated(case: Case, values: Mapping[str, float], experiment: Experiment) -> Prediction:
     """A run that fails still has the rows that it reached."""
-    failure, series = "", {}
+    failure, reason, series = "", "", {}
     with tempfile.TemporaryDirectory(prefix="pouchfem-") as scratch:
         try:
             spec = spec_of(case.replace({**experiment.changes, **values}))
             simulate(spec, resolution_of(spec), Path(scratch), progress=False, comm=MPI.COMM_SELF)
+            reason = files.read_json(Path(scratch, files.SUMMARY))["termination"]
         except (InputError, SolverError) as error:
             failure = "; ".join(str(error).splitlines())
         with contextlib.suppress(InputError):
@@ -102,7 +150,8 @@ def _simulated(case: Case, values: Mapping[str, float], experiment: Experiment) 
         name: _beside(experiment.times, measured, series[TIME], series[name])
         for name, measured in experiment.measured.items()
     }
-    return Prediction(columns, float(series[TIME][-1]), failure)
+    amperes = np.abs(np.interp(experiment.times, series[TIME], series["Current [A]"]))
+    return Prediction(columns, float(series[TIME][-1]), failure, reason or failure, amperes)
 
 
 def _beside(times: Array, measured: Array, own_times: Array, own: Array) -> Array:

@@ -47,6 +47,32 @@ def test_a_repeat_ends_at_a_share_of_the_first_capacity_and_the_protocol_goes_on
     capacity = result.cycles[DISCHARGED]
     assert capacity[-1] < 0.97 * capacity[:2].max() <= capacity[-2] and result.cycles["Simulated"][-1]
     assert result.timeseries["Time [s]"][-1] == pytest.approx(result.cycles["End time [s]"][-1] + 7)
+    kept = set(result.timeseries["Step"][:-2].astype(int) // 3 + 1)
+    assert len(capacity) in kept and 5 < len(kept) < 20
+    assert any(f"reached 97% of its capacity in pass {len(capacity)}" in each for each in result.summary["notices"])
+
+
+def test_a_full_start_is_not_the_capacity_of_cycles_that_charge_in_part(tmp_path):
+    result = solve(tmp_path, times(4, [CYCLE[0], "Charge at 2C until 4.2 V"], until="80% capacity"), AGEING)
+    assert len(result.cycles[DISCHARGED]) == 4 and result.cycles[DISCHARGED][1] < 0.8 * result.cycles[DISCHARGED][0]
+    assert any("had not reached 80%" in each for each in result.summary["notices"])
+
+
+def test_a_cell_that_can_pass_no_current_ends_its_repeat(tmp_path):
+    dying = {"negative_electrode.solvent_diffusivity": 1e-18, "thermal": "coupled"}
+    result = solve(tmp_path, times(1000), SKIPPING | dying)
+    assert len(result.cycles["Cycle"]) < 200 and any("took no time" in each for each in result.summary["notices"])
+
+
+def test_the_summary_has_the_extremes_of_cycles_that_have_no_rows(tmp_path):
+    steps = [*times(3, ["Charge at 1.5C for 5 min", "Discharge at 1C for 1 min"]), *times(2, ["Rest for 1 s"])]
+    keys = AGEING | {"model": "dfn", "initial.soc": 0.1, "output.cycles": [1]}
+    printed = execute(command(tmp_path / "life", steps, keys)).stdout
+    result, name = pouchfem.load(tmp_path / "life"), "Minimum anode potential [V]"
+    assert result.cycles[name].min() < result.timeseries[name].min() - 0.01
+    assert f"fell to {result.cycles[name].min():.3f} V" in printed
+    (curve,) = result.plot_with(column="Charged [A.h]", path=tmp_path / "fade.png").axes[0].lines
+    assert curve.get_xdata().tolist() == [1, 2, 3, 4, 5]
 
 
 @settings(max_examples=25, derandomize=True, deadline=None)

@@ -53,6 +53,19 @@ def test_ranks_that_share_no_memory_agree(tmp_path):
     assert_same(pouchfem.load(tmp_path / "many"), solve(tmp_path / "one", STEPS, CELL), volts=1e-6)
 
 
+def test_multigrid_is_chosen_for_a_large_problem(tmp_path, monkeypatch):
+    from pouchfem.solver import sheets
+
+    methods, configure = [], sheets.Sheets._configure
+    monkeypatch.setattr(sheets.Sheets, "_configure", lambda *own: methods.append(own[0]._method) or configure(*own))
+    small = solve(tmp_path / "small", STEPS, CELL)
+    assert methods == ["small"]
+    monkeypatch.setattr(sheets, "LARGE", 100)
+    monkeypatch.setattr(sheets, "LARGE_TIMES_RANKS", 100)
+    assert_same(solve(tmp_path / "large", STEPS, CELL), small, volts=1e-6)
+    assert methods == ["small", "gamg"]
+
+
 def test_a_callable_that_fails_on_one_rank_ends_the_job(tmp_path):
     script = """
 import sys, pouchfem

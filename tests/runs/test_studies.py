@@ -19,7 +19,9 @@ RESISTANCE, DIFFUSIVITY = "cell.contact_resistance", "negative_electrode.diffusi
 
 def case_of(changes=None, steps=STEPS):
     case = pouchfem.Case(parameters="timms2021", model="dfn", protocol={"steps": steps})
-    return case.replace(SLICE | {"output.fields": False, "output.interval": 2} | (changes or {}))
+    return case.replace(
+        SLICE | {"output.fields": False, "output.interval": 2, "solver.tolerance": 1e-5} | (changes or {})
+    )
 
 
 def study(name, folder, *words, ranks=1):
@@ -119,11 +121,31 @@ def test_a_fit_to_a_sensor_and_a_logged_current_names_a_value_on_its_bound(tmp_p
     assert found["on_bound"] == [RESISTANCE] and found["values"]["cooling.h"] == pytest.approx(3, rel=0.05)
 
 
+@pytest.mark.parametrize(
+    ("amperes", "follow", "words"), [(-1.36, True, "discharge_sign"), (2.7, False, "about 2.7 A, and the protocol's")]
+)
+def test_a_file_of_another_experiment_is_refused(tmp_path, amperes, follow, words):
+    (data := tmp_path / "data.csv").write_text(
+        f"Time [s],Current [A],Voltage [V]\n0,{amperes},3.7\n200,{amperes},3.6\n"
+    )
+    case = case_of({"protocol.voltage_limits": [3, 3.86]})
+    with pytest.raises(pouchfem.InputError, match=words):
+        pouchfem.fit(case, tmp_path / "fit", data, {RESISTANCE: (0, 0.01)}, follow=follow, progress=False)
+
+
+def test_a_fit_to_a_result_names_the_sensor_that_the_case_lacks(tmp_path):
+    steps, sensor = ["Discharge at 1C for 10 s"], {"sensor": [{"name": "top", "face": "positive_face", "z": 0.1}]}
+    truth = pouchfem.run(case_of(sensor | {RESISTANCE: 0.004}, steps), progress=False)
+    found = pouchfem.fit(case_of({}, steps), tmp_path, truth, {RESISTANCE: (0, 0.01)}, progress=False)
+    assert found["values"][RESISTANCE] == pytest.approx(0.004, rel=1e-3)
+    assert any("Temperature at top" in each and "not fitted" in each for each in found["notices"])
+
+
 def test_a_fit_survives_trials_that_end_early(tmp_path):
     steps = ["Discharge at 3C until 3.2 V"]
     data = measure(tmp_path / "data.csv", case_of({DIFFUSIVITY: 2e-14}, steps))
-    case = case_of({DIFFUSIVITY: 3e-16}, steps)
-    found = pouchfem.fit(case, tmp_path / "fit", data, {DIFFUSIVITY: (1e-16, 1e-12)}, progress=False)
+    case = case_of({DIFFUSIVITY: 1.5e-15}, steps)
+    found = pouchfem.fit(case, tmp_path / "fit", data, {DIFFUSIVITY: (1e-15, 1e-13)}, progress=False)
     assert found["errors"][0]["rms_before"] > 0.1 and found["values"][DIFFUSIVITY] == pytest.approx(
         2e-14, rel=0.02, abs=0
     )

@@ -18,6 +18,8 @@ from pouchfem.names import suggest
 _NOISE = 0.02
 """Volts by which a measured voltage may pass the limits."""
 
+MANY_ROWS = 300_000
+
 
 def build_protocol(values: Tree, report: Report) -> Protocol | None:
     """The protocol. Its sentences are checked even if the voltage limits are not known."""
@@ -68,6 +70,9 @@ def check_output(protocol: Protocol, cycles: tuple[int, ...] | None, output: Tre
         report.problem(
             key, f"the protocol's {seconds:g} s make {rows:.3g} rows, and the limit is {limits.OUTPUT_ROWS:,}"
         )
+    elif rows > MANY_ROWS:
+        advice = "for fewer, raise it, or end a long step with a period such as (1 day period)"
+        report.notice("output.interval", f"the run will write {rows:.2g} rows; {advice}")
     if output["fields"] and (frames := seconds / output.get("field_interval", math.inf)) > limits.FIELD_FRAMES:
         report.problem(
             "output.field_interval",

@@ -49,8 +49,10 @@ def kept_cycles(output: Tree, protocol: Protocol, options: Ageing, report: Repor
     if chosen is None:
         if count <= MANY_CYCLES or not (options.is_on or options.skip_cycles):
             return None
-        report.notice("output.cycles", f"rows and maps are kept for about {KEPT_CYCLES} of the {count} cycles")
-        chosen = np.linspace(0, count, KEPT_CYCLES + 1).round().astype(int).tolist()[1:]
+        report.notice("output.cycles", f"rows and maps are kept for about {KEPT_CYCLES} of up to {count} cycles")
+        may_end_early = any(repeats[0].share for repeats in protocol.repeats if repeats)
+        spaced = np.geomspace if may_end_early else np.linspace
+        chosen = spaced(1, count, KEPT_CYCLES + 1).round().astype(int).tolist()
     elif isinstance(chosen, int):
         chosen = range(chosen, count, chosen)
     elif beyond := [cycle for cycle in chosen if cycle > count]:
