@@ -21,11 +21,17 @@ parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.R
 parser.add_argument("measured", type=Path, help=f"the folder that holds {', '.join(TESTS.values())}")
 parser.add_argument("parameters", type=Path, help="the cell's BPX file")
 parser.add_argument("-o", "--output", type=Path, default=Path("out/fitted"), help="earlier results are replaced")
+parser.add_argument("--small", action="store_true", help="only one diffusivity, on a coarse mesh")
 options = parser.parse_args()
+vary, changes = VARY, {}
+if options.small:
+    vary = {"negative_electrode.diffusivity": VARY["negative_electrode.diffusivity"]}
+    changes = {"mesh.resolution": "coarse", "solver.tolerance": 1e-4}
 
 try:
     seen = options.measured / TESTS["1C"]
-    found = pouchfem.fit(case_of(options.parameters, seen), options.output / "fit", seen, VARY, overwrite=True)
+    case = case_of(options.parameters, seen).replace(changes)
+    found = pouchfem.fit(case, options.output / "fit", seen, vary, overwrite=True)
 except pouchfem.InputError as error:
     raise SystemExit(str(error)) from None
 for key, value in found["values"].items():
@@ -34,8 +40,8 @@ for key, value in found["values"].items():
     )
 
 print("\n| Test | RMS error as published, mV | Fitted at 1C, mV |\n| --- | --- | --- |")
-for name, file in TESTS.items():
-    case, measured = case_of(options.parameters, options.measured / file), options.measured / file
+for name, file in list(TESTS.items())[: 2 if options.small else None]:
+    case, measured = case_of(options.parameters, options.measured / file).replace(changes), options.measured / file
     runs = (pouchfem.run(each, progress=False).timeseries for each in (case, case.replace(found["values"])))
     before, after = (np.sqrt(np.mean(errors_of(run, measured)[1] ** 2)) for run in runs)
     print(f"| {name} | {before:.1f} | {after:.1f} |")

@@ -86,7 +86,12 @@ def check_wheel() -> None:
 
 
 def leave(status: int) -> NoReturn:
-    """End the process, without the twentieth of a second in which Python would free its modules one by one."""
+    """End the process, without the twentieth of a second in which Python would free its modules one by one.
+
+    Several ranks take that time: MPICH signs off from its launcher only at a proper exit, which else kills the others.
+    """
+    if MPI.COMM_WORLD.size > 1:
+        sys.exit(status)
     PETSc._finalize()
     MPI.Finalize()
     sys.stdout.flush()

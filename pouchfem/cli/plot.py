@@ -24,7 +24,7 @@ def main(options: Namespace) -> None:
         return
     for study, mark in STUDIES.items():
         if mark != COMPARISON and (options.folder / mark).exists():
-            raise InputError(f"{options.folder}: it holds a {study}, which writes its own picture and {REPORT} as it ends")
+            raise InputError(f"{options.folder}: it holds a {study}, which writes its own {REPORT} as it ends")
     paths = _comparison(options) if (options.folder / COMPARISON).exists() else _run(options)
     print(*(f"Wrote {path}" for path in paths), sep="\n")
 

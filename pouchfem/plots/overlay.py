@@ -79,7 +79,8 @@ def _points(measured: Measured, across: str, column: str) -> tuple[Array, Array]
         raise InputError("measured must be a file, or a mapping of column names to arrays")
     for name in (across, column):
         if name not in table:
-            raise InputError(f"{source}: it has no column {name!r}, only {', '.join(map(repr, table)) or 'nothing'}{more}")
+            known = ", ".join(map(repr, table)) or "nothing"
+            raise InputError(f"{source}: it has no column {name!r}, only {known}{more}")
     try:
         times, values = (np.asarray(table[name], dtype=float) for name in (across, column))
     except (TypeError, ValueError) as error:

@@ -91,7 +91,7 @@ def test_any_share_of_the_capacity_is_read(tenths, form):
     ids=["fading", "with a knee"],
 )
 def test_skipping_follows_the_life_that_is_not_skipped(tmp_path, changes):
-    steps = times(70, until="50% capacity")
+    steps = times(50, until="50% capacity")
     whole, skipped = (solve(tmp_path / str(n), steps, base | changes) for n, base in enumerate((AGEING, SKIPPING)))
     ours, truth = skipped.cycles, whole.cycles
     assert len(ours["Cycle"]) == len(truth["Cycle"]) and ours["Simulated"].mean() < 0.6

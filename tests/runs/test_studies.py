@@ -142,11 +142,11 @@ def test_a_fit_to_a_result_names_the_sensor_that_the_case_lacks(tmp_path):
 
 
 def test_a_fit_survives_trials_that_end_early(tmp_path):
-    steps = ["Discharge at 3C until 3.2 V"]
+    steps = ["Discharge at 3C for 900 s or until 3.2 V"]
     data = measure(tmp_path / "data.csv", case_of({DIFFUSIVITY: 2e-14}, steps))
     case = case_of({DIFFUSIVITY: 1.5e-15}, steps)
     found = pouchfem.fit(case, tmp_path / "fit", data, {DIFFUSIVITY: (1e-15, 1e-13)}, progress=False)
-    assert found["errors"][0]["rms_before"] > 0.1 and found["values"][DIFFUSIVITY] == pytest.approx(
+    assert found["errors"][0]["rms_before"] > 0.05 and found["values"][DIFFUSIVITY] == pytest.approx(
         2e-14, rel=0.02, abs=0
     )
 

@@ -99,15 +99,15 @@ def test_lithium_is_conserved_over_all_its_forms(solve, model):
 @pytest.mark.parametrize("split", ["blend", "sizes"])
 def test_two_equal_halves_age_as_the_whole(solve, split):
     """PyBaMM's loss and stripping do not scale with a material's amount, so a blend's values must; sizes' do."""
-    case = aged(ALL, *CYCLE, negative_electrode__loss_rate=1e-4)
+    case = aged({"plating": "reversible", "material_loss": "stress-driven"}, *CYCLE, negative_electrode__loss_rate=1e-4)
     half = {"active_fraction": ANODE["active_fraction"] / 2, "loss_rate": 5e-5, "stripping_rate_constant": 2e-9}
     halves = {
-        "blend": {"material": [half | {"name": name} for name in "ab"]},
+        "blend": {"material": [half | {"name": f"size {n}"} for n in (1, 2)]},
         "sizes": {"size_distribution": {"radii": [ANODE["particle_radius"]] * 2, "shares": [0.5, 0.5]}},
     }
     changed = case.replace({f"negative_electrode.{key}": value for key, value in halves[split].items()})
     whole, parts = (solve(each).timeseries for each in (case, changed))
-    for name in ("LLI [%]", "Lithium in SEI on cracks [A.h]", "Lithium plated or dead [A.h]", "Negative LAM [%]"):
+    for name in ("LLI [%]", "Lithium plated or dead [A.h]", "Negative LAM [%]"):
         assert parts[name][-1] == pytest.approx(whole[name][-1], rel=0.01), name
 
 

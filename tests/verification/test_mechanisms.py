@@ -14,7 +14,8 @@ from pouchfem.case.keys.materials import examples_of
 from pouchfem.constants import FARADAY
 from pouchfem.engine.declarations import Parameter, Range, Variable
 from pouchfem.engine.maths import exp
-from pouchfem.mechanisms import MECHANISMS
+from pouchfem.mechanisms import AGEING_MECHANISMS, MECHANISMS
+from pouchfem.mechanisms.cracks import Cracks
 from pouchfem.physics import sums
 from pouchfem.physics.point import Mechanism
 
@@ -53,10 +54,15 @@ def switched_on(case, mechanism):
     return case
 
 
-pytestmark = [
-    pytest.mark.parametrize("mechanism", [*MECHANISMS, InventedFilm], ids=lambda each: each.__name__),
-    pytest.mark.parametrize("model", MODELS),
-]
+def trials():
+    """Ageing mechanisms with one example act together, so one stands for them. That of cracks switches them all on."""
+    ageing = {repr(each.example): each for each in AGEING_MECHANISMS}.values()
+    for mechanism in [*(each for each in MECHANISMS if each not in AGEING_MECHANISMS), *ageing, InventedFilm]:
+        for model in ["dfn"] if mechanism in ageing and mechanism is not Cracks else MODELS:
+            yield pytest.param(mechanism, model, id=f"{mechanism.__name__}-{model}")
+
+
+pytestmark = pytest.mark.parametrize(("mechanism", "model"), list(trials()))
 
 
 def test_its_jacobian_is_exact_in_the_state_and_in_the_rates_apart(mechanism, model):
