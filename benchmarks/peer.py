@@ -32,7 +32,7 @@ def paper_cell() -> Any:
 def simulation_of(model: Any, values: Any, count: str, plane: dict[str, int] | None = None, **more: Any) -> Any:
     """With a `count` of "default", as it comes. Otherwise with so many volumes in each electrode, and at its best.
 
-    That is with its second-order ionic flux, and with only the voltage stored.
+    That is with its second-order ionic flux, a tolerance of 1e-6, and only the voltage stored.
     """
     if count == "default":
         return pybamm.Simulation(model, parameter_values=values, **more)
@@ -90,8 +90,8 @@ def cycle(parameters: str, measured: str, count: str) -> Any:
     values.update(
         {"Current function [A]": pybamm.Interpolant(times, -current, pybamm.t), "Upper voltage cut-off [V]": 4.4}
     )
-    solver = pybamm.IDAKLUSolver(output_variables=[VOLTAGE])
-    simulation = simulation_of(pybamm.lithium_ion.DFN(), values, count, solver=solver)
+    more = {"solver": pybamm.IDAKLUSolver(output_variables=[VOLTAGE])} if count == "default" else {}
+    simulation = simulation_of(pybamm.lithium_ion.DFN(), values, count, **more)
     return simulation.solve([0, times[-1]], t_interp=times)
 
 

@@ -7,31 +7,26 @@ from functools import partial
 
 from measure import HERE, Run, in_turn, ours, table
 
-COUNTS = ["Steps", "Residuals", "Solves", "Factorisations"]
+COUNTS = ["Steps", "Solves"]
 
 
 def _counts(run: Run) -> list[int]:
-    counts = run.summary["solver"]
-    residuals = counts["residuals"] + counts.get("gmres_iterations", 0)
-    return [counts["steps"], residuals, counts["linear_solves"], counts["factorisations"]]
+    return [run.summary["solver"][name] for name in ("steps", "linear_solves")]
 
 
 def _sizes(title: str, runs: dict[str, Run]) -> None:
-    header = ["Run", "Columns", "Unknowns", "Process, s", "Largest rank, MB", "Bytes per unknown", *COUNTS]
     rows = [
         [
-            *(
-                name,
-                f"{run.summary['columns']:,}",
-                f"{run.summary['unknowns']:,}",
-                run.seconds,
-                round(run.memory / 1e6),
-            ),
-            *(round(run.summary["memory"]["total"] / run.summary["unknowns"]), *_counts(run)),
+            name,
+            f"{run.summary['unknowns']:,}",
+            run.seconds,
+            run.integration,
+            round(run.summary["memory"]["total"] / 1e6),
+            *_counts(run),
         ]
         for name, run in runs.items()
     ]
-    table(title, header, rows)
+    table(title, ["Run", "Unknowns", "Process, s", "Stepping, s", "Memory, MB", *COUNTS], rows)
 
 
 def ranks(options: Namespace) -> None:
@@ -49,6 +44,7 @@ def ranks(options: Namespace) -> None:
 def sizes(options: Namespace) -> None:
     """Up to five million unknowns, by smaller elements away from the tabs."""
     runs = {
+        "`normal`": ours,
         "`mesh.size = 0.0056`": partial(ours, {"mesh.size": 0.0056}),
         "`mesh.size = 0.00225`, 2 ranks": partial(ours, {"mesh.size": 0.00225}, 2),
     }
@@ -77,18 +73,11 @@ def overheads(options: Namespace) -> None:
 
 
 def many(_options: Namespace) -> None:
-    """More ranks than cores, and GAMG: the answers, the work and the messages that PETSc counts."""
-
-    def messages(run: Run) -> int:
-        (count,) = re.findall(r"^MPI Msg Count:\s+(\S+)", run.printed, re.M)
-        return round(float(count) / run.summary["solver"]["linear_solves"])
-
-    runs = {f"{count} rank(s)": ours(ranks=count, petsc=["-log_view"]) for count in (1, 2, 4, 8)}
-    runs["2 ranks, GAMG"] = ours({"solver.sheets": "gamg"}, 2, petsc=["-log_view"])
-    one = runs["1 rank(s)"]
-    header = ["Run", "Largest difference, mV", *COUNTS, "Messages per solve, busiest rank"]
-    rows = [[n, r.error(one)[1], *_counts(r), messages(r)] for n, r in runs.items()]
-    table("Many ranks", header, rows)
+    """More ranks than cores, and GAMG: the answers and the work."""
+    runs = {f"{count} rank(s)": ours(ranks=count) for count in (1, 2, 4, 8)}
+    runs["2 ranks, GAMG"] = ours({"solver.sheets": "gamg"}, 2)
+    rows = [[name, run.error(runs["1 rank(s)"])[1], *_counts(run)] for name, run in runs.items()]
+    table("Many ranks", ["Run", "Largest difference, mV", *COUNTS], rows)
 
 
 def profile(_options: Namespace) -> None:
