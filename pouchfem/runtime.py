@@ -45,6 +45,9 @@ def everywhere[T](comm: MPI.Intracomm, action: Callable[[], T]) -> T:
         result = action()
     except _REPORTED as error:
         failure = error
+    except Exception:  # for which the others would wait for ever
+        abort_others()
+        raise
     first = comm.allreduce(comm.size if failure is None else comm.rank, op=MPI.MIN)
     if first < comm.size:
         raise comm.bcast(failure, root=first)

@@ -10,10 +10,11 @@ import scipy.sparse
 from pouchfem.arrays import Array
 from pouchfem.engine.cache import load_libraries
 from pouchfem.engine.program import Program
-from pouchfem.errors import SolverError
+from pouchfem.errors import InputError, SolverError
 from pouchfem.runtime import PETSc
 from pouchfem.solver import options
 from pouchfem.solver.schur import Schur
+from pouchfem.solver.stepper import complaint
 from pouchfem.solver.system import System
 
 _OPTIONS: options.Options = {"ksp_type": "gmres", "ksp_rtol": 1e-6, "ksp_max_it": 600, "ksp_gmres_restart": 60}
@@ -35,8 +36,12 @@ class Harmonic:
         ksp.setOperators(operator)
         ksp.pc.setType("python")
         ksp.pc.setPythonContext(self)
-        with options.defaults(_OPTIONS, "impedance_"):
-            ksp.setFromOptions()
+        try:
+            with options.defaults(_OPTIONS, "impedance_"):
+                ksp.setFromOptions()
+        except PETSc.Error as error:
+            self.close()
+            raise InputError(f"PETSc refuses an option that begins with -impedance_: {complaint(error)}") from None
         self._right, self._solution = operator.createVecs()
 
     def solve(self, omega: float, right: Array) -> np.ndarray:

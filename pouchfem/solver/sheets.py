@@ -172,6 +172,8 @@ def _form_complement(pc: PETSc.PC) -> None:
         complement.mult(unit, column)
         guess.setValues(rows, [number], column.array_r)
     guess.assemble()
+    unit.destroy()  # on several ranks, PETSc would keep them until it is told to collect its garbage
+    column.destroy()
 
 
 def _allocated(comm: MPI.Intracomm, own: int, rows: np.ndarray, columns: np.ndarray) -> PETSc.Mat:

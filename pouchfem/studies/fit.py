@@ -17,6 +17,7 @@ from pouchfem.case.formats.measured import VOLTAGE
 from pouchfem.case.report import Refusal
 from pouchfem.case.writing import as_toml
 from pouchfem.results import folder as files
+from pouchfem.simulation import signals
 from pouchfem.simulation.launcher import check_launcher
 from pouchfem.studies.folders import held, say
 from pouchfem.studies.ranges import Varied, varied_of
@@ -37,16 +38,19 @@ MOST_TRIALS = 60
 class _Problem:
     """The residuals and their derivatives, at places on the values' scales."""
 
-    def __init__(self, case: Case, experiments: list[Experiment], varied: list[Varied]) -> None:
-        self._case, self.experiments, self.varied = case, experiments, varied
+    def __init__(self, case: Case, experiments: list[Experiment], varied: list[Varied], received: list[int]) -> None:
+        self._case, self.experiments, self.varied, self._received = case, experiments, varied, received
         self.runs, self.failures = 0, list[str]()
+        self.stuck: list[str] = []
+        """The keys whose last derivative failed on both sides."""
         self._known: dict[bytes, list[Prediction]] = {}
 
     def values(self, shares: Array) -> dict[str, float]:
         return {each.key: each.value(share) for each, share in zip(self.varied, shares, strict=True)}
 
     def _predicted(self, places: Sequence[Array]) -> list[list[Prediction]]:
-        found = predict(self._case, [(self.values(at), each) for at in places for each in self.experiments])
+        tasks = [(self.values(at), each) for at in places for each in self.experiments]
+        found = predict(self._case, tasks, self._received)
         self.runs += len(found)
         self.failures += [each.failure for each in found if each.failure]
         return [found[first : first + len(self.experiments)] for first in range(0, len(found), len(self.experiments))]
@@ -78,20 +82,24 @@ class _Problem:
             else (place, np.concatenate(self.series(predictions)))
             for place, predictions in zip(places, self._predicted(places), strict=True)
         ]
-        pairs = zip(sides[::2], sides[1::2], strict=True)
-        return np.column_stack(
-            [(upper - lower) / ((high - low).sum() or np.inf) for (low, lower), (high, upper) in pairs]
-        )
+        self.stuck, slopes = [], []
+        for each, (low, lower), (high, upper) in zip(self.varied, sides[::2], sides[1::2], strict=True):
+            width = (high - low).sum()
+            slopes.append((upper - lower) / (width or np.inf))
+            if not width:
+                self.stuck.append(each.key)
+        return np.column_stack(slopes)
 
 
 def run_fit(
     case: Case, folder: Path, experiments: list[Experiment], vary: Mapping[str, Any], overwrite: bool, progress: bool
 ) -> dict[str, Any]:
     """The content of fit.json, which every rank gets."""
-    comm, problem = MPI.COMM_WORLD, _Problem(case, experiments, varied_of(case, vary))
-    start, shown = np.array([each.start for each in problem.varied]), progress and comm.rank == 0
+    comm, varied = MPI.COMM_WORLD, varied_of(case, vary)
+    start, shown = np.array([each.start for each in varied]), progress and comm.rank == 0
     check_launcher()
-    with held(folder, "fit", overwrite):
+    with held(folder, "fit", overwrite), signals.caught() as received:
+        problem = _Problem(case, experiments, varied, received)
         for experiment, first in zip(experiments, problem.predictions(start), strict=True):
             check_first_trial(experiment, first)
 
@@ -139,6 +147,12 @@ def _misses(document: dict[str, Any]) -> str:
     return "RMS " + ", ".join(f"{1e3 * rms:.3g} mV" if is_voltage else f"{rms:.3g} K" for rms, is_voltage in sizes)
 
 
+def _status(problem: _Problem, found: Any) -> str:
+    if problem.stuck:  # which SciPy takes for a minimum
+        return f"not converged, as no run succeeded on either side of {', '.join(problem.stuck)}"
+    return "converged" if found.status > 0 else f"not converged after {MOST_TRIALS} trials"
+
+
 def _document(case: Case, problem: _Problem, start: Array, found: Any) -> dict[str, Any]:
     shares, varied = found.x - 1, problem.varied
     spread, keys = uncertainty_of(found.jac, problem.series(problem.predictions(shares))), [each.key for each in varied]
@@ -161,7 +175,7 @@ def _document(case: Case, problem: _Problem, start: Array, found: Any) -> dict[s
     if problem.failures:
         notices.append(f"{len(problem.failures)} of {problem.runs} runs failed; the first: {problem.failures[0]}")
     return {
-        "status": "converged" if found.status > 0 else f"not converged after {MOST_TRIALS} trials",
+        "status": _status(problem, found),
         "case": spec_of(case).source,
         "values": problem.values(shares),
         "uncertainties": {

@@ -30,7 +30,7 @@ def held(folder: Path, study: str, may_exist: bool, flags: str = "--overwrite") 
         try:
             yield
         except OSError as error:
-            raise SolverError(f"{folder}: writing failed ({error.strerror})") from None
+            raise SolverError(f"{error.filename or folder}: writing failed ({error.strerror})") from None
 
 
 def write_table(path: Path, columns: Mapping[str, Sequence[Any]]) -> None:

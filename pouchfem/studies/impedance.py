@@ -28,12 +28,13 @@ from pouchfem.models.system import system_of
 from pouchfem.models.transfer import transferred
 from pouchfem.physics.circuit import CURRENT, VOLTAGE
 from pouchfem.results.checkpoint import Position, read_position
-from pouchfem.simulation import assembly
+from pouchfem.simulation import assembly, signals
 from pouchfem.simulation.launcher import check_launcher
 from pouchfem.simulation.resuming import starting_position
 from pouchfem.solver.harmonic import Harmonic
 from pouchfem.solver.stepper import Stalled
 from pouchfem.studies.folders import held, say, write_table
+from pouchfem.studies.ranks import stop_if_asked
 
 USUAL_FREQUENCIES = np.logspace(-3, 4, 43)
 HIGHEST, LOWEST = 1e6, 1e-7
@@ -71,10 +72,11 @@ def run_impedance(
             y = transferred(_at_rest(old, state, position), old, model)
             model.origin = position.time
             model.thermal.set_ambient(spec.protocol.steps[min(position.step, len(spec.protocol.steps)) - 1].ambient)
-        return _spectrum(model, y, hertz.ravel(), shown).reshape(hertz.shape)
+        return _spectrum(model, y, hertz.ravel(), shown, received).reshape(hertz.shape)
 
     shown = progress and comm.rank == 0
-    with held(output, "spectrum", overwrite) if output else contextlib.nullcontext(), np.errstate(all="ignore"):
+    folder = held(output, "spectrum", overwrite) if output else contextlib.nullcontext()
+    with folder, signals.caught() as received, np.errstate(all="ignore"):
         for notice in notices:
             say(f"Note: {notice}", shown)
         plane = assembly.plane_of(comm, spec, usual, state)
@@ -142,7 +144,7 @@ def _refined(spec: Spec, usual: Resolution, highest: float) -> Resolution:
     )
 
 
-def _spectrum(model: Model, y: Array, hertz: Array, shown: bool) -> np.ndarray:
+def _spectrum(model: Model, y: Array, hertz: Array, shown: bool, received: list[int]) -> np.ndarray:
     """The load's equation is I = a given current, so its row is driven."""
     with contextlib.closing(assembly.stepper_of(model, y)) as stepper:
         try:
@@ -154,6 +156,7 @@ def _spectrum(model: Model, y: Array, hertz: Array, shown: bool) -> np.ndarray:
     driven, ohms = (np.arange(len(y)) == current).astype(float), []
     with contextlib.closing(Harmonic(system_of(model), "direct")) as harmonic:
         for number, frequency in enumerate(hertz, 1):
+            stop_if_asked(model.comm, received, "no spectrum was written")
             response = harmonic.solve(2 * math.pi * frequency, driven)
             ohms.append(model.spec.cell.contact_resistance - response[voltage] if model.comm.rank == 0 else 0)
             if number % (1 + len(hertz) // 10) == 0:

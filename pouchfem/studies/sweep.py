@@ -4,12 +4,11 @@ import itertools
 import json
 import math
 import shutil
-import signal
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from pouchfem.runtime import MPI, everywhere, on_root  # isort: skip
+from pouchfem.runtime import MPI, on_root  # isort: skip
 
 from pouchfem.case import Case, spec_of
 from pouchfem.case.overrides import anchor
@@ -19,11 +18,11 @@ from pouchfem.geometry.resolution import resolution_of
 from pouchfem.results import folder as files
 from pouchfem.results.stored import StoredRun
 from pouchfem.simulation import signals
-from pouchfem.simulation.assembly import wait_for_all
 from pouchfem.simulation.launcher import check_launcher
 from pouchfem.simulation.resuming import identity_of
 from pouchfem.simulation.run import simulate
 from pouchfem.studies.folders import held, say, write_table
+from pouchfem.studies.ranks import apart, stop_if_asked
 
 MOST_RUNS = 100_000
 TABLE, RUNS = "sweep.csv", "runs"
@@ -41,28 +40,21 @@ def run_sweep(
     with held(folder, "sweep", resume or overwrite, "--overwrite, --resume"), signals.caught() as received:
         places = on_root(comm, lambda: _allot(case, folder, combinations, resume))
 
-        def work() -> int:
+        def work() -> None:
             for number, (combination, place) in enumerate(zip(combinations, places, strict=True), 1):
                 if not received and not (place / _ROW).exists() and _claim(folder, place):
                     try:
                         row = _run(case, combination, place)
                     except Interrupted as stop:
-                        return stop.signal
+                        received.append(stop.signal)
+                        return
                     say(f"Run {number} of {len(places)}: {_words(combination)}: {row['Reason']}", progress)
                     if comm.rank == 0 and number % (1 + len(places) // 200) == 0:
                         write_table(folder / TABLE, _table(combinations, places))
-            return received[0] if received else 0
 
-        def work_and_wait() -> int:
-            try:
-                return work()
-            finally:
-                wait_for_all(comm)
-
-        stopped = comm.allreduce(everywhere(comm, work_and_wait), op=MPI.MAX)
+        apart(comm, work)
         table = on_root(comm, lambda: _finish(case, folder, combinations, places))
-        if stopped:
-            raise Interrupted(stopped, f"stopped by {signal.Signals(stopped).name}; --resume goes on from there")
+        stop_if_asked(comm, received, "--resume goes on from there")
         return table
 
 
@@ -110,11 +102,11 @@ def _allot(case: Case, folder: Path, combinations: list[Combination], resume: bo
     names: list[str] = []
     if resume and mark.exists():
         stored = files.read_json(mark)
-        if stored["case"] != identity:
+        if stored.get("case") != identity or "runs" not in stored:
             raise InputError(f"{spec.source}: it is not the case that {folder} swept; --overwrite starts again")
         names = stored["runs"]
     elif mark.exists():
-        for number in range(1, len(files.read_json(mark)["runs"]) + 1):
+        for number in range(1, len(files.read_json(mark).get("runs", ())) + 1):
             shutil.rmtree(folder / RUNS / str(number), ignore_errors=True)
     numbers = {name: number for number, name in enumerate(dict.fromkeys([*names, *map(_name, combinations)]), 1)}
     files.write_json(mark, {"case": identity, "runs": list(numbers)})

@@ -20,8 +20,8 @@ from pouchfem.errors import InputError, Interrupted, SolverError
 from pouchfem.geometry.resolution import resolution_of
 from pouchfem.results import folder as files
 from pouchfem.results.series import read_timeseries
-from pouchfem.simulation.assembly import wait_for_all
 from pouchfem.simulation.run import simulate
+from pouchfem.studies.ranks import apart, stop_if_asked
 
 TOLERANCE = 1e-6
 """Of the time steps, unless the case has its own: what they leave must be far less than what a derivative sees."""
@@ -117,18 +117,22 @@ def check_first_trial(experiment: Experiment, first: Prediction) -> None:
             raise InputError(f"{experiment.name}: {sizes}; give --follow to simulate the file's own")
 
 
-def predict(case: Case, tasks: Sequence[tuple[Mapping[str, float], Experiment]]) -> list[Prediction]:
-    """Share some runs among the ranks. Every rank calls this, and gets them all."""
-    comm, stopped = MPI.COMM_WORLD, None
-    own = []
-    try:
-        own = [_simulated(case, *task) for task in tasks[comm.rank :: comm.size]]
-    except Interrupted as stop:
-        stopped = Interrupted(stop.signal, str(stop).partition(" at ")[0] + "; fit.json has the best values so far")
-    wait_for_all(comm)
-    shares, stops = zip(*comm.allgather((own, stopped)), strict=True)
-    if stopped := next(filter(None, stops), None):
-        raise stopped
+def predict(
+    case: Case, tasks: Sequence[tuple[Mapping[str, float], Experiment]], received: list[int]
+) -> list[Prediction]:
+    """Share some runs among the ranks, unless one has `received` a signal. Every rank calls this, and gets them all."""
+    comm = MPI.COMM_WORLD
+
+    def work() -> list[Prediction]:
+        try:
+            return [_simulated(case, *task) for task in tasks[comm.rank :: comm.size] if not received]
+        except Interrupted as stop:
+            received.append(stop.signal)
+            return []
+
+    own = apart(comm, work)
+    stop_if_asked(comm, received, "any values found so far are in fit.json")
+    shares = comm.allgather(own)
     return [shares[number % comm.size][number // comm.size] for number in range(len(tasks))]
 
 

@@ -26,25 +26,37 @@ class Uncertainty(NamedTuple):
 def uncertainty_of(jacobian: Array, series: Sequence[Array]) -> Uncertainty:
     """`series` are the residuals of each measured column, in the order of the Jacobian's rows.
 
-    A model's misfit runs in long waves, so neighbouring residuals are not independent. Each series counts as the
-    fewer points that its correlation from one to the next leaves.
+    The fit weighs its rows alike, however noisy a series is. So each row's own spread is carried through the
+    pseudo-inverse, which says how far an error in that row moves each value.
     """
+    rows, count = jacobian.shape
     spreads = np.concatenate([np.full(len(each), _spread(each)) for each in series])
-    weighted = jacobian / spreads[:, None]
-    sizes = np.linalg.norm(weighted, axis=0)
-    _, strengths, directions = np.linalg.svd(weighted / np.where(sizes > 0, sizes, 1), full_matrices=False)
-    inverse = directions.T / np.maximum(strengths, 1e-12) ** 2 @ directions
-    scaled = np.sqrt(np.diag(inverse))
-    correlations = inverse / np.outer(scaled, scaled)
+    if rows < count:  # rows that say nothing, so that the decomposition keeps every direction
+        jacobian = np.pad(jacobian, ((0, count - rows), (0, 0)))
+        spreads = np.pad(spreads, (0, count - rows), "maximum")
+    has_effect = jacobian.any(axis=0)
+    sizes = np.where(has_effect, np.linalg.norm(jacobian, axis=0), 1)
+    patterns, strengths, directions = np.linalg.svd(jacobian / sizes, full_matrices=False)
+    moves = (directions.T / np.maximum(strengths, 1e-12)) @ (patterns.T * spreads)
+    covariance = moves @ moves.T
+    scaled = np.sqrt(np.diag(covariance))
+    correlations = covariance / np.outer(scaled, scaled)
 
-    blind = (np.abs(directions[strengths < _NO_SAY * strengths.max(initial=0)]) > 0.1).any(axis=0) | (sizes == 0)
-    deviations = np.where(blind, np.inf, scaled / np.where(sizes > 0, sizes, 1))
-    pairs = [(a, b) for a, b in combinations(range(len(sizes)), 2) if abs(correlations[a, b]) > ALIKE]
+    weak = directions[strengths < _NO_SAY * strengths.max(initial=0)]
+    is_blind = (np.abs(weak) > 0.1).any(axis=0) | ~has_effect | (rows <= count)
+    absorbed = np.sqrt(rows / max(rows - count, 1))  # the values have taken up some of the errors
+    deviations = np.where(is_blind, np.inf, absorbed * scaled / sizes)
+    pairs = [(a, b) for a, b in combinations(range(count), 2) if abs(correlations[a, b]) > ALIKE]
     return Uncertainty(deviations, correlations, pairs)
 
 
 def _spread(residuals: Array) -> float:
-    """The standard deviation of independent errors that would mislead a fit as much."""
-    square = max(float(np.mean(residuals**2)), 1e-30)
-    lag = max(float(residuals[1:] @ residuals[:-1]) / (square * len(residuals)), 0)
-    return float(np.sqrt(square * min((1 + lag) / max(1 - lag, 1e-12), len(residuals))))
+    """The standard deviation of independent errors that would mislead a fit as much.
+
+    A model's misfit runs in long waves, which noise may hide from one point to the next. So the autocovariances are
+    summed over all lags, up to the first at which they are not positive.
+    """
+    count = len(residuals)
+    by_lag = np.fft.irfft(np.abs(np.fft.rfft(residuals, 2 * count)) ** 2)[:count] / count
+    end = np.argmax(np.append(by_lag[1:], 0) <= 0) + 1
+    return float(np.sqrt(max(by_lag[0] + 2 * by_lag[1:end].sum(), 1e-30)))

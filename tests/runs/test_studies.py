@@ -2,6 +2,10 @@
 
 import csv
 import json
+import os
+import signal
+import subprocess
+import sys
 from importlib.metadata import version
 
 import numpy as np
@@ -83,6 +87,7 @@ def test_a_sweep_is_shared_by_ranks_and_resumes_with_more_values(tmp_path):
         (["fit", "--data", "nowhere.csv", "--vary", "cooling.h=1:2"], "nowhere.csv"),
         (["fit", "--data", "nowhere.csv", "--vary", "cooling.h=1"], "LOW:HIGH"),
         (["impedance", "--lowest", "0"], "--lowest"),
+        (["impedance", "--", "-impedance_ksp_type", "none such"], "none such"),
     ],
 )
 def test_bad_input_is_refused_before_any_run(tmp_path, words, message):
@@ -157,6 +162,40 @@ def test_a_fit_survives_trials_that_are_refused(tmp_path):
     data = measure(tmp_path / "data.csv", case_of({key: 0.399}, steps))
     found = pouchfem.fit(case_of({key: 0.2}, steps), tmp_path / "fit", data, {key: (0.1, 0.9)}, progress=False)
     assert found["values"][key] == pytest.approx(0.399, rel=0.01) and "runs failed" in found["notices"][-1]
+
+
+def test_a_fit_whose_runs_all_fail_has_not_converged(tmp_path):
+    data = measure(tmp_path / "data.csv", case_of({RESISTANCE: 0.01}))
+    words = study("fit", tmp_path / "fit", "--data", data, "--vary", f"{RESISTANCE}=0:0.05")
+    assert "not converged, as no run" in execute(words, env=os.environ | {"PETSC_OPTIONS": "-ts_max_steps 45"}).stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "number"), [("fit", signal.SIGINT), ("fit", signal.SIGTERM), ("impedance", signal.SIGTERM)]
+)
+def test_a_signal_stops_a_study_on_ranks_that_wait_too(tmp_path, name, number):
+    words = ["--set", "model=full", "--per-decade", "100"]
+    if name == "fit":
+        data = measure(tmp_path / "data.csv", case_of({DIFFUSIVITY: 2e-15}))
+        words = ["--data", data, "--vary", f"{DIFFUSIVITY}=1e-15:1e-13"]
+    with subprocess.Popen(study(name, tmp_path / "out", *words, ranks=2), stderr=subprocess.PIPE, text=True) as job:
+        try:
+            assert any("RMS" in line or "%" in line for line in job.stderr)
+            job.send_signal(number)
+            assert job.wait(60) == 128 + number and f"stopped by {number.name}" in job.stderr.read()
+        finally:
+            job.kill()
+
+
+def test_a_fit_ends_on_every_rank_if_one_cannot_write(tmp_path):
+    script = (
+        "import os, sys, tempfile; from pouchfem.cli import main\n"
+        "tempfile.tempdir = '/no-such-folder' if os.environ['PMI_RANK'] == '1' else None\n"
+        "sys.exit(main())"
+    )
+    data = measure(tmp_path / "data.csv", case_of())
+    words = study("fit", tmp_path / "fit", "--data", data, "--vary", f"{RESISTANCE}=0:0.05", ranks=2)
+    assert "no-such-folder" in execute([*words[:3], sys.executable, "-c", script, *words[4:]], status=1).stderr
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)
