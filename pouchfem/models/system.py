@@ -26,7 +26,7 @@ SLACK = 1e-3
 """The laws are rounded off at the ends of a variable's range, so it may pass them by this share of its scale."""
 
 _THICK = 6
-"""From so many pairs, two factorisations of half the sheets save more than the third solve that they need."""
+"""From so many pairs, two factorisations of half the sheets by MUMPS save more than the third solve they need."""
 _ACROSS = 0.2
 """No sheet carries what varies across a pair, which spreads over this share of the square of its thickness."""
 _HARMLESS = 0.5
@@ -66,7 +66,8 @@ def system_of(model: Model) -> System:
         scalars=sum(len(named[variable][1]) for variable in SCALARS),
         scale=scale,
         algebraic=algebraic,
-        loosely_coupled=temperatures & (model.stack.pairs >= _THICK),
+        loosely_coupled=temperatures,
+        has_many_sheets=model.stack.pairs >= _THICK,
         limits=limits,
         neglected=_neglected(model),
     )

@@ -22,14 +22,6 @@ DIRECT: Options = {
     "mat_mumps_icntl_14": 100,
 }
 
-IN_TURN: Options = {
-    "ksp_type": "preonly",
-    "pc_type": "fieldsplit",
-    "pc_fieldsplit_type": "symmetric_multiplicative",
-    **{f"fieldsplit_{part}_{name}": value for part in ("main", "loose") for name, value in DIRECT.items()},
-}
-"""The main unknowns are solved for last too, so that their equations hold exactly."""
-
 GAMG: Options = {
     "ksp_type": "gmres",
     "ksp_rtol": 1e-6,
@@ -80,6 +72,16 @@ _WITHOUT_EFFECT = {
     **dict.fromkeys(("snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test"), _BY_UPDATES),
 }
 _ONLY_PRINTS = re.compile(r"monitor|view|converged_reason|^(log|options|malloc)_")
+
+
+def in_turn(each: Options) -> Options:
+    """Solve two parts by `each`. The main unknowns are solved for last too, so that their equations hold exactly."""
+    return {
+        "ksp_type": "preonly",
+        "pc_type": "fieldsplit",
+        "pc_fieldsplit_type": "symmetric_multiplicative",
+        **{f"fieldsplit_{part}_{name}": value for part in ("main", "loose") for name, value in each.items()},
+    }
 
 
 def given(prefix: str) -> bool:

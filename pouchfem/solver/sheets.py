@@ -12,6 +12,8 @@ SMALL = 6000
 """Up to so many unknowns, PETSc's own LU on each rank takes less time than MUMPS's overheads."""
 DENSE = 8e7
 """But not if its factors' entries, squared, exceed this times the unknowns, as under thick covers."""
+LEAST_PART = 400
+"""With so many loosely coupled unknowns, and as many others, factoring them apart saves more than it adds to solves."""
 LARGE, LARGE_TIMES_RANKS = 100_000, 10_000_000
 """Multigrid is chosen from so many unknowns, once they also reach the second figure when multiplied by the ranks.
 
@@ -19,7 +21,12 @@ On two ranks MUMPS is the faster at every size tried, up to 350,000. But it gain
 grows faster than the unknowns. The two figures are an estimate from that.
 """
 
-_PRESETS = {"small": options.SMALL_DIRECT, "in turn": options.IN_TURN, "gamg": options.GAMG}
+_PRESETS = {
+    "small": options.SMALL_DIRECT,
+    "small in turn": options.in_turn(options.SMALL_DIRECT),
+    "in turn": options.in_turn(options.DIRECT),
+    "gamg": options.GAMG,
+}
 _FACTOR, _SOLVE = PETSc.Log.Event("SheetsFactor"), PETSc.Log.Event("SheetsSolve")
 
 
@@ -38,10 +45,10 @@ def sheets_solver(system: System, triplets: Triplets, unknowns: Array, method: s
         method = "gamg" if total >= max(LARGE, LARGE_TIMES_RANKS / comm.size) else "direct"
     loose = system.loosely_coupled[len(numbers.own) - own :]
     if method == "direct" and not options.given("sheets_"):
-        if comm.allreduce(bool(loose.any()), op=MPI.LOR):
+        if system.has_many_sheets and comm.allreduce(bool(loose.any()), op=MPI.LOR):
             return Sheets(comm, numbered, unknowns, "in turn", {"main": ~loose, "loose": loose})
         if total <= SMALL:
-            return Gathered(comm, numbered, unknowns, system.scalars)
+            return Gathered(comm, numbered, unknowns, system.scalars, loose)
     is_scalar = np.arange(own) >= own - system.scalars
     return Sheets(comm, numbered, unknowns, method, {"planes": ~is_scalar, "scalars": is_scalar})
 
@@ -49,7 +56,7 @@ def sheets_solver(system: System, triplets: Triplets, unknowns: Array, method: s
 class Gathered:
     """Every rank solves the whole system, in an order with little fill."""
 
-    def __init__(self, comm: MPI.Intracomm, triplets: Triplets, unknowns: Array, scalars: int) -> None:
+    def __init__(self, comm: MPI.Intracomm, triplets: Triplets, unknowns: Array, scalars: int, loose: Mask) -> None:
         self._comm, self._own_values, self._own = comm, triplets.values, unknowns
         self._counts, self._value_counts = comm.allgather(len(unknowns)), comm.allgather(len(triplets.values))
         rows, columns = (np.concatenate(comm.allgather(each)) for each in triplets[:2])
@@ -60,7 +67,9 @@ class Gathered:
         self._values = np.zeros(len(rows)) if comm.size > 1 else triplets.values
         self._right, self._ordered = np.zeros(size) if comm.size > 1 else unknowns, np.zeros(size)
         ordered = Triplets(places[rows], places[columns], self._values)
-        self._whole = Sheets(MPI.COMM_SELF, ordered, self._ordered, "small", {})
+        loose = np.concatenate(comm.allgather(loose))[self._order]
+        method = "small in turn" if min(loose.sum(), (~loose).sum()) >= LEAST_PART else "small"
+        self._whole = Sheets(MPI.COMM_SELF, ordered, self._ordered, method, {"main": ~loose, "loose": loose})
 
     def factor(self) -> None:
         """For the triplets' present values."""
@@ -98,15 +107,13 @@ class Sheets:
             if self._failed:
                 return
             self._matrix.setValuesCOO(np.append(self._values, np.zeros(len(self._own_rows))))
-            if self._ksp:
+            if is_first := not self._ksp:
+                self._configure({})
+            else:
                 self._ksp.pc.setFailedReason(0)
                 self._ksp.pc.setUp()
-            else:
-                self._configure({})
-                if self._method == "small" and self._is_dense():
-                    self._method = "direct"
-                    self._configure({})
-            if self._method == "in turn" and self._part_has_failed():
+            part_has_failed = self._method.endswith("in turn") and self._part_has_failed()
+            if part_has_failed or (is_first and self._method.startswith("small") and self._is_dense()):
                 self._method = "direct"
                 self._configure({})
             if self._method == "gamg":
@@ -115,7 +122,9 @@ class Sheets:
                 self._configure({"mat_mumps_icntl_14": workspace})
 
     def _is_dense(self) -> bool:
-        return self._ksp.pc.getFactorMatrix().getInfo()["nz_used"] ** 2 > DENSE * len(self._unknowns)
+        parts = [self._ksp] if self._method == "small" else self._ksp.pc.getFieldSplitSubKSP()
+        factors = [part.pc.getFactorMatrix() for part in parts]
+        return any(each.getInfo()["nz_used"] ** 2 > DENSE * each.getSize()[0] for each in factors)
 
     def _part_has_failed(self) -> bool:
         parts = self._ksp.pc.getFieldSplitSubKSP()

@@ -37,6 +37,7 @@ class System:
     algebraic: Mask
     loosely_coupled: Mask
     """Unknowns whose sheets may be factored apart from the others', where that is worth it."""
+    has_many_sheets: bool
     limits: Sequence[Limits]
     neglected: Callable[[float], float]
     """An estimate, at a shift, of what the inexact matrix leaves out relative to what it keeps."""
