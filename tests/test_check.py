@@ -138,3 +138,9 @@ def test_free_laws_and_a_contact_resistance_are_estimated(tmp_path):
     full, dfncc = (pouchfem.run(case, tmp_path / m, overrides={"model": m}, progress=False) for m in ("full", "dfncc"))
     for name, estimate in pouchfem.check(case)["estimates"]["dfncc"].items():
         assert 1 / 3 < estimate / Pairing(full, dfncc).difference(name).relative < 3, name
+
+
+def test_the_sizes_do_not_depend_on_the_cases_own_model():
+    case = pouchfem.Case(parameters="timms2021", protocol={"steps": ["Discharge at 1C for 10 s"]})
+    full, column = (pouchfem.check(case.replace({"model": model}))["sizes"] for model in ("full", "dfn"))
+    assert column == full

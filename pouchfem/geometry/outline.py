@@ -34,8 +34,7 @@ def mesh_outline(spec: Spec, resolution: Resolution) -> tuple[Quads, Sizing]:
     ]
     sizing = build_sizing(spec, resolution, box, [ends for *_, ends in tabs])
     marks = np.concatenate([ends for *_, ends in tabs])
-    only_areas = spec.model == "dfn"  # it solves nothing in the plane, and Gmsh would take a tenth of its run
-    if (resolution.as_grid or only_areas) and is_plain_rectangle(spec):
+    if resolution.as_grid and is_plain_rectangle(spec):
         points, cells = grid(sizing, box, marks)
     else:
         points, cells = _by_gmsh(spec, sizing, box, marks)

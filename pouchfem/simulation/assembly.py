@@ -5,6 +5,7 @@ import gc
 import itertools
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from pouchfem.runtime import MPI, PETSc, abort_others, everywhere, on_root, stage  # isort: skip
@@ -39,6 +40,8 @@ _RUNS = itertools.count()
 
 def plane_of(comm: MPI.Intracomm, spec: Spec, resolution: Resolution, stored: Path | None) -> Plane:
     """A `stored` run keeps its mesh, whatever this release's presets and this machine's Gmsh would make."""
+    if spec.model == "dfn":  # it solves nothing in the plane, and Gmsh would take a tenth of its run
+        resolution = replace(resolution, as_grid=True)
     with stage("Mesh"):
         return on_root(comm, lambda: read_plane(stored) if stored else build_plane(spec, resolution))
 

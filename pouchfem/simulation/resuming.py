@@ -61,11 +61,10 @@ def starting_position(folder: Path, spec: Spec, resume: bool, overwrite: bool) -
         problems.append(f"{spec.source}: {_CONTACT}: set it to 0 to go on as the run began")
     begun = position.step + (position.step_start is not None)
     if changed := [n for n in range(begun) if ours["steps"][n : n + 1] != theirs["steps"][n : n + 1]]:
+        advice = f"; {AFTER_A_REPEAT}" if any(spec.protocol.repeats) else ""
         problems.append(
             f"{spec.source}: protocol.steps: step {changed[0] + 1}, or a file that it follows or that file's sign, is "
-            f"not what was run; {folder / files.SUMMARY} lists the steps, and the first {begun} must stay"
-            + f"; {AFTER_A_REPEAT}"
-            * any(spec.protocol.repeats)
+            f"not what was run; {folder / files.SUMMARY} lists the steps, and the first {begun} must stay{advice}"
         )
     if problems:
         raise InputError(*problems)
