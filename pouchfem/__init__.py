@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from pouchfem.analysis.api import check, compare
     from pouchfem.api import run
     from pouchfem.case import Case
+    from pouchfem.driving import Simulation
     from pouchfem.errors import InputError, Interrupted, SolverError
     from pouchfem.physics.added import Mechanism, Point
     from pouchfem.results.result import Result, load
@@ -24,6 +25,7 @@ __all__ = [
     "Mechanism",
     "Point",
     "Result",
+    "Simulation",
     "SolverError",
     "check",
     "compare",
@@ -40,6 +42,7 @@ _HOMES = {
     "compare": "analysis.api",
     **dict.fromkeys(("sweep", "fit", "impedance"), "studies.api"),
     "Case": "case",
+    "Simulation": "driving",
     "Mechanism": "physics.added",
     "Point": "physics.added",
     "Result": "results.result",

@@ -5,7 +5,6 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Mapping
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from typing import Any
 from pouchfem.case import Case, spec_of
 from pouchfem.errors import InputError
 from pouchfem.geometry.resolution import resolution_of
-from pouchfem.inputs import read_case
+from pouchfem.inputs import as_started, read_case
 from pouchfem.results.result import Result
 
 
@@ -52,7 +51,7 @@ def run(
 
     if resume and output is not None:
         case = as_begun(case, Path(output))
-    spec = spec_of(case)
+    spec = spec_of(as_started(case))
     if output is not None:
         run_into_folder(spec, resolution_of(spec), Path(output), resume, overwrite, progress)
         return Result(output)
@@ -60,13 +59,25 @@ def run(
         raise InputError("resume needs the folder to go on from, as output")
     from pouchfem.runtime import MPI, on_root
 
-    comm = MPI.COMM_WORLD
-    folder = on_root(comm, lambda: Path(tempfile.mkdtemp(prefix="pouchfem-")))
-    remove = partial(shutil.rmtree, folder, ignore_errors=True)
-    if comm.rank == 0:
-        atexit.register(remove)
+    folder = on_root(MPI.COMM_WORLD, lambda: Path(tempfile.mkdtemp(prefix="pouchfem-")))
+    _remove_at_exit(folder)
     run_into_folder(spec, resolution_of(spec), folder, progress=progress)
+    return temporary_result(folder)
+
+
+def _remove_at_exit(folder: Path) -> None:
+    from pouchfem.runtime import MPI
+
+    if MPI.COMM_WORLD.rank == 0:
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+
+
+def temporary_result(folder: Path) -> Result:
+    """Open a temporary results folder, which is removed once the result is out of use, or when the program ends."""
+    from pouchfem.runtime import MPI
+
+    _remove_at_exit(folder)
     result = Result(folder)
-    if comm.size == 1:  # other ranks might still be reading it
-        weakref.finalize(result, remove)
+    if MPI.COMM_WORLD.size == 1:  # Other ranks might still be reading it.
+        weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)
     return result

@@ -18,17 +18,31 @@ _LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_COMM_WORLD_", "MV2_COMM_WORLD_", "
 """MPI's launchers set environment variables that begin with one of these."""
 
 
-def read_case(case: Case | str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
+def read_case(
+    case: Case | str | PathLike[str], overrides: Mapping[str, Any] | None = None, needs_steps: bool = True
+) -> Case:
     """Return the case in a file or an object, with some dotted keys changed. Every rank calls this.
 
     Raises:
         InputError: On every rank, if any rank finds the case wrong, or if the ranks read different cases.
+            A case without a protocol is wrong if the caller `needs_steps`.
     """
     found = read_on_every_rank(lambda: _as_case(case, overrides))
     spec = spec_of(found)
+    if needs_steps and not spec.protocol.is_given:
+        raise InputError(f"{spec.source}: protocol.steps: is missing")
     steps = [step.digest for step in spec.protocol.steps]
     require_same_on_every_rank(spec.source, spec.resolved | {"protocol.steps": steps})
     return found
+
+
+def as_started(case: Case) -> Case:
+    """Return a case as it is read to start from its `initial.state`, if it has one. Every rank calls this."""
+    if not spec_of(case).stored_state:
+        return case
+    from pouchfem.simulation.starting import with_origin
+
+    return read_on_every_rank(lambda: with_origin(case))
 
 
 def _as_case(case: Case | str | PathLike[str], overrides: Mapping[str, Any] | None) -> Case:

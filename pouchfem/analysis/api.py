@@ -8,7 +8,7 @@ from typing import Any
 
 from pouchfem.case import Case, spec_of
 from pouchfem.errors import InputError
-from pouchfem.inputs import read_case
+from pouchfem.inputs import as_started, read_case
 
 
 def check(
@@ -29,7 +29,7 @@ def check(
     """
     if not isinstance(tolerance, Real) or not 0 < tolerance < 1:
         raise InputError(f"tolerance: expected a relative error above 0 and below 1, such as 0.01, not {tolerance!r}")
-    spec = spec_of(read_case(case, overrides))
+    spec = spec_of(as_started(read_case(case, overrides)))
     from pouchfem.analysis.assessment import assess
 
     return assess(spec, float(tolerance))
@@ -59,7 +59,7 @@ def compare(
         InputError: If the case or the folder cannot be used.
         SolverError: If the full model fails.
     """
-    spec = spec_of(read_case(case, overrides))
+    spec = spec_of(as_started(read_case(case, overrides)))
     from pouchfem.analysis.comparison import run_comparison
 
     return run_comparison(spec, Path(output), overwrite, progress)

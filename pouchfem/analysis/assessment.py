@@ -141,7 +141,11 @@ def _beyond_estimates(spec: Spec) -> list[str]:
     if not spec.isothermal and any(spec.covers):
         found.append("covers")
     if not spec.isothermal and any(surface.changing for surface in spec.surfaces()):
-        found.append("cooling that radiates or changes")
+        found.append("a coolant that flows" if spec.coolants else "cooling that radiates or changes")
+    if any(step.limits or step.control == "anode" for step in spec.protocol.steps):
+        found.append("steps whose current follows a limit")
+    if spec.stored_state:
+        found.append("a stored state")
     return found
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from pouchfem.analysis.column import Column, ColumnOutput, ColumnState
 from pouchfem.analysis.operators import PlanarOperators
 from pouchfem.arrays import Array
-from pouchfem.case.durations import likely_duration
+from pouchfem.case.durations import ANODE_HOLD_C_RATE, likely_duration
 from pouchfem.case.spec import Spec
 from pouchfem.case.steps import Profile, Step
 from pouchfem.engine.declarations import Output
@@ -159,6 +159,8 @@ class _Walk:
 
         if step.control in ("current", "c_rate"):
             density = value * self._one_c if step.control == "c_rate" else value / self._area
+        elif step.control == "anode":  # No estimate is made with such a step, so a usual current serves.
+            density = -ANODE_HOLD_C_RATE * self._one_c
         else:  # the root of least current, on a grid and then on a finer one
             grid = self._one_c * np.sinh(np.linspace(-8, 8, 65)) / 20
             for _ in range(3):

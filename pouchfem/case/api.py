@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pouchfem.case import limits
+from pouchfem.case.origin import Origin
 from pouchfem.case.overrides import anchor, apply_overrides
 from pouchfem.case.report import Refusal, Tree, printable, show
 from pouchfem.case.resolve.case import resolve
@@ -73,16 +74,19 @@ class Case:
         source = self._spec.source
         return _make(apply_overrides(self._tables, overrides, source), source, self._spec.predates)
 
-    def _load(self, tables: Tree, source: str, predates: frozenset[Revision] = frozenset()) -> None:
+    def _load(
+        self, tables: Tree, source: str, predates: frozenset[Revision] = frozenset(), origin: Origin | None = None
+    ) -> None:
         self._tables = tables
-        self._spec = resolve(tables, source, predates)
+        self._spec = resolve(tables, source, predates, origin)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _make, (self._tables, self._spec.source, self._spec.predates)
+        return _make, (self._tables, self._spec.source, self._spec.predates, self._spec.origin)
 
     def __repr__(self) -> str:
         spec = self._spec
-        return f"<Case {spec.source!r}: {spec.model}, {spec.geometry.dimension}D, {len(spec.protocol.steps)} step(s)>"
+        steps = len(spec.protocol.steps) if spec.protocol.is_given else 0
+        return f"<Case {spec.source!r}: {spec.model}, {spec.geometry.dimension}D, {steps} step(s)>"
 
 
 def spec_of(case: Case) -> Spec:
@@ -99,12 +103,17 @@ def predating(case: Case, revisions: frozenset[Revision]) -> Case:
     """Return the case as it was read before some revisions of the defaults. Its `replace` keeps it so."""
     if revisions == case._spec.predates:
         return case
-    return _make(case._tables, case._spec.source, revisions)
+    return _make(case._tables, case._spec.source, revisions, case._spec.origin)
 
 
-def _make(tables: Tree, source: str, predates: frozenset[Revision] = frozenset()) -> Case:
+def continuing(case: Case, origin: Origin) -> Case:
+    """Return the case as it is read to start from its `initial.state`. Its `replace` must be checked again."""
+    return _make(case._tables, case._spec.source, case._spec.predates, origin)
+
+
+def _make(tables: Tree, source: str, predates: frozenset[Revision] = frozenset(), origin: Origin | None = None) -> Case:
     case = Case.__new__(Case)
-    case._load(tables, source, predates)
+    case._load(tables, source, predates, origin)
     return case
 
 

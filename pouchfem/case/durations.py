@@ -7,9 +7,14 @@ import numpy as np
 
 from pouchfem.case.steps import Profile, Protocol, Step
 
+ANODE_HOLD_C_RATE = 2.0
+"""A hold of the anode is taken to draw this rate, as it begins like a fast charge."""
+
 
 def amperes(step: Step, one_c: float, voltage: float) -> float:
     """Return the size of a step's current, if the cell were at some voltage. For a followed file, it is the RMS."""
+    if step.control == "anode":
+        return ANODE_HOLD_C_RATE * one_c
     value = float(np.sqrt(np.mean(step.value.values**2))) if isinstance(step.value, Profile) else step.value
     if not value:
         return 0.0
@@ -25,7 +30,7 @@ def typical_current(protocol: Protocol, one_c: float) -> float:
 
 def likely_duration(step: Step, one_c: float, voltage: float) -> float:
     """Return a step's stated duration, or the time in which it would pass the nominal capacity if that is much less."""
-    if isinstance(step.value, Profile) or step.control == "voltage" or not step.value:
+    if isinstance(step.value, Profile) or step.control in ("voltage", "anode") or not step.value:
         return step.duration or 1800.0
     nominal = 3600 * one_c / amperes(step, one_c, voltage)
     for end in step.until:

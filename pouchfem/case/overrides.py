@@ -110,7 +110,8 @@ def _set(node: Any, names: list[str], value: Any) -> None:
     if rest and isinstance(node[place], Mechanism):
         node[place] = _with_parameter(node[place], rest, value)
     elif rest:
-        if rest in (["h"], ["ambient"]) and not isinstance(node[place], dict | list) and name not in ("h", "ambient"):
+        is_bare = not isinstance(node[place], dict | list) and name not in ("h", "ambient")
+        if is_bare and (rest in (["h"], ["ambient"]) or rest[0] == "coolant"):
             node[place] = {"h": node[place]}  # a surface that was given as a bare coefficient
         _set(node[place], rest, value)
     elif value is None:

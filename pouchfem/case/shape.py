@@ -9,6 +9,7 @@ import numpy as np
 
 from pouchfem.arrays import Array, Mask
 from pouchfem.engine.declarations import Law
+from pouchfem.physics.coolant import Coolant
 from pouchfem.physics.cooling import Changing, Film
 from pouchfem.physics.materials import Material
 
@@ -27,6 +28,8 @@ class Surface:
     """The laws that a run uses in their place, unless the cooling is linear and steady."""
     is_uneven: bool = False
     """Whether those laws may depend on (y, z)."""
+    coolant: Coolant | None = None
+    """The coolant that flows along it, if any. `ambient` is then the temperature at that coolant's inlet."""
 
     def behind(self, resistance: float) -> "Surface":
         """Return the same cooling behind another thermal resistance, in place of its film's."""

@@ -1,13 +1,16 @@
 """A whole case after validation: all that the rest of pouchfem reads."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
 
+from pouchfem.case.origin import Origin
 from pouchfem.case.revisions import Revision
 from pouchfem.case.shape import Cooling, Cover, Geometry, Sensor, Surface, Variation
 from pouchfem.case.steps import Protocol
 from pouchfem.names import ModelName
 from pouchfem.physics.ageing import Ageing
+from pouchfem.physics.coolant import Coolant
 from pouchfem.physics.materials import Cell
 
 
@@ -95,6 +98,20 @@ class Spec:
     """What the user should know of how the case was read."""
     predates: frozenset[Revision] = frozenset()
     """The revisions that do not apply, because the case resumes a run that began before them."""
+    is_driven: bool = False
+    """Whether a script steps the cell. Its loads are then not known in advance, and its cooling may be changed."""
+    stored_state: Path | None = None
+    """The results folder whose last state the run starts from."""
+    origin: Origin | None = None
+    """What the case has taken from that folder's run, once the folder has been read."""
+    keeps_temperatures: bool = False
+    """Whether the run starts with that state's temperatures, and not at one temperature of its own."""
+
+    @property
+    def coolants(self) -> list[Coolant]:
+        """The coolants that flow along its surfaces. An isothermal cell has none."""
+        found = () if self.isothermal else (surface.coolant for surface in self.surfaces())
+        return [coolant for coolant in dict.fromkeys(found) if coolant]
 
     @property
     def temperature_changes(self) -> bool:

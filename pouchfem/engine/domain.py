@@ -78,6 +78,10 @@ class Domain:
         self._meshed = list(integrands)
         self._form = Form(list(integrands.values()))
 
+    def give(self, name: str, values: Array) -> None:
+        """Replace the values of a local property."""
+        self._arrays[self.equations.given[name]][:] = values
+
     def _new(self) -> Array:
         return np.zeros(len(self.places.volume))
 

@@ -171,7 +171,10 @@ def scatter(target: Array, places: Any, source: Array) -> Call:
 
 
 def accumulate(target: Array, rows: Any, weights: Any, source: Array, columns: Any) -> Call:
-    """Return a call that does `target[rows] += weights * source[columns]`, where rows may repeat."""
+    """Return a call that does `target[rows] += weights * source[columns]`, where rows may repeat.
+
+    If `weights` is a whole array of doubles, it is not copied, and may be changed between calls.
+    """
     rows, columns = map(indices, np.broadcast_arrays(rows, columns))
     return routine("accumulate", rows.size, target, rows, _spread(weights, rows.size), source, columns)
 

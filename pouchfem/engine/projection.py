@@ -56,16 +56,24 @@ class Projection:
 
 
 class Projected:
-    """A linear term and some domains, as one term in the amplitudes. The linear one is projected once and for all."""
+    """A linear term and some domains, as one term in the amplitudes. The linear one is projected in advance."""
 
     def __init__(self, projection: Projection, linear: Linear, domains: Sequence[Domain]) -> None:
         self._projection = projection
         self._domains = domains
-        pattern = _Pattern(projection, *linear.slots)
+        self._whole = linear
+        self._pattern = pattern = _Pattern(projection, *linear.slots)
+        self._entries, by_rate = map(pattern.projected, linear.entries)
         self._linear = Linear(projection.workspace)
-        self._linear.couple(pattern.rows, pattern.columns, *map(pattern.projected, linear.entries))
+        self._linear.follow(pattern.rows, pattern.columns, self._entries)
+        stores = by_rate != 0
+        self._linear.couple(pattern.rows[stores], pattern.columns[stores], rate=by_rate[stores])
         for rows, amounts in linear.supplies:
             self._linear.supply(rows, amounts)
+
+    def refresh(self) -> None:
+        """Project the linear term again, after an array that it follows has changed."""
+        self._entries[:] = self._pattern.projected(self._whole.entries[0])
 
     def residual(self) -> list[Call]:
         """Return calls that add it to the workspace's residual."""

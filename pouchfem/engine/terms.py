@@ -73,11 +73,12 @@ def residual_of(workspace: Workspace, terms: Sequence[Term]) -> Program:
 
 
 class Linear:
-    """The term A y + B y' - b, with constant A and B."""
+    """The term A y + B y' - b. A and B are constant, but for any entries that `follow` an array."""
 
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
         self._couplings = [(np.empty((2, 0), dtype=np.int64), np.empty((2, 0)))]
+        self._followed: list[Triplets] = []
         self.supplies: list[tuple[Indices, Array]] = []
 
     def couple(self, rows: ArrayLike, columns: ArrayLike, value: ArrayLike = 0, rate: ArrayLike = 0) -> None:
@@ -85,15 +86,24 @@ class Linear:
         row, column, *entries = (array.ravel() for array in np.broadcast_arrays(rows, columns, value, rate))
         self._couplings.append((np.array([row, column], dtype=np.int64), np.array(entries, dtype=float)))
 
+    def follow(self, rows: Indices, columns: Indices, values: Array) -> None:
+        """Add to A whatever entries an array holds at the time."""
+        self._followed.append(Triplets(rows, columns, values))
+
     @property
     def slots(self) -> Indices:
         """The rows and the columns of its entries, as (2, entries)."""
-        return np.hstack([slots for slots, _ in self._couplings])
+        return np.hstack([*(slots for slots, _ in self._couplings), *(each[:2] for each in self._followed)])
 
     @property
     def entries(self) -> Array:
-        """The entries of A and those of B, as (2, entries)."""
-        return np.hstack([entries for _, entries in self._couplings])
+        """The present entries of A and those of B, as (2, entries)."""
+        followed = ([each.values, 0 * each.values] for each in self._followed)
+        return np.hstack([*(entries for _, entries in self._couplings), *followed])
+
+    def _constant_part(self) -> tuple[Indices, Array]:
+        slots, entries = zip(*self._couplings, strict=True)
+        return np.hstack(slots), np.hstack(entries)
 
     def join(self, first: ArrayLike, second: ArrayLike, conductance: ArrayLike) -> None:
         """Let conductance (y[first] - y[second]) flow from the first rows to the second."""
@@ -108,21 +118,26 @@ class Linear:
     def residual(self) -> list[Call]:
         """Return calls that add it to the workspace's residual."""
         workspace = self._workspace
-        (rows, columns) = self.slots
-        calls = [
-            accumulate(workspace.residual.array, at, -1, amounts, np.arange(len(at))) for at, amounts in self.supplies
-        ]
-        for entries, source in zip(self.entries, (workspace.y, workspace.rates), strict=True):
+        residual = workspace.residual.array
+        (rows, columns), constants = self._constant_part()
+        calls = [accumulate(residual, at, -1, amounts, np.arange(len(at))) for at, amounts in self.supplies]
+        for entries, source in zip(constants, (workspace.y, workspace.rates), strict=True):
             used = entries != 0
-            calls.append(accumulate(workspace.residual.array, rows[used], entries[used], source.array, columns[used]))
+            calls.append(accumulate(residual, rows[used], entries[used], source.array, columns[used]))
+        for each in self._followed:
+            calls.append(accumulate(residual, each.rows, each.values, workspace.y.array, each.columns))
         return calls
 
     def derivative(self) -> Derivative:
         """Return A and B, added with the workspace's weights."""
-        (rows, columns) = self.slots
-        (by_value, by_rate) = self.entries
+        rows, columns = self.slots
+        _, (by_value, by_rate) = self._constant_part()
         values = np.zeros(len(rows))
-        places = np.arange(len(rows))
+        places = np.arange(len(by_value))
         weights = self._workspace.weights
         calls = [accumulate(values, places, by_value, weights, 0), accumulate(values, places, by_rate, weights, 1)]
+        first = len(places)
+        for each in self._followed:
+            calls.append(accumulate(values, first + np.arange(len(each.values)), each.values, weights, 0))
+            first += len(each.values)
         return Derivative([clear(values), *calls], [Triplets(rows, columns, values)])

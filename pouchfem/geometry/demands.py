@@ -131,6 +131,7 @@ class Demands:
         salt = self._cell.electrolyte
         at = self._cell.conditions(self._temperature)
         laws = [each.plating_rate_constant for each in electrode.mechanisms if isinstance(each, Plating)]
+        laws = [law for law in laws if law]  # Metal from a stored state may be kept without a law.
         if not laws or layer != "negative_electrode":
             return 0
         exchange = FARADAY * max(float(law(self._temperature)) for law in laws) * salt.initial_concentration

@@ -56,16 +56,20 @@ class CoolingIntegrals(NamedTuple):
         return self.coolant_heat - self.air_heat + self.air_conductance * excess
 
 
+def starting_values(spec: Spec, part: Exposed) -> tuple[Array, Array]:
+    """Return h and the ambient at each of a surface's places, at the start of the run."""
+    h = checked(part.surface.h, part.places, HEAT_TRANSFER, f"{spec.source}: cooling: h on {part.name}")
+    ambient = checked(part.surface.ambient, part.places, TEMPERATURE, f"{spec.source}: cooling: ambient on {part.name}")
+    return h, ambient
+
+
 def integrals(spec: Spec, part: Exposed) -> CoolingIntegrals:
     """Return the integrals at each entry of a surface, at the start of the run.
 
     The quadrature is on the nodes, so each temperature is cooled by itself.
     """
     surface = part.surface
-    h, ambient = (
-        checked(law, part.places, bounds, f"{spec.source}: cooling: {key} on {part.name}")
-        for key, law, bounds in (("h", surface.h, HEAT_TRANSFER), ("ambient", surface.ambient, TEMPERATURE))
-    )
+    h, ambient = starting_values(spec, part)
     conductance = in_series(h, surface.film.resistance) * part.areas
     heat = conductance * (ambient - spec.initial_temperature)
     return CoolingIntegrals(conductance, heat, surface.film.in_open_air * conductance, surface.film.in_open_air * heat)

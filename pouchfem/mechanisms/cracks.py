@@ -96,15 +96,20 @@ class Cracks(AgeingMechanism):
     @classmethod
     def needs(cls, options: Ageing, side: str) -> list[str] | None:
         sizes = ["crack_length", "crack_width", "crack_density"]
-        return [*sizes, "cracking_rate", "cracking_factor", "cracking_exponent"] if options.cracks(side) else None
+        if options.cracks(side):
+            return [*sizes, "cracking_rate", "cracking_factor", "cracking_exponent"]
+        return sizes if options.has_cracked(side) else None
 
     def act(self, point: LayerPoint) -> None:
         length = self.crack_length * exp(point.state(GROWTH))
-        tension = maximum(point.total(sums.HOOP_STRESS), 1e-3)  # A floor above 0 keeps the power's slope finite.
-        intensity = self.cracking_factor * tension * sqrt(math.pi * length)
-        speed = self.cracking_rate(point.conditions.temperature) * intensity**self.cracking_exponent / 3600
-        point.evolve(GROWTH, speed / length)
+        point.evolve(GROWTH, self._speed(point, length) / length if self.options.cracks(point.side) else 0)
         point.add(sums.CRACK_AREA, 2 * length * self.crack_width * self.crack_density * point.total(sums.MATERIAL_AREA))
         point.report(point.of_material(LENGTH), length)
         # The radius is another mechanism's parameter, and so is read as a sum. The point fills in "{side}".
         point.end_at_zero(1 - length / point.total(sums.RADIUS), "a {side} particle has cracked through")
+
+    def _speed(self, point: LayerPoint, length: Value) -> Value:
+        """Return dl/dt, by Paris's law."""
+        tension = maximum(point.total(sums.HOOP_STRESS), 1e-3)  # A floor above 0 keeps the power's slope finite.
+        intensity = self.cracking_factor * tension * sqrt(math.pi * length)
+        return self.cracking_rate(point.conditions.temperature) * intensity**self.cracking_exponent / 3600

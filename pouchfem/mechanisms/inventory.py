@@ -45,7 +45,7 @@ class Inventory(AgeingMechanism):
             point.report(POROSITY, porosity)
             point.report(POROSITY_MAPS[point.side], porosity)
             point.end_at_zero(porosity - CLOSED, "the {side} electrode's pores have closed")
-        if self.options.material_loss != "none":
+        if any(each.material_loss != "none" for each in self.options.history(point.side)):
             name = point.side.capitalize()
             sites = point.total(sums.INITIAL_SITES)
             lost = 1 - point.total(sums.SITES) / sites

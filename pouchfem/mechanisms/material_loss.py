@@ -84,10 +84,11 @@ class MaterialLoss(AgeingMechanism):
         names = []
         if "stress" in options.material_loss:
             names += ["loss_rate", "loss_exponent", "critical_stress"]
-        film_grows = options.has_side_reactions(side) and options.sei not in ("none", "constant")
+        film_grows = options.within(side).sei not in ("none", "constant")
         if "reaction" in options.material_loss and film_grows:
             names.append("reaction_loss_factor")
-        return names or None
+        has_lost = any(cls.needs(each, side) is not None for each in options.earlier)
+        return names if names or has_lost else None
 
     def act(self, point: LayerPoint) -> None:
         first_volume = point.total(sums.INITIAL_VOLUME)

@@ -107,10 +107,11 @@ class Plating(AgeingMechanism):
 
     @classmethod
     def needs(cls, options: Ageing, side: str) -> list[str] | None:
-        if options.plating == "none" or not options.has_side_reactions(side):
+        law, *earlier = (each.plating for each in options.history(side))
+        if {law, *earlier} == {"none"}:
             return None
-        names = ["plating_rate_constant", "plating_transfer_coefficient"]
-        if options.plating in ("partially reversible", WITH_THRESHOLD):
+        names = [] if law == "none" else ["plating_rate_constant", "plating_transfer_coefficient"]
+        if law in ("partially reversible", WITH_THRESHOLD):
             names.append("dead_lithium_rate")
         if options.porosity_change:
             names.append("lithium_molar_volume")
@@ -120,17 +121,20 @@ class Plating(AgeingMechanism):
         law = self.options.plating
         initial = self.share * self.initial_plated_lithium
         plated_variable = PLATED_WITH_THRESHOLD if law == WITH_THRESHOLD else PLATED
-        plated = initial if law == "irreversible" else KILOMOLE * point.state(plated_variable, initial / KILOMOLE)
-        dead = 0 if law == "reversible" else KILOMOLE * point.state(DEAD)
-        gaining = self._net_rate(point, plated)
+        laws = {each.plating for each in self.options.history(point.side)} - {"none"}
+        has_live_metal = laws != {"irreversible"}
+        has_dead_metal = laws != {"reversible"}
+        plated = KILOMOLE * point.state(plated_variable, initial / KILOMOLE) if has_live_metal else initial
+        dead = KILOMOLE * point.state(DEAD) if has_dead_metal else 0
+        gaining = 0 if law == "none" else self._net_rate(point, plated)
         current = -FARADAY * gaining
 
         dying = gaining if law == "irreversible" else 0
         if self.dead_lithium_rate is not None:
             dying = self.dead_lithium_rate * maximum(plated, 0) / (1 + point.total(sums.FILM_GROWTH))
-        if law != "irreversible":
+        if has_live_metal:
             point.evolve(plated_variable, (gaining - dying) / KILOMOLE)
-        if law != "reversible":
+        if has_dead_metal:
             point.evolve(DEAD, dying / KILOMOLE)
 
         point.add(sums.CURRENT, current)

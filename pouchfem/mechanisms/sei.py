@@ -42,6 +42,10 @@ _DIFFUSIVITY = Range("m2/s", minimum=0, maximum=1e-3)
 _CONCENTRATION = Range("mol/m3", minimum=0)
 
 
+def _grows(options: Ageing) -> bool:
+    return bool(_LAWS.get(options.sei))
+
+
 def _key(allowed: Range, meaning: str, example: float, pybamm: str) -> Parameter:
     return Parameter(allowed, meaning, example=example, pybamm=pybamm)
 
@@ -188,17 +192,20 @@ class Sei(AgeingMechanism):
 
     @classmethod
     def needs(cls, options: Ageing, side: str) -> list[str] | None:
+        history = options.history(side)
+        now = history[0]
+        has_film = any(each.sei != "none" for each in history)
         # Under this law of plating, the film's thickness sets how fast the metal dies.
-        is_implied = options.plating == "partially reversible"
-        if not options.has_side_reactions(side) or (options.sei == "none" and not is_implied):
+        if not has_film and now.plating != "partially reversible":
             return None
         names = ["sei_thickness", "sei_molar_volume"]
-        grows = bool(_LAWS.get(options.sei))
-        if grows:
-            names += [*_LAWS[options.sei], "sei_lithium_ratio", "sei_potential", "sei_activation_energy"]
-        if "reaction" in options.sei or (options.sei != "none" and options.film_resistance):
+        if _grows(now):
+            names += [*_LAWS[now.sei], "sei_lithium_ratio", "sei_potential", "sei_activation_energy"]
+        elif any(map(_grows, history)):
+            names.append("sei_lithium_ratio")
+        if "reaction" in now.sei or (has_film and now.film_resistance):
             names.append("sei_resistivity")
-        if grows and options.sei_on_cracks and options.cracks(side):
+        if any(_grows(each) and each.sei_on_cracks and each.has_cracked(side) for each in history):
             names.append("crack_sei_thickness")
         return names
 
@@ -206,21 +213,25 @@ class Sei(AgeingMechanism):
         area = point.total(sums.MATERIAL_AREA)
         initial = self._initial_amount(point, self.sei_thickness)
         amount = initial
-        if _LAWS.get(self.options.sei):
+        history = self.options.history(point.side)
+        if any(map(_grows, history)):
             amount = KILOMOLE * point.state(AMOUNT, initial / KILOMOLE)
-            current = self._grow(point, AMOUNT, initial, area, LITHIUM)
+            self._hold_lithium(point, AMOUNT, initial, LITHIUM)
+            current = self._grow(point, AMOUNT, initial, area, is_growing=_grows(self.options))
             point.add(sums.FILM_CURRENT, current)
         filled = self.sei_molar_volume * amount - area * self.sei_thickness
         thickness = self.sei_molar_volume * amount / area
         if self.crack_sei_thickness is not None:
             initial = self._initial_amount(point, self.crack_sei_thickness)
             filled += self.sei_molar_volume * KILOMOLE * point.state(ON_CRACKS, initial / KILOMOLE)
-            self._grow(point, ON_CRACKS, initial, point.total(sums.CRACK_AREA), LITHIUM_ON_CRACKS)
+            self._hold_lithium(point, ON_CRACKS, initial, LITHIUM_ON_CRACKS)
+            is_growing = _grows(self.options) and self.options.sei_on_cracks
+            self._grow(point, ON_CRACKS, initial, point.total(sums.CRACK_AREA), is_growing)
 
         point.add(sums.FILM_GROWTH, thickness / self.sei_thickness - 1)
         if self.options.porosity_change:
             point.add(sums.PORE_VOLUME, -filled)
-        if self.options.film_resistance and self.options.sei != "none":
+        if self.options.film_resistance and any(each.sei != "none" for each in history):
             through = point.total(sums.MATERIAL_CURRENT if self.material else sums.CURRENT)
             point.constrain(DROP, self.sei_resistivity * thickness * through / area)
             point.add(sums.FILM_DROP, point.state(DROP))
@@ -230,19 +241,25 @@ class Sei(AgeingMechanism):
     def _initial_amount(self, point: LayerPoint, thickness: Value) -> Value:
         return point.total(sums.INITIAL_AREA) * thickness / self.sei_molar_volume
 
-    def _grow(self, point: LayerPoint, variable: Variable, initial: Value, area: Value, output: Output) -> Value:
+    def _hold_lithium(self, point: LayerPoint, variable: Variable, initial: Value, output: Output) -> None:
+        """Count the lithium that a film has taken since it had its `initial` amount."""
+        taken = self.sei_lithium_ratio * (KILOMOLE * point.state(variable) - initial)
+        point.add(sums.LITHIUM, taken)
+        point.report(output, AMPERE_HOURS * taken)
+
+    def _grow(self, point: LayerPoint, variable: Variable, initial: Value, area: Value, is_growing: bool) -> Value:
         """Declare the growth of a film on some `area` per volume, and return the film's current per volume."""
+        if not is_growing:
+            point.evolve(variable, 0)
+            return 0
         amount = KILOMOLE * point.state(variable)
         thickness = self.sei_molar_volume * maximum(amount, initial / 2) / area  # only a wrong iterate has less
         current = area * point.conditions.arrhenius(self.sei_activation_energy) * self._density(point, thickness)
         point.evolve(variable, -current / (self.sei_lithium_ratio * FARADAY * KILOMOLE))
 
-        taken = self.sei_lithium_ratio * (amount - initial)
         point.add(sums.CURRENT, current)
-        point.add(sums.LITHIUM, taken)
         point.add(sums.ENTHALPY, -current * self.sei_potential)
         point.heat("SEI", current * (point.potential_difference - self.sei_potential))
-        point.report(output, AMPERE_HOURS * taken)
         return current
 
     def _density(self, point: LayerPoint, thickness: Value) -> Value:

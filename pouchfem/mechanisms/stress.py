@@ -66,7 +66,7 @@ class Stress(AgeingMechanism):
 
     @classmethod
     def needs(cls, options: Ageing, side: str) -> list[str] | None:
-        is_needed = "stress" in options.material_loss or options.cracks(side)
+        is_needed = any("stress" in each.material_loss or each.cracks(side) for each in options.history(side))
         return ["youngs_modulus", "poissons_ratio", "partial_molar_volume"] if is_needed else None
 
     def act(self, point: LayerPoint) -> None:

@@ -83,7 +83,7 @@ def _laws_with_places(spec: Spec, thermal: Thermal) -> list[tuple[TimeLaw, Array
     """List each law of time once, with some of the (y, z) at which it acts on any rank."""
     laws = dict.fromkeys(law for surface in spec.surfaces() if surface.changing for law in surface.changing.time_laws)
     uneven = [law for law in laws if law.variables & {"y", "z"}]
-    parts = [*exposed(spec, thermal.points), *thermal.wires.surfaces()] if uneven else []
+    parts = [*exposed(spec, thermal.points), *thermal.wires.surfaces(spec)] if uneven else []
     found = []
     for law in laws:
         places = np.zeros((1, 2))

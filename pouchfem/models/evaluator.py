@@ -113,6 +113,7 @@ class ScalarReductions:
             *model.thermal.cooling.outputs,
             *(outputs.temperature_at(sensor.name) for sensor in model.spec.sensors),
             *_HOTTEST_PLACE,
+            outputs.BINDING_LIMIT,
             outputs.STORED_HEAT,
             outputs.COOLING,
             *(end.output for end in self.range_ends),
@@ -223,7 +224,8 @@ class ScalarReductions:
         self._hottest = self.places[outputs.MAXIMUM_TEMPERATURE.name]
         self._lowest_at = np.array([self.places[output.name] for output in ANODE_PLACE])
         self._hottest_at = np.array([self.places[output.name] for output in _HOTTEST_PLACE])
-        self.jumping = np.append(self._lowest_at, self._hottest_at)
+        self._binding = self.places[outputs.BINDING_LIMIT.name]
+        self.jumping = np.array([*self._lowest_at, *self._hottest_at, self._binding])
         """The places in `values` of the outputs that jump in time, and so cannot be interpolated."""
 
     def complete(self) -> None:
@@ -236,6 +238,7 @@ class ScalarReductions:
             values[self._hottest_at] = self._temperature_places[self._temperatures.argmax()]
         if self._model.comm.size > 1:
             self._combine_ranks()
+        values[self._binding] = self._model.limiter.binding
         for numerator, denominator in self._ratios:
             values[numerator] /= values[denominator]
         if self._state_of_charge:

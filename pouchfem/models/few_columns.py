@@ -14,7 +14,7 @@ from pouchfem.case.spec import Spec
 from pouchfem.engine.declarations import Output
 from pouchfem.engine.equations import Equations
 from pouchfem.engine.terms import Linear
-from pouchfem.geometry.layers import FOILS, Role
+from pouchfem.geometry.layers import FOILS, POSITIVE_ELECTRODE, Role
 from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.resolution import Resolution
@@ -31,17 +31,11 @@ class FewColumns(Model):
     """A model that runs on one rank, and whose fields are drawn over the whole plane from its few columns."""
 
     @classmethod
-    def representable(cls, spec: Spec) -> Spec:
-        return omissions.without_overhang(super().representable(spec))
-
-    @classmethod
-    def omissions(cls, spec: Spec) -> Iterator[Omission]:
-        yield from omissions.of_overhang(spec)
-        yield from super().omissions(spec)
-
-    @classmethod
     def maximum_ranks(cls, plane: Plane) -> int:
         return 1
+
+    def sampled_nodes(self) -> Indices:
+        return np.flatnonzero(self.plane.node_areas(self.plane.within(POSITIVE_ELECTRODE.regions)))
 
     def drawn_points(self) -> Points:
         return Points(self.plane, self.stack)
@@ -114,6 +108,10 @@ class OneColumn(FewColumns):
     @property
     def column_currents(self) -> Indices:
         return self.unknowns.scalar(CURRENT, self.points.columns)
+
+    def into_columns(self, values: Array) -> Array:
+        areas = self.plane.node_areas(self.plane.within(POSITIVE_ELECTRODE.regions))
+        return np.average(values, axis=0, weights=areas[self.sampled_nodes()], keepdims=True)
 
     def anode_places(self, points: Indices) -> Array:
         places = super().anode_places(points)

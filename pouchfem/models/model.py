@@ -26,6 +26,7 @@ from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.resolution import Resolution
 from pouchfem.models import omissions
+from pouchfem.models.limiter import CurrentLimiter
 from pouchfem.models.load import Load, wire_tabs
 from pouchfem.models.meshes import column_meshes
 from pouchfem.models.omissions import Omission
@@ -102,6 +103,7 @@ class Model(ABC):
         meshes = self._layer_meshes()
         self.layers = {role: self._layer(role, equations[role], meshes[role]) for role in self._roles}
         self.load = Load(self.workspace, self.unknowns, self.start, spec.cell.contact_resistance)
+        self.limiter = CurrentLimiter(self)
         self.expansion: list[Call] = []
         """Calls that fill those of the workspace's slots which are not unknowns."""
 
@@ -132,6 +134,8 @@ class Model(ABC):
     @classmethod
     def representable(cls, spec: Spec) -> Spec:
         """Return a case without the parts that the model cannot represent."""
+        if cls.identifications(spec).thin_layers:
+            spec = omissions.without_overhang(spec)
         return replace(spec, covers=((), ())) if spec.isothermal else spec
 
     @classmethod
@@ -247,6 +251,10 @@ class Model(ABC):
         """Tell the cooling's laws the model's own time."""
         self.thermal.cooling.surroundings.time[0] = self.origin + time
 
+    def adjust_cooling(self, spec: Spec, held: float | None) -> None:
+        """Take the cooling of another case with the same surfaces, or the temperature that an isothermal cell keeps."""
+        self.thermal.adjust(spec, held)
+
     def residual(self, time: float, y: Array, rates: Array) -> Array:
         """Return F(t, y, y'), in an array that the next call overwrites."""
         self.workspace.load(y, rates)
@@ -296,6 +304,26 @@ class Model(ABC):
     def pair_currents(self) -> tuple[Array, Indices] | None:
         """Return a matrix and the slots from which it gives each pair's current, or None if the pairs are meshed."""
         return None
+
+    def anode_potentials(self, in_columns: Array) -> Array:
+        """Return the lowest anode potentials in the whole cell, among others, given those at its own points."""
+        return in_columns
+
+    def temperatures(self, y: Array) -> Array:
+        """Return an array over the slots, after filling in any temperatures that are not unknowns themselves."""
+        return y
+
+    def set_temperatures(self, y: Array, slots: Indices, rises: Array) -> None:
+        """Put all the rank's temperatures into an array over the slots, as closely as the model can hold them."""
+        y[slots] = rises
+
+    def sampled_nodes(self) -> Indices:
+        """Return the planar nodes from which its own columns take a stored state."""
+        return self.points.columns[: self.points.owned_columns]
+
+    def into_columns(self, values: Array) -> Array:
+        """Return values as (own columns, pairs in a column, ...), given them as (`sampled_nodes`, pairs, ...)."""
+        return values
 
     def anode_places(self, points: Indices) -> Array:
         """Return the (x, y, z) that is reported for each of some points of the negative electrode."""

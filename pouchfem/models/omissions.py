@@ -28,18 +28,20 @@ class Omission(NamedTuple):
 
 
 def without_overhang(spec: Spec) -> Spec:
-    """Return a case whose negative electrode is no larger than its positive one."""
+    """Return a case whose negative electrode is no larger than its positive one.
+
+    An overhang takes part only through ions that move in the plane, which a model of thin layers does not have.
+    """
     return replace(spec, geometry=replace(spec.geometry, overhang=0.0))
 
 
-def of_overhang(spec: Spec) -> Iterator[Omission]:
-    """Yield what a model loses if its columns exchange no ions in the plane."""
-    if spec.geometry.overhang:
-        yield Omission("ignores geometry.overhang, which only `full` represents", "geometry.overhang")
-
-
 def of_every_model(spec: Spec, kept: Spec, identified: Identifications) -> Iterator[Omission]:
-    """Yield what is lost by holding the temperature or by meshing one pair for all. `kept` is the case as modelled."""
+    """Yield what is lost with the overhang, by holding the temperature, or by meshing one pair for all.
+
+    `kept` is the case as modelled.
+    """
+    if spec.geometry.overhang and not kept.geometry.overhang:
+        yield Omission("ignores geometry.overhang, which only `full` represents", "geometry.overhang")
     pairs = spec.geometry.pairs
     if spec.isothermal and (any(spec.covers) or spec.sensors):
         yield Omission("is isothermal, so covers have no effect, and every sensor reads the one temperature")
@@ -65,10 +67,13 @@ def of_one_column(spec: Spec, kept: Spec) -> Iterator[Omission]:
         yield Omission("has one column, so it takes only the planar mean of each [[variation]]", "variation")
     if any(mechanism.varies_in_plane for mechanism in spec.cell.added):
         yield Omission("has one column, so it takes only the planar mean of a mechanism's parameters", "mechanisms")
-    if any(end.quantity == "anode_potential" for step in spec.protocol.steps for end in step.until):
+    steps = {step.digest: step for step in spec.protocol.steps}.values()
+    if any(end.quantity == "anode_potential" for step in steps for end in step.until):
         yield Omission(
             "has one column, so a step ends on that column's anode potential, not on the lowest in the plane"
         )
+    if any(step.keeps("anode_potential") or step.control == "anode" for step in steps):
+        yield Omission("has one column, so it keeps that column's anode potential, and not the lowest in the plane")
 
 
 def of_one_temperature(spec: Spec) -> Iterator[Omission]:
@@ -78,6 +83,10 @@ def of_one_temperature(spec: Spec) -> Iterator[Omission]:
         yield Omission("has one temperature in the plane, so it ignores the sensors' y and z")
     if not spec.isothermal and _cools_unevenly(spec):
         yield Omission("has one temperature, so it sums the cooling of all surfaces, wherever they are")
+    if spec.coolants:
+        yield Omission("has one temperature in the plane, so each coolant flows along a wall that is evenly warm")
+    if not spec.isothermal and any(step.keeps("temperature") for step in spec.protocol.steps):
+        yield Omission("has one temperature in the plane, so it keeps that below a limit, and not the hottest point")
 
 
 def of_linear_planar_problems(spec: Spec, identified: Identifications) -> Iterator[Omission]:

@@ -1,13 +1,9 @@
 """The potential-pair model of Timms et al. (2021): a 1D column under every planar node, joined by the two foils."""
 
-from collections.abc import Iterator
-
 from pouchfem.arrays import Indices
 from pouchfem.case.spec import Spec
 from pouchfem.engine.domain import Domain
-from pouchfem.models import omissions
 from pouchfem.models.model import Model
-from pouchfem.models.omissions import Omission
 from pouchfem.models.sheets import SheetTerms
 from pouchfem.models.unknowns import Identifications
 
@@ -18,15 +14,6 @@ class PotentialPair(Model):
     @classmethod
     def identifications(cls, spec: Spec) -> Identifications:
         return Identifications()
-
-    @classmethod
-    def representable(cls, spec: Spec) -> Spec:
-        return omissions.without_overhang(super().representable(spec))
-
-    @classmethod
-    def omissions(cls, spec: Spec) -> Iterator[Omission]:
-        yield from omissions.of_overhang(spec)
-        yield from super().omissions(spec)
 
     def _planar_domains(self) -> list[tuple[Domain, Indices]]:
         return SheetTerms(self.spec, self.points, self.unknowns, self.workspace, self.properties).foils()

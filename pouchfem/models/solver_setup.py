@@ -18,12 +18,14 @@ from pouchfem.models.unknowns import (
 )
 from pouchfem.physics.balances import TEMPERATURE
 from pouchfem.physics.circuit import CAPACITY, CURRENT, ENERGY
+from pouchfem.physics.coolant import WARMING, WARMING_AT_EXIT
 from pouchfem.solver.system import Limits, Switch, System
 
 SLACK = 1e-3
 """The laws are rounded off at the ends of a variable's range, so it may pass them by this share of its scale."""
 _MANY_PAIRS = 6
 """From so many pairs, two factorisations of half the sheets by MUMPS save more than the third solve that they need."""
+_TEMPERATURES = (TEMPERATURE, LEAD_TEMPERATURE, WARMING, WARMING_AT_EXIT)
 _IN_UNITS_OF_1C = (CURRENT, CAPACITY, ENERGY, TAB_CURRENT, WIRE_CURRENT, COLUMN_HEAT, ZONE_CURRENT, FOIL_HEAT)
 
 
@@ -43,7 +45,7 @@ def system_of(model: Model) -> System:
         is_algebraic[slots] = variable.algebraic
     is_temperature = np.zeros(model.layout.owned, dtype=bool)
     if not model.has_zones:
-        is_temperature[np.append(slots_of[TEMPERATURE], slots_of[LEAD_TEMPERATURE])] = True
+        is_temperature[np.concatenate([slots_of[each] for each in _TEMPERATURES])] = True
     return System(
         workspace=model.workspace,
         residual=model.residual,
@@ -56,6 +58,7 @@ def system_of(model: Model) -> System:
         has_many_sheets=model.stack.pairs >= _MANY_PAIRS,
         limits=_limits(model),
         switch=_hysteresis_switch(model),
+        limiter=model.limiter,
         neglected=model.neglected,
     )
 
@@ -80,5 +83,5 @@ def _hysteresis_switch(model: Model) -> Switch | None:
         slot=int(model.unknowns.scalar(CURRENT)),
         width=model.plane.area * model.spec.geometry.pairs / hysteresis.SHARPNESS,
         scale=hysteresis.STATE.scale,
-        is_free=lambda: model.load.control == "voltage",
+        is_free=lambda: model.load.control == "voltage" or model.limiter.is_on,
     )

@@ -15,7 +15,7 @@ from pouchfem.geometry.layers import COATED, FOILS, Role
 from pouchfem.geometry.leads import wire_under
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.sensors import stencil_of
-from pouchfem.geometry.surfaces import exposed
+from pouchfem.geometry.surfaces import Exposed, exposed
 from pouchfem.models.cooling import SurfaceCooling
 from pouchfem.models.meshes import column_meshes, volume_meshes
 from pouchfem.models.unknowns import PLANAR_TEMPERATURE, Unknowns
@@ -56,8 +56,28 @@ class Thermal:
         self.storing, self.capacity = np.append(storing, self.wires.slots), np.append(capacity, self.wires.capacity)
         """`storing` has the slots of all that stores heat, with covers and leads, and `capacity` each one's in J/K."""
 
-        parts = [] if spec.isothermal else [p._replace(at=self.slots[p.at]) for p in exposed(spec, points)]
-        self.cooling = SurfaceCooling(spec, workspace, parts + ([] if spec.isothermal else self.wires.surfaces()))
+        self._held = spec.initial_temperature
+        self.cooling = SurfaceCooling(spec, unknowns, workspace, *self._surfaces(spec))
+
+    def _surfaces(self, spec: Spec) -> tuple[list[Exposed], list[Array]]:
+        """Return a case's cooled surfaces at the slots of their temperatures, and the x of each one's entries."""
+        if spec.isothermal:
+            return [], []
+        points = self.points
+        of_cell = exposed(spec, points)
+        of_leads = self.wires.surfaces(spec)
+        parts = [part._replace(at=self.slots[part.at]) for part in of_cell]
+        depths = [points.stack.x[points.level[part.at]] for part in of_cell]
+        return parts + of_leads, depths + [np.zeros(len(part.at)) for part in of_leads]
+
+    def adjust(self, spec: Spec, held: float | None) -> None:
+        """Take the cooling of another case that has the same surfaces. Every rank calls this.
+
+        An isothermal cell is from now on `held` at that temperature, or without one at its initial temperature.
+        """
+        self._held = held or self._spec.initial_temperature
+        self.cooling.adjust(spec, self._surfaces(spec)[0])
+        self.set_ambient(None)
 
     def _by_slot(self, amounts: Array, chosen: Indices) -> tuple[Indices, Array]:
         """Return the distinct slots of some chosen points, and the sum of their amounts at each."""
@@ -98,7 +118,7 @@ class Thermal:
         return self.slots[at].ravel(), np.outer(stencil.node_weights[is_own], stencil.level_weights).ravel()
 
     def _sensed_on_lead(self, sensor: Sensor) -> tuple[Indices, Array]:
-        """Return a sensor on a lead reads the parabola through the middles of that lead's three nearest cells."""
+        """Return the slots and weights of the parabola through the middles of the lead's three nearest cells."""
         wire = wire_under(sensor, self._unknowns.wires)
         ends = np.cumsum(wire.lengths)
         cell = min(int(np.searchsorted(ends, sensor.along)), len(ends) - 1)
@@ -114,8 +134,7 @@ class Thermal:
         """Until the next call, replace the case's general ambient, or an isothermal cell's temperature."""
         self.cooling.set_air(kelvin)
         if self._spec.isothermal:
-            start = self._spec.initial_temperature
-            self.workspace.y.array[self.workspace.layout.held] = (kelvin or start) - start
+            self.workspace.y.array[self.workspace.layout.held] = (kelvin or self._held) - self._spec.initial_temperature
 
     def domains(self, equations: Mapping[Role, Equations]) -> list[Domain]:
         """Return the domains of the covers, the surfaces and the wires.

@@ -23,6 +23,7 @@ from pouchfem.geometry.surfaces import tabs_of
 from pouchfem.geometry.thin import ionic_levels, thin_cells
 from pouchfem.physics.balances import CONCENTRATION, ELECTROLYTE_POTENTIAL, FIELDS, SOLID_POTENTIAL, TEMPERATURE
 from pouchfem.physics.circuit import CAPACITY, CURRENT, ENERGY, VOLTAGE
+from pouchfem.physics.coolant import STATIONS, WARMING, WARMING_AT_EXIT
 from pouchfem.runtime import MPI
 
 PLANAR_TEMPERATURE = replace(TEMPERATURE, name="planar_temperature")
@@ -43,6 +44,8 @@ WIRE_POTENTIAL = replace(SOLID_POTENTIAL, name="wire_potential")
 LEAD_TEMPERATURE = replace(TEMPERATURE, name="lead_temperature")
 SCALARS = (
     LEAD_TEMPERATURE,
+    WARMING,
+    WARMING_AT_EXIT,
     TAB_CURRENT,
     WIRE_CURRENT,
     WIRE_POTENTIAL,
@@ -111,6 +114,8 @@ class Unknowns:
         self._points = points
         self._radial_nodes = resolution.radial_nodes
         self.identified = identified
+        self.stations = 1 if identified.one_column and not identified.planar_heat else STATIONS
+        """How many stations each coolant has. Along a cell of one temperature, one is exact."""
         self.wires = wires_of(spec, points.plane, resolution.lead_cells)
         self.states = {v: role for role, each in equations.items() for v in _solved(spec, each) if v not in FIELDS}
         self.keys = Keys([*FIELDS, *self.states, PLANAR_TEMPERATURE, SHAPE, *SCALARS])
@@ -126,7 +131,7 @@ class Unknowns:
 
         inner, sheets = self._order_columns()
         self._scalars = self._scalar_keys()
-        self.planar_places = _planar_places(spec, whole) if whole and identified.planar_heat else inner[:0]
+        self.planar_places = planar_places(spec, whole) if whole and identified.planar_heat else inner[:0]
         """The place of PLANAR_TEMPERATURE at each point of the whole plane."""
         planar = self.keys(PLANAR_TEMPERATURE, distinct(self.planar_places))
         heated = self.keys(SHAPE, np.arange(shapes)) if shapes else planar
@@ -139,11 +144,7 @@ class Unknowns:
     def _field_keys(self, field: Variable, equations: Mapping[Role, Equations]) -> Indices:
         """Return a field's key at each point. Levels that a model identifies get the same one."""
         points = self._points
-        stack = self._points.stack
-        nodes = _nodes(self.identified, stack, field)[points.level]
-        if field == TEMPERATURE and stack.pairs > 1:
-            _weld(self._spec, points, nodes)
-        keys = self.keys(field, points.columns[points.column] * (stack.node[-1] + 1) + nodes)
+        keys = self.keys(field, field_places(self._spec, self.identified, points, field))
         for role, span in points.span.items():
             if field not in _solved(self._spec, equations[role]):
                 keys[span] = HELD if field == TEMPERATURE else ZERO
@@ -152,8 +153,8 @@ class Unknowns:
     def _state_keys(self, variable: Variable, role: Role) -> Indices:
         """Return a state's key at each point. For a sphere, it is the key of the surface."""
         points = self._points
-        span = self._points.span[role]
-        places = points.columns[points.column[span]] * len(points.stack.x) + points.level[span]
+        span = points.span[role]
+        places = state_places(points)[span]
         if variable.lives == "in a sphere":
             places = (places + 1) * self._radial_nodes - 1
         keys = np.full(len(points), ZERO)
@@ -226,6 +227,7 @@ class Unknowns:
         heated = self.identified.planar_heat
         places = {
             LEAD_TEMPERATURE: np.arange(0 if spec.isothermal else sum(len(wire.places) for wire in self.wires)),
+            **dict.fromkeys((WARMING, WARMING_AT_EXIT), np.arange(self.stations * len(spec.coolants))),
             TAB_CURRENT: np.arange(len(self.terminals)),
             WIRE_CURRENT: wired,
             WIRE_POTENTIAL: wired[:0] if columns else wired,
@@ -297,6 +299,20 @@ def _solved(spec: Spec, equations: Equations) -> list[Variable]:
     return [variable for variable in equations.unknowns if variable not in read]
 
 
+def field_places(spec: Spec, identified: Identifications, points: Points, field: Variable) -> Indices:
+    """Return a field's place at each point, before the tabs identify any potentials."""
+    stack = points.stack
+    nodes = _nodes(identified, stack, field)[points.level]
+    if field == TEMPERATURE and stack.pairs > 1:
+        _weld(spec, points, nodes)
+    return points.columns[points.column] * (stack.node[-1] + 1) + nodes
+
+
+def state_places(points: Points) -> Indices:
+    """Return a state's place at each point. A sphere's places are this times its radial nodes, plus each of those."""
+    return points.columns[points.column] * len(points.stack.x) + points.level
+
+
 def _nodes(identified: Identifications, stack: Stack, field: Variable) -> Indices:
     """Return the through-cell node whose value each level takes."""
     nodes = np.arange(stack.node[-1] + 1)
@@ -318,7 +334,7 @@ def _weld(spec: Spec, points: Points, nodes: Indices) -> None:
         nodes[chosen] = points.stack.node[points.stack.of(role)[0].levels[0]]
 
 
-def _planar_places(spec: Spec, whole: Points) -> Indices:
+def planar_places(spec: Spec, whole: Points) -> Indices:
     """Return the place of PLANAR_TEMPERATURE at each point. Those of the first foil are the plane's own nodes."""
     stack = whole.stack
     nodes = whole.stack.sheet_node[whole.level]

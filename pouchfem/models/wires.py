@@ -1,8 +1,11 @@
 """The heat of a model's welds and leads: made by their currents, stored, and conducted to the tabs."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pouchfem.arrays import Array, Indices
+from pouchfem.case.spec import Spec
 from pouchfem.engine.domain import Domain, Places
 from pouchfem.engine.terms import Linear, Workspace
 from pouchfem.geometry.layers import FOILS
@@ -29,10 +32,12 @@ class Wires:
         self.slots = unknowns.lead_slots(np.concatenate([np.empty(0, dtype=np.int64), *(wire.places for wire in own)]))
         self.capacity = np.concatenate([np.empty(0), *(wire.capacities for wire in own)])
 
-    def surfaces(self) -> list[Exposed]:
-        """Return the leads' cooled surfaces, each with the slots of its temperatures."""
+    def surfaces(self, spec: Spec) -> list[Exposed]:
+        """Return the leads' surfaces with a case's cooling, each with the slots of its temperatures."""
         own = slice(None if self._on_root else 0)
-        parts = (part for wire in self._wires for part in wire.surfaces())
+        tabs = (spec.geometry.tabs(wire.contact.positive)[wire.contact.tab] for wire in self._wires)
+        wires = (replace(wire, tab=tab) for wire, tab in zip(self._wires, tabs, strict=True))
+        parts = (part for wire in wires for part in wire.surfaces())
         return [
             p._replace(at=self._unknowns.lead_slots(p.at[own]), areas=p.areas[own], places=p.places[own]) for p in parts
         ]

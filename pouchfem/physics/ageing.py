@@ -1,7 +1,7 @@
 """The options that say how a cell ages, and the kind of mechanism that they switch on."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 from pouchfem.constants import FARADAY
@@ -29,15 +29,29 @@ class Ageing:
     sei_on_cracks: bool = True
     skip_cycles: bool = False
     skip_tolerance: float = 0.01
+    earlier: tuple["Ageing", ...] = ()
+    """The options of the runs that the cell has been through, if it starts from a stored state.
+
+    What those have aged stays aged, so its mechanism is kept even if it no longer grows.
+    """
 
     @property
     def is_on(self) -> bool:
-        """Whether any mechanism is asked for."""
-        return any(option != "none" for option in (self.sei, self.plating, self.material_loss, self.cracking))
+        """Whether any mechanism is asked for, or has been."""
+        is_asked = any(option != "none" for option in (self.sei, self.plating, self.material_loss, self.cracking))
+        return is_asked or any(each.is_on for each in self.earlier)
 
-    def has_side_reactions(self, side: str) -> bool:
-        """Return whether an SEI and plating, if they are asked for, act in an electrode."""
-        return self.side_reactions in (side, "both")
+    def within(self, side: str) -> "Ageing":
+        """Return the options as they apply in one electrode, which may have no SEI and no plating."""
+        return self if self.side_reactions in (side, "both") else replace(self, sei="none", plating="none")
+
+    def history(self, side: str) -> list["Ageing"]:
+        """Return the options that apply in one electrode now, and those that did in each earlier run."""
+        return [each.within(side) for each in (self, *self.earlier)]
+
+    def has_cracked(self, side: str) -> bool:
+        """Return whether the particles of an electrode crack, or did in an earlier run."""
+        return any(each.cracks(side) for each in self.history(side))
 
     def cracks(self, side: str) -> bool:
         """Return whether the particles crack in the "negative" or the "positive" electrode."""

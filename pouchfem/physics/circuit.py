@@ -1,5 +1,6 @@
 """The equations of the external circuit: the load that a protocol imposes, and foils that are taken as resistances."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -53,6 +54,21 @@ def load_equations(start: Start, contact_resistance: float, held: Mapping[str, A
     equations.report(outputs.ENERGY, energy)
     equations.report(outputs.POWER_INPUT, -current * voltage)
     return equations.close()
+
+
+def current_drawn(control: str, value: float, source: float, resistance: float) -> float:
+    """Return the current that a load draws from a `source` of so many volts behind a `resistance`.
+
+    If no current gives the power that is asked for, this is the one that gives the most.
+    """
+    if control == "voltage":
+        return (source - value) / resistance
+    if control == "resistance":
+        return source / (value + resistance)
+    if control == "power":
+        surplus = source**2 - 4 * resistance * value
+        return 2 * value / (source + math.sqrt(surplus)) if surplus > 0 else source / (2 * resistance)
+    return value
 
 
 def resistor_equations(mutual: bool = False) -> Equations:

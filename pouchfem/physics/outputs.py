@@ -23,6 +23,8 @@ HOTTEST_TAB = Output("Hottest tab", "", "total", listed=False)
 HEAT = Output("Heat generation", "W", "total")
 """The sum of the heats of every kind."""
 MINIMUM_ANODE_POTENTIAL = Output("Minimum anode potential", "V", "minimum", layer="negative_electrode")
+BINDING_LIMIT = Output("Binding limit", "", "total")
+"""The code of the limit that holds the current back, or 0 if none does."""
 ENERGY = Output("Discharge energy", "W.h", "total")
 CYCLABLE = Output("Cyclable lithium", "mol", "total", layer="negative_electrode", listed=False)
 """The lithium that the negative electrode gains from empty to full."""

@@ -5,7 +5,8 @@ Each rank stores its unknowns by name and place, so any number of ranks can read
 
 import io
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from copy import copy, deepcopy
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,19 @@ class Position:
     """The last cycle that was simulated to its end."""
     cycles_size: int = 0
     """The length of cycles.csv in bytes."""
+    checkups_size: int = 0
+    """The length of checkups.csv in bytes."""
+    first_checkups: dict[str, float] = field(default_factory=dict)
+    """The capacity that each kind of check-up first found, by the digest of its steps."""
+    approach_times: dict[str, float] = field(default_factory=dict)
+    """For each step with a temperature limit, by its digest, the time constant that keeps it from overshooting."""
+    steps_before: int = 0
+    cycles_before: int = 0
+    """The steps and the cycles that a script has run before its present protocol, whose own numbers start again."""
+    settings: dict[str, Any] | None = None
+    """What a script has changed of the cooling, by dotted key. It is None unless a script has stepped the run."""
+    origin: dict[str, Any] = field(default_factory=dict)
+    """The fields of the case's `Origin`, if the run began from a stored state."""
     notices: list[str] = field(default_factory=list)
     ended: str | None = None
     """Why the run finished, if it has."""
@@ -62,6 +76,30 @@ class Position:
     state_format: int = FORMAT
     generation: int = 0
     ranks: int = 1
+    last_step: int = 0
+    """The step that was run last. `step` may have jumped past several since, at the end of a block."""
+
+    def copy(self) -> "Position":
+        """Return a copy that later changes of this one do not reach."""
+        shallow = Position(**{name: copy(value) for name, value in vars(self).items()})
+        return replace(shallow, passes=deepcopy(self.passes), block_marks=deepcopy(self.block_marks))
+
+    def become(self, other: "Position") -> None:
+        """Take the values of another position. `totals` stays the same object, as the balances add to it."""
+        totals = self.totals
+        vars(self).update(vars(other.copy()))
+        totals.update(self.totals)
+        self.totals = totals
+
+    def begin_protocol(self) -> None:
+        """Get ready for a script's next protocol, whose own steps and cycles are numbered from the start."""
+        self.steps_before += self.step + (self.step_start is not None)
+        self.cycles_before += self.last_cycle
+        self.step = self.last_step = self.last_cycle = 0
+        self.step_start = self.ended = None
+        self.block_marks = []
+        self.passes = {}
+        self.capacities = {}
 
 
 def _state(folder: Path, generation: int, rank: int) -> Path:
@@ -116,6 +154,19 @@ def read_state(folder: Path, position: Position, stack: Stack, wanted: Mapping[s
     for name, values in found.items():
         if np.isnan(values).any():
             raise InputError(f"{folder / files.CHECKPOINT}: it does not hold all of this case's {name}")
+    return found
+
+
+def read_whole_state(folder: Path, position: Position, stack: Stack) -> Named:
+    """Return every variable of all the stored ranks, in the order of its places."""
+    ranks = [_read_rank(folder, position, rank, stack) for rank in range(position.ranks)]
+    found = {}
+    for name in dict.fromkeys(name for named in ranks for name in named):
+        places, values = (
+            np.concatenate(each) for each in zip(*(own[name] for own in ranks if name in own), strict=True)
+        )
+        order = np.argsort(places)
+        found[name] = places[order], values[order]
     return found
 
 

@@ -1,17 +1,15 @@
-"""Writes and reads cycles.csv, which has a row for each pass of a protocol's outermost repeats."""
+"""Writes and reads the tables of a life: cycles.csv has a row for each cycle, and checkups.csv for each check-up."""
 
 import os
 from pathlib import Path
 
 from pouchfem.arrays import Array
 from pouchfem.errors import InputError
-from pouchfem.results import folder as files
 from pouchfem.results.series import read_table
 
 
-def cut_cycles(folder: Path, size: int) -> None:
-    """Back to its length at a checkpoint."""
-    path = folder / files.CYCLES
+def cut_table(path: Path, size: int) -> None:
+    """Cut a table back to its length at a checkpoint."""
     if not size:
         path.unlink(missing_ok=True)
     elif path.exists() and path.stat().st_size >= size:
@@ -20,9 +18,9 @@ def cut_cycles(folder: Path, size: int) -> None:
         raise InputError(f"{path}: it is shorter than when the checkpoint was written, so the run cannot resume")
 
 
-def append_cycles(folder: Path, rows: list[dict[str, float]]) -> int:
-    """Add rows in the file's own columns, or begin it with theirs. Returns its length."""
-    with (folder / files.CYCLES).open("a+", encoding="utf-8") as file:
+def append_rows(path: Path, rows: list[dict[str, float]]) -> int:
+    """Add rows to a table in its own columns, or begin it with theirs. Returns its length in bytes."""
+    with path.open("a+", encoding="utf-8") as file:
         file.seek(0)
         header = file.readline().strip()
         names = header.split(",") if header else list(rows[0])
@@ -31,22 +29,27 @@ def append_cycles(folder: Path, rows: list[dict[str, float]]) -> int:
         return file.tell()
 
 
-def sync_cycles(folder: Path) -> None:
-    """Put it on the disk, if there is one."""
-    path = folder / files.CYCLES
+def sync_table(path: Path) -> None:
+    """Put a table on the disk, if the run has begun it."""
     if path.exists():
         with path.open("ab") as file:
             os.fsync(file.fileno())
 
 
-def read_cycles(folder: Path) -> dict[str, Array]:
-    """Return its columns by name; none if no pass has ended."""
-    return read_table(folder / files.CYCLES) if (folder / files.CYCLES).exists() else {}
+def read_if_begun(path: Path) -> dict[str, Array]:
+    """Return a table's columns by name, or none if it has no row yet."""
+    return read_table(path) if path.exists() else {}
 
 
 def fade_of(cycles: dict[str, Array]) -> str:
-    """Return how many there were, and what they discharged, in words."""
+    """Return how many cycles there were, and what they discharged, in words."""
     discharged = cycles["Discharged [A.h]"]
     skipped = int((cycles["Simulated"] == 0).sum())
     counts = f"{len(discharged)}, of which {skipped} were skipped" if skipped else str(len(discharged))
     return f"{counts}; the first discharged {discharged[0]:.5g} A.h, and the last {discharged[-1]:.5g} A.h"
+
+
+def health_of(checkups: dict[str, Array]) -> str:
+    """Return how many check-ups there were, and what the last one found, in words."""
+    found = f"{checkups['Capacity [A.h]'][-1]:.5g} A.h, which is {100 * checkups['SoH'][-1]:.4g}% of the first"
+    return f"{len(checkups['Cycle'])}; the last, after cycle {checkups['Cycle'][-1]:.0f}, found {found}"

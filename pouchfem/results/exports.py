@@ -17,16 +17,19 @@ from pouchfem.results.frames import Frames
 from pouchfem.results.stored import StoredRun
 from pouchfem.results.vtk import frame_name
 
+_WHOLE_NUMBERS = ("Step", "Cycle", "Simulated", "Binding limit", "First step", "Last step")
+
 
 def to_pandas(result: StoredRun, table: str) -> Any:
     """Return a table as a data frame, as `Result.to_pandas` describes."""
-    tables = {"timeseries": result.timeseries, "cycles": result.cycles}
+    tables = {"timeseries": result.timeseries, "cycles": result.cycles, "checkups": result.checkups}
     if str(table) not in tables:
         raise InputError(f"{table!r} is not a table; {suggest(str(table), tables)}")
     if not tables[table]:
-        raise InputError(f"{result.folder}: the run has ended no pass of a repeat, so it has no table of cycles")
+        lacking = "check-up" if table == "checkups" else "pass of a repeat"
+        raise InputError(f"{result.folder}: the run has ended no {lacking}, so it has no table of {table}")
     frame = optional_library("pandas").DataFrame(tables[table])
-    return frame.astype({name: int for name in ("Step", "Cycle", "Simulated") if name in frame})
+    return frame.astype({name: int for name in _WHOLE_NUMBERS if name in frame})
 
 
 def to_xarray(result: StoredRun) -> Any:
@@ -44,7 +47,7 @@ def to_xarray(result: StoredRun) -> Any:
         name = re.sub(r"\W+", "_", attributes["long_name"].lower())
         while name in variables:
             name += "_series"
-        variables[name] = ("time", column.astype(int if label == "Step" else float), attributes)
+        variables[name] = ("time", column.astype(int if label in _WHOLE_NUMBERS else float), attributes)
     coordinates = {
         "time": variables.pop("time"),
         "y": ("node", plane.nodes[:, 0].copy(), _attributes("y [m]")),

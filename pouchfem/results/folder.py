@@ -18,6 +18,7 @@ PLANE = "plane.npz"
 PLANAR = "planar.f64"
 ZONES = "zones.npz"
 CYCLES = "cycles.csv"
+CHECKUPS = "checkups.csv"
 COLLECTION = "fields.pvd"
 FITTINGS = "fittings.pvd"
 FRAMES = "fields"
@@ -29,13 +30,14 @@ COMPARISON = "comparison.json"
 STUDIES = {"comparison": COMPARISON, "sweep": "sweep.json", "fit": "fit.json", "spectrum": "impedance.csv"}
 """The file by which a folder is known to hold each."""
 
-_WRITTEN = (f"{CHECKPOINT}/checkpoint.json", f"{CHECKPOINT}/state-*", SUMMARY, TIMESERIES, PLANE, PLANAR, ZONES, CYCLES)
+_WRITTEN = (f"{CHECKPOINT}/checkpoint.json", f"{CHECKPOINT}/state-*", SUMMARY, TIMESERIES, PLANE, PLANAR, ZONES)
+_WRITTEN_TABLES = (CYCLES, CHECKUPS)
 _WRITTEN_FIELDS = (COLLECTION, FITTINGS, f"{FRAMES}/frame-*", VIEW)
 
 
 def written(folder: Path) -> list[Path]:
     """Return the files of a run that are in a folder. Whatever else it holds is never touched."""
-    return [path for pattern in (*_WRITTEN, *_WRITTEN_FIELDS) for path in folder.glob(pattern)]
+    return [path for pattern in (*_WRITTEN, *_WRITTEN_TABLES, *_WRITTEN_FIELDS) for path in folder.glob(pattern)]
 
 
 @contextlib.contextmanager

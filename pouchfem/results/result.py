@@ -26,7 +26,8 @@ type File = str | PathLike[str]
 class Result(StoredRun):
     """What a run has written so far.
 
-    `timeseries` and `cycles` map each column's name to an array, `summary` is summary.json, and `folder` holds them.
+    `timeseries`, `cycles` and `checkups` map each column's name to an array. `summary` is summary.json, and `folder`
+    holds them all.
 
     Each `plot_` method returns a Matplotlib figure. With `path` it is saved there; without, `pyplot.show()` shows it.
     `time` is in seconds: the nearest stored time is drawn, and by default the last.
@@ -72,7 +73,7 @@ class Result(StoredRun):
         """Return a copy of a table as a data frame. It needs pandas.
 
         Args:
-            table: Either "timeseries" or "cycles".
+            table: One of "timeseries", "cycles" and "checkups".
         """
         return exports.to_pandas(self, table)
 

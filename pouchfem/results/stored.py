@@ -14,7 +14,7 @@ from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.sampling import interpolation
 from pouchfem.names import suggest
 from pouchfem.results import folder as files
-from pouchfem.results.cycles import read_cycles
+from pouchfem.results.cycles import read_if_begun
 from pouchfem.results.planar import MapDescription, maps_in
 from pouchfem.results.series import read_plane, read_timeseries
 
@@ -22,15 +22,33 @@ from pouchfem.results.series import read_plane, read_timeseries
 class StoredRun:
     """What a run has written so far.
 
-    `timeseries` and `cycles` map each column's name to an array, `summary` is summary.json, and `folder` holds them.
+    `timeseries`, `cycles` and `checkups` map each column's name to an array. `summary` is summary.json, and `folder`
+    holds them all.
     """
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder).absolute()
         self.summary: dict[str, Any] = files.read_json(Path(folder) / files.SUMMARY)
         self.timeseries: dict[str, Array] = read_timeseries(self.folder)
-        self.cycles: dict[str, Array] = read_cycles(self.folder)
+        self.cycles: dict[str, Array] = read_if_begun(self.folder / files.CYCLES)
+        self.checkups: dict[str, Array] = read_if_begun(self.folder / files.CHECKUPS)
         self._opened = self._stamp()
+
+    def checkup_curves(self, cycle: int) -> dict[str, Array]:
+        """Return the rows of the time series that belong to one check-up, by column.
+
+        Args:
+            cycle: The cycle after which the check-up ran, as in `checkups["Cycle"]`. The first is 0.
+        """
+        cycles = self.checkups.get("Cycle", np.empty(0))
+        if cycle not in cycles:
+            listed = ", ".join(f"{each:.0f}" for each in cycles[:20])
+            known = f"it has them after the cycles {listed}" if len(cycles) else "it has no check-ups"
+            raise InputError(f"{self.folder}: there is no check-up after cycle {cycle!r}; {known}")
+        row = np.flatnonzero(cycles == cycle)[0]
+        steps = self.timeseries["Step"]
+        is_inside = (self.checkups["First step"][row] <= steps) & (steps <= self.checkups["Last step"][row])
+        return {name: values[is_inside] for name, values in self.timeseries.items()}
 
     def _extreme(self, name: str) -> float:
         """Return the least of a column of minima, or the largest of any other. Cycles that have no rows count too."""

@@ -25,13 +25,18 @@ class ConservationCheck:
         self._evaluator = evaluator
         self._totals = totals
         self._one_c = model.one_c
-        self._start = evaluator.read(model.initial())
         self._isothermal = model.spec.isothermal
         self._has_mixing = model.spec.cell.heat_of_mixing
         self._leaving = outputs.HEAT if self._isothermal else outputs.COOLING
         """An isothermal cell gives off at once all the heat that its terms make."""
+        is_resumed = bool(totals)
         for name in _RUNNING_TOTALS:
             totals.setdefault(name, 0.0)
+        if "initial_lithium" not in totals:  # An earlier release stored none, but always began at rest.
+            start = evaluator.read(model.initial() if is_resumed else state)
+            totals["initial_lithium"] = start[outputs.LITHIUM]
+            totals["initial_anode_charge"] = start[outputs.ANODE_CHARGE]
+            totals["initial_heat"] = start[outputs.STORED_HEAT]
         # An earlier release's totals hold the enthalpy released so far, so the stored enthalpy counts from here on.
         if "initial_enthalpy" not in totals:
             stored = evaluator.on_demand(state)
@@ -60,7 +65,9 @@ class ConservationCheck:
 
     def _stored_energy(self, state: State) -> float:
         """Return the heat and the enthalpy that the cell has gained since the start."""
-        heat = 0 if self._isothermal else self._evaluator.read(state)[outputs.STORED_HEAT]
+        heat = (
+            0 if self._isothermal else self._evaluator.read(state)[outputs.STORED_HEAT] - self._totals["initial_heat"]
+        )
         return heat + self._evaluator.on_demand(state)[STORED_ENTHALPY] - self._totals["initial_enthalpy"]
 
     def summary(self, state: State, scalars: ScalarOutputs) -> dict[str, Any]:
@@ -72,13 +79,12 @@ class ConservationCheck:
 
     def _errors(self, state: State, now: ScalarOutputs) -> dict[str, float]:
         """Return relative errors: of all lithium; of charge against the negative electrode's loss; and of energy."""
-        start = self._start
         totals = self._totals
         passed = now[outputs.CAPACITY]
-        given_up = (start[outputs.ANODE_CHARGE] - now[outputs.ANODE_CHARGE]) / 3600
+        given_up = (totals["initial_anode_charge"] - now[outputs.ANODE_CHARGE]) / 3600
         surplus = self._stored_energy(state) + totals["heat_out"] - totals["heat_in"]
         return {
-            "lithium": now[outputs.LITHIUM] / start[outputs.LITHIUM] - 1,
+            "lithium": now[outputs.LITHIUM] / totals["initial_lithium"] - 1,
             "charge": (given_up - passed) / max(abs(passed), 0.01 * self._one_c),
             "energy": surplus / max(totals["heat_moved"], self._one_c),
         }

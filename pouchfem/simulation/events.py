@@ -7,7 +7,7 @@ from enum import Enum, auto
 from operator import itemgetter
 from typing import NamedTuple
 
-from pouchfem.case.steps import Block, Condition, Protocol, Step
+from pouchfem.case.steps import Block, Condition, Profile, Protocol, Step
 from pouchfem.engine.declarations import Output
 from pouchfem.models.evaluator import RangeEnd, ScalarOutputs
 from pouchfem.physics import outputs
@@ -20,11 +20,16 @@ VERY_HOT = 373.15
 """Kelvin. Above this the heat is blamed if the solver fails, and a cell whose mean is above it is running away."""
 OVERHEATED = "overheating"
 TEMPERATURE_LIMIT = "temperature limit"
+LOWER_LIMIT = "lower voltage limit"
+UPPER_LIMIT = "upper voltage limit"
 BAND = 5
 """A quantity is just at an end if it is within so many of the time steps' tolerances of it.
 
 A wider band would take more for noise of what is truly past the end; a narrower one would let noise decide.
 """
+
+PAST_A_LIMIT = {"voltage": 2e-4, "anode_potential": 2e-4, "temperature": 0.1}
+"""A step gives up once a limit is passed by so many volts or kelvin without any current. Less may be an error."""
 
 type Outputs = ScalarOutputs | Mapping[Output, float]
 
@@ -55,6 +60,8 @@ class Event:
     """How far from zero the margin may be while the event is only just met."""
     approach: tuple[str, int] | None = None
     """The name of a condition's value, and whether the quantity falls (-1) or rises (1) to it."""
+    is_unmet_limit: bool = False
+    """Whether it is that no current can keep one of a step's limits."""
 
     def holds_at_once(self, first: ScalarOutputs) -> bool:
         """Return whether it is met by a step's first outputs.
@@ -200,7 +207,8 @@ def of_step(
     found = []
     for block, marked in zip(protocol.blocks[number], block_marks, strict=True):
         found += _met(block.until, marked, one_c, tolerance, block)
-    return found + _met(step.until, own_marks, one_c, tolerance, None) + _limits(protocol, step, one_c, tolerance)
+    found += _met(step.until, own_marks, one_c, tolerance, None)
+    return found + _unmet_limits(step, one_c) + _run_limits(protocol, step, one_c, tolerance)
 
 
 def _met(
@@ -223,20 +231,49 @@ def _met(
     return [event(condition, *mark) for condition, mark in zip(conditions, marked, strict=True)]
 
 
-def _limits(protocol: Protocol, step: Step, one_c: float, tolerance: float) -> list[Event]:
+def _unmet_limits(step: Step, one_c: float) -> list[Event]:
+    """Return the events that no current can keep one of a step's limits.
+
+    A step that may both charge and discharge has none, since its load may bring the cell back by itself.
+    """
+
+    def event(limit: Condition) -> Event:
+        def margin(scalars: Outputs) -> float:
+            room = PAST_A_LIMIT[limit.quantity] - limit.direction * _excess(limit, 0, one_c, scalars)
+            return max(room, abs(scalars[CURRENT]) / one_c - 1e-4)
+
+        return Event(f"no current can keep {limit_in_words(limit)}", Scope.STEP, margin, is_unmet_limit=True)
+
+    if isinstance(step.value, Profile) or step.control == "voltage":
+        return []
+    sign = -1 if step.control == "anode" or step.value < 0 else 1
+    return [event(limit) for limit in step.limits if limit.restrains(sign)]
+
+
+def limit_in_words(limit: Condition) -> str:
+    """Return a limit as messages give it, such as "the voltage below 4.2 V"."""
+    unit = "K" if limit.quantity == "temperature" else "V"
+    return f"{limit.subject} {'below' if limit.direction > 0 else 'above'} {limit.value:g} {unit}"
+
+
+def _run_limits(protocol: Protocol, step: Step, one_c: float, tolerance: float) -> list[Event]:
     """Return the events that end the whole run during a step."""
     found = []
     (low, high) = protocol.voltage_limits
     idle = 1e-7 * one_c
     volts = BAND * tolerance * _SCALES["voltage"]
     kelvin = BAND * tolerance * _SCALES["temperature"]
-    if step.control != "voltage":  # each limit stops only a current that drives the cell further past it
-        found += [
-            Event("lower voltage limit", Scope.RUN, lambda r: max(r[VOLTAGE] - low, idle - r[CURRENT]), band=volts),
-            Event("upper voltage limit", Scope.RUN, lambda r: max(high - r[VOLTAGE], idle + r[CURRENT]), band=volts),
-        ]
+    kept = {each.direction for each in step.limits if each.quantity == "voltage" and low <= each.value <= high}
+    if step.control == "voltage":
+        kept = {-1, 1}
+    # Each voltage limit stops only a current that drives the cell further past it.
+    if -1 not in kept:
+        found.append(Event(LOWER_LIMIT, Scope.RUN, lambda r: max(r[VOLTAGE] - low, idle - r[CURRENT]), band=volts))
+    if 1 not in kept:
+        found.append(Event(UPPER_LIMIT, Scope.RUN, lambda r: max(high - r[VOLTAGE], idle + r[CURRENT]), band=volts))
     limit = protocol.temperature_limit
-    if limit is not None:
+    is_rest = step.control in ("current", "c_rate", "power") and step.value == 0
+    if limit is not None and (protocol.limits_rests or not is_rest):
         found.append(Event(TEMPERATURE_LIMIT, Scope.RUN, lambda r: limit - r[MAXIMUM_TEMPERATURE], band=kelvin))
     found.append(Event(OVERHEATED, Scope.MODEL, lambda r: HOTTEST - r[MAXIMUM_TEMPERATURE]))
     return found

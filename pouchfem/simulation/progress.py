@@ -10,7 +10,7 @@ from pouchfem.physics.outputs import CURRENT, MAXIMUM_TEMPERATURE, VOLTAGE
 
 
 class Progress:
-    """Shows how far a run has come, measured against its steps' likely `durations`."""
+    """Shows how far a run has come, against its steps' likely `durations`. With none, it gives only notices."""
 
     def __init__(self, durations: list[float], is_shown: bool) -> None:
         self._durations = durations
@@ -19,7 +19,7 @@ class Progress:
         self._shown_percent = -10
         self._shown_at = clock.monotonic()
         self._bar = None
-        if is_shown and sys.stderr.isatty():
+        if is_shown and durations and sys.stderr.isatty():
             from tqdm import tqdm
 
             columns, lines = shutil.get_terminal_size()  # tqdm's own guess hides the bar if no size is stated.
@@ -37,7 +37,7 @@ class Progress:
 
         A bar moves every percent or second. A line is printed every ten percent or half minute.
         """
-        if not self._is_shown:
+        if not self._is_shown or not self._durations:
             return
         done = self._starts[step] + min(elapsed, self._durations[step])
         percent = min(int(100 * done / self._starts[-1]), 99)

@@ -1,4 +1,4 @@
-"""Plays a case's protocol on a simulation, and hands rows, frames and checkpoints to a recorder.
+"""Plays a case's protocol on a transient problem, and hands rows, frames and checkpoints to a recorder.
 
 A protocol is a list of steps. A step is cut into segments, over each of which the load has no jump, and a segment is
 integrated in time steps. An event ends the step, its block of steps, or the whole run.
@@ -6,11 +6,13 @@ integrated in time steps. An event ends the step, its block of steps, or the who
 
 import signal
 import time as clock
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from pouchfem.case.durations import likely_durations
+from pouchfem.case.spec import Spec
 from pouchfem.case.steps import Block, Step
 from pouchfem.errors import Interrupted, SolverError
 from pouchfem.models.cooling_breakpoints import CoolingBreakpoints
@@ -24,7 +26,7 @@ from pouchfem.simulation.integration import SegmentIntegrator
 from pouchfem.simulation.progress import Progress
 from pouchfem.simulation.recorder import Recorder
 from pouchfem.simulation.schedule import USUAL_FRAMES, OutputTimes, Schedule, Segment
-from pouchfem.simulation.simulation import Simulation
+from pouchfem.simulation.transient import TransientProblem
 from pouchfem.solver.mumps import FactorsFailed
 from pouchfem.solver.stepper import Stalled, error_message
 
@@ -37,25 +39,39 @@ MAXIMUM_NOTICES = 100
 class ProtocolRunner:
     """Runs what is left of a protocol from a `position`, which it keeps fit for a checkpoint between time steps."""
 
-    def __init__(self, simulation: Simulation, position: Position, recorder: Recorder, progress: Progress) -> None:
-        self._simulation = simulation
-        self._model = model = simulation.model
+    def __init__(self, problem: TransientProblem, position: Position, recorder: Recorder, progress: Progress) -> None:
+        self._problem = problem
+        self._model = model = problem.model
         self._position = position
         self._recorder = recorder
-        self._progress = progress
-        self._protocol = model.spec.protocol
+        self._is_driven = model.spec.is_driven
 
-        duration = sum(likely_durations(self._protocol, model.one_c))
+        duration = sum(self.likely_durations(model.spec))
         self._schedule = Schedule(model.spec, model.one_c, model.resolution.tolerance)
-        self._output_times = OutputTimes(model.spec.output, duration)
+        self._output_times = OutputTimes(model.spec.output, None if self._is_driven else duration)
         self._breakpoints = CoolingBreakpoints(model.spec, model.thermal, duration)
-        self._nearness = Nearness(model.resolution.tolerance, position.approaches)
-        self._wear_events = events.of_wear(simulation.evaluator.scalars.outputs)
-        self._ageing = CycleAgeing(simulation, position, recorder, self._tell_once)
+        self._wear_events = events.of_wear(problem.evaluator.scalars.outputs)
         self._signals: list[int] = []
         self._saved_at = clock.monotonic()
-        self._last_step = max(position.step - 1, 0)
-        """The step that was run last. The position may have jumped past several, at the end of a block."""
+        position.last_step = max(position.step - 1, 0)
+        self._follow(model.spec, progress)
+
+    def likely_durations(self, spec: Spec) -> list[float]:
+        """Return the likely duration of each of a case's steps, in this cell."""
+        return likely_durations(spec.protocol, self._model.one_c)
+
+    def _follow(self, spec: Spec, progress: Progress) -> None:
+        self._protocol = spec.protocol
+        self._progress = progress
+        self._nearness = Nearness(self._model.resolution.tolerance, self._position.approaches)
+        self._ageing = CycleAgeing(spec, self._problem, self._position, self._recorder, self._tell_once)
+
+    def take_up(self, spec: Spec, progress: Progress) -> None:
+        """Turn to a script's next protocol, which is that of another `spec` of the same cell, and give its notices."""
+        self._position.begin_protocol()
+        self._follow(spec, progress)
+        for notice in spec.notices:
+            self._tell_once(notice)
 
     def run(self, signals: list[int]) -> None:
         """Go on to the end of the protocol, or to an event that ends the run. `position.ended` then says which.
@@ -67,29 +83,35 @@ class ProtocolRunner:
             SolverError: If the solver fails, or the model ceases to hold. A checkpoint is taken first.
             Interrupted: On a signal, likewise.
         """
+        self.play(signals)
+        position = self._position
+        if not self._problem.time:
+            self._tell_once("Nothing ran: no step took any time, so the results hold only the initial state.")
+        completed = "protocol complete" if self._problem.time else "protocol complete; nothing ran"
+        position.ended = position.ended or self._with_exhaustion(completed)
+        self.record_end()
+        self.save()
+
+    def play(self, signals: list[int], before_step: Callable[[], None] | None = None) -> None:
+        """Do as `run` does, but leave the run open, and call `before_step` before each step."""
         position = self._position
         steps = self._protocol.steps
-        simulation = self._simulation
+        problem = self._problem
         self._signals = signals
         self._check_ambients()
         try:
             while position.step < len(steps) and not position.ended:
                 self._poll_signals()
+                if before_step:
+                    before_step()
                 self._run_step(steps[position.step])
         except Stalled as stall:
-            cause = events.likely_cause(steps[position.step], simulation.scalars, simulation.ranges)
+            cause = events.likely_cause(steps[position.step], problem.scalars, problem.ranges)
             raise self._failure(f"the solver failed: {stall}. Likely cause: {cause}") from None
         except FactorsFailed as failure:
             raise self._failure(str(failure)) from None
         except PETSc.Error as error:
             raise self._failure(f"PETSc failed: {error_message(error)}") from None
-
-        if not simulation.time:
-            self._tell_once("Nothing ran: no step took any time, so the results hold only the initial state.")
-        completed = "protocol complete" if simulation.time else "protocol complete; nothing ran"
-        position.ended = position.ended or self._with_exhaustion(completed)
-        self._record_end(self._last_step)
-        self.save()
 
     def _check_ambients(self) -> None:
         """Give a notice if steps set an ambient temperature that no surface of the cell exchanges heat with."""
@@ -107,18 +129,18 @@ class ProtocolRunner:
     def _run_step(self, step: Step) -> None:
         """Run what is left of the position's step, and move the position to the next step that is to run."""
         position = self._position
-        simulation = self._simulation
+        problem = self._problem
         if position.step_start is None:
             elapsed = 0.0
             marks = position.block_marks
             one_c = self._model.one_c
-            events.enter_blocks(self._protocol, position.step, marks, one_c, simulation.scalars, self._nearness)
+            events.enter_blocks(self._protocol, position.step, marks, one_c, problem.scalars, self._nearness)
         else:
-            elapsed = simulation.time - position.step_start
-        self._last_step = position.step
+            elapsed = problem.time - position.step_start
+        position.last_step = position.step
         self._ageing.begin_step()
         self._model.thermal.set_ambient(step.ambient)
-        self._output_times.begin_step(simulation.time - elapsed, step.period)
+        self._output_times.begin_step(problem.time - elapsed, step.period)
 
         event = None
         segments = self._schedule.segments(step)
@@ -128,7 +150,7 @@ class ProtocolRunner:
                 if event:
                     break
         if event and event.scope == Scope.MODEL:
-            reason = events.overheating(simulation.scalars) if event.reason == events.OVERHEATED else event.reason
+            reason = events.overheating(problem.scalars) if event.reason == events.OVERHEATED else event.reason
             raise self._failure(f"the model ceased to hold: {reason}")
         self._close_step(step, event, segments[-1].end)
         self._move_on(event)
@@ -142,7 +164,7 @@ class ProtocolRunner:
             position.step = event.block.steps.stop
         if not event or event.scope != Scope.RUN:
             self._tell_unmet_blocks(event.block if event else None)
-        self._ageing.end_step(self._last_step, is_whole=not event or event.scope == Scope.STEP)
+        self._ageing.end_step(event)
         if event and event.scope == Scope.RUN:
             self._end_run(event)
 
@@ -150,10 +172,12 @@ class ProtocolRunner:
         position = self._position
         position.ended = self._with_exhaustion(event.reason)
         steps_left = len(self._protocol.steps) - position.step
-        if steps_left:
-            cause = f"Wear ({event.reason})" if event in self._wear_events else f"The {event.reason}"
+        cause = f"Wear ({event.reason})" if event in self._wear_events else f"The {event.reason}"
+        if self._is_driven:
+            self._tell_once(f"{cause} has ended a step early. The `limit` of what a step returns says when that is so.")
+        elif steps_left:
             self._tell_once(f"{cause} ended the run in step {position.step}, with {steps_left} more not run.")
-        place = events.hottest_place(self._simulation.scalars)
+        place = events.hottest_place(self._problem.scalars)
         if place and event.reason == events.TEMPERATURE_LIMIT:
             self._tell_once(f"The temperature limit was reached {place}.")
 
@@ -162,7 +186,7 @@ class ProtocolRunner:
 
         A block inside a repeat comes round many times, so only the first with each end condition gets a notice.
         """
-        for block in self._protocol.blocks[self._last_step]:
+        for block in self._protocol.blocks[self._position.last_step]:
             if block is met:
                 break
             if block.steps.stop != self._position.step:
@@ -175,16 +199,20 @@ class ProtocolRunner:
     def _close_step(self, step: Step, event: Event | None, longest: float) -> None:
         """Write a step's last row, and move the position past it. With no `event`, it ran its `longest`."""
         position = self._position
-        name = f"Step {position.step + 1} ({step.text!r})"
+        name = f"Step {position.steps_before + position.step + 1} ({step.text!r})"
+        if event and event.is_unmet_limit:
+            outcome = "was skipped" if position.step_start is None else f"ended at {self._problem.time:.6g} s"
+            self._tell(f"{name} {outcome}: {event.reason}.")
         if position.step_start is None and event and event.block:
             self._tell(f"{name} was skipped, with the rest of its block: the block's end condition already holds.")
-        elif position.step_start is None:
+        elif position.step_start is None and event and not event.is_unmet_limit:
             self._tell(f"{name} was skipped: its end condition already holds.")
-        else:
+        if position.step_start is not None:
             if not event and not step.duration:
                 self._tell(f"{name} had not met its end after {longest / 3600:.4g} h.")
             self._record_row(position.step)
-            if len(self._protocol.steps) <= USUAL_FRAMES or self._ageing.ends_kept_cycle():
+            has_few_steps = len(self._protocol.steps) <= USUAL_FRAMES and not self._is_driven
+            if has_few_steps or self._ageing.ends_kept_part():
                 self._record_frame()
         position.step += 1
         position.step_start = None
@@ -197,7 +225,7 @@ class ProtocolRunner:
         The integrator starts afresh at each breakpoint of the cooling, and after a stall for as long as that helps.
         """
         while True:
-            started = self._simulation.time
+            started = self._problem.time
             breakpoint_at = self._breakpoints.next_after(started) - started + segment.start
             if self._breakpoints.notice:
                 self._tell_once(self._breakpoints.notice)
@@ -209,7 +237,7 @@ class ProtocolRunner:
                     return event
                 segment = replace(segment, start=end)
             except Stalled:
-                gained = self._simulation.time - started
+                gained = self._problem.time - started
                 if gained < MINIMUM_PROGRESS:
                     raise
                 segment = replace(segment, start=segment.start + gained)
@@ -217,30 +245,30 @@ class ProtocolRunner:
     def _begin_segment(self, step: Step, segment: Segment) -> tuple[list[Event], Event | None]:
         """Put a segment's load on. Returns the events to watch for, and any that holds already."""
         position = self._position
-        simulation = self._simulation
-        state, scalars = simulation.under_load(segment)
+        problem = self._problem
+        state, scalars = problem.under_load(segment)
         opens_step = position.step_start is None
         if opens_step:
             self._fix_directions(step, scalars)
         marks = (position.block_marks, position.marks)
         watched = events.of_step(self._protocol, position.step, *marks, self._model.one_c, self._nearness.tolerance)
-        watched += self._wear_events + simulation.ranges.events
+        watched += self._wear_events + problem.ranges.events
 
         def holds(event: Event) -> bool:
             if not event.is_just_met(scalars):
                 return event.holds_at_once(scalars)
             later = [each for each in self._schedule.segments(step) if each.start > segment.start]
-            return not simulation.moves_away(event, [segment, *later], state, watched)
+            return not problem.moves_away(event, [segment, *later], state, watched)
 
         event = next(filter(holds, watched), None)
         if opens_step and event and event.scope in (Scope.STEP, Scope.BLOCK):
             return watched, event  # The step is skipped, and must change nothing.
 
-        self._ageing.enter(simulation.scalars, scalars, 0)
-        simulation.move_to(state, scalars)
+        self._ageing.enter(problem.scalars, scalars, 0)
+        problem.move_to(state, scalars)
         if opens_step:
             self._open_step(event)
-        elif self._output_times.is_given(simulation.time):
+        elif self._output_times.is_given(problem.time):
             self._record_row(position.step)
         return watched, event
 
@@ -257,29 +285,29 @@ class ProtocolRunner:
     def _open_step(self, event: Event | None) -> None:
         """Write a step's first row."""
         position = self._position
-        position.step_start = self._simulation.time
+        position.step_start = self._problem.time
         self._record_row(position.step)
         if not position.frames:
             self._record_frame()
-        if event and event.scope == Scope.RUN:
+        if event and event.scope == Scope.RUN and not self._is_driven:
             self._tell(f"The {event.reason} was passed as soon as step {position.step + 1} began.")
 
     def _integrate(self, step: Step, segment: Segment, watched: list[Event]) -> Event | None:
         """Take time steps to the end of a segment whose load is on, or to the first event, which is returned."""
-        simulation = self._simulation
-        integrator = simulation.integrator(segment, watched)
-        origin = simulation.time
+        problem = self._problem
+        integrator = problem.integrator(segment, watched)
+        origin = problem.time
         ends_step = segment.end == (step.duration or segment.end)
         with stage("Time steps"):
             while True:
-                before = simulation.scalars
-                simulation.advance(integrator, self._next_stop_time(segment, origin, integrator.now))
-                self._ageing.enter(before, simulation.scalars, integrator.now - integrator.before)
+                before = problem.scalars
+                problem.advance(integrator, self._next_stop_time(segment, origin, integrator.now))
+                self._ageing.enter(before, problem.scalars, integrator.now - integrator.before)
                 has_arrived = integrator.now >= segment.duration
                 self._record_time_step(integrator, origin, bool(integrator.event) or (has_arrived and ends_step))
                 self._check_time_step(origin + integrator.before)
                 elapsed = segment.start + integrator.now
-                self._progress.update(self._position.step, elapsed, simulation.time, simulation.scalars)
+                self._progress.update(self._position.step, elapsed, problem.time, problem.scalars)
                 if integrator.event or has_arrived:
                     return integrator.event
                 self._poll_signals()
@@ -297,13 +325,13 @@ class ProtocolRunner:
 
     def _check_time_step(self, start: float) -> None:
         """Give a notice if, in the time step since `start`, an approximation has failed or something has run out."""
-        simulation = self._simulation
-        notice = self._model.check_time_step(simulation.state, start, simulation.time)
+        problem = self._problem
+        notice = self._model.check_time_step(problem.state, start, problem.time)
         if notice:
             self._tell_once(notice)
-        for reason in simulation.ranges.exhausted(simulation.scalars):
+        for reason in problem.ranges.exhausted(problem.scalars):
             if not any(reason in notice for notice in self._position.notices):
-                self._tell(f"At {simulation.time:.6g} s, in at least one place, {reason}.")
+                self._tell(f"At {problem.time:.6g} s, in at least one place, {reason}.")
 
     # Records, notices and signals.
 
@@ -315,26 +343,26 @@ class ProtocolRunner:
             times = self._output_times.rows(start, end, closes_step)
             self._recorder.rows_between(times, self._position.step, integrator.history, origin)
         for time in self._output_times.frames(start, end):
-            self._recorder.frame(time, self._simulation.stepper.at(time - origin))
+            self._recorder.frame(time, self._problem.stepper.at(time - origin))
 
     def _record_row(self, step: int) -> None:
-        self._recorder.rows([self._simulation.time], step, self._simulation.scalars.values[None])
+        self._recorder.rows([self._problem.time], step, self._problem.scalars.values[None])
 
     def _record_frame(self) -> None:
-        self._recorder.frame(self._simulation.time, self._simulation.state)
+        self._recorder.frame(self._problem.time, self._problem.state)
 
-    def _record_end(self, step: int) -> None:
+    def record_end(self) -> None:
         """Give the last state a row and a frame, whichever cycle it is in."""
-        time = self._simulation.time
+        time = self._problem.time
         last_row = self._position.last_row
         self._recorder.keeps_rows = True
         if last_row is None or last_row < time:
-            self._record_row(step if time else 0)
+            self._record_row(self._position.last_step if time else 0)
         self._record_frame()
 
     def _with_exhaustion(self, reason: str) -> str:
         """Return a reason for the end of the run, followed by whatever has run out somewhere in the cell."""
-        return "; ".join([reason, *self._simulation.ranges.exhausted(self._simulation.scalars)])
+        return "; ".join([reason, *self._problem.ranges.exhausted(self._problem.scalars)])
 
     def _tell(self, text: str, limit: int = MAXIMUM_NOTICES) -> None:
         if len(self._position.notices) < limit:
@@ -348,8 +376,8 @@ class ProtocolRunner:
 
     def save(self) -> None:
         """Take a checkpoint."""
-        self._position.time = self._simulation.time
-        self._recorder.checkpoint(self._simulation.state.y)
+        self._position.time = self._problem.time
+        self._recorder.checkpoint(self._problem.state.y)
         self._saved_at = clock.monotonic()
 
     def _poll_signals(self) -> None:
@@ -364,7 +392,7 @@ class ProtocolRunner:
             self.save()
         if request > 1:
             name = signal.Signals(request).name
-            time = self._simulation.time
+            time = self._problem.time
             raise Interrupted(request, f"stopped by {name} at {time:.6g} s; --resume goes on from there")
 
     def _failure(self, reason: str) -> SolverError:
@@ -374,6 +402,6 @@ class ProtocolRunner:
         """
         step = self._position.step
         self.save()
-        self._record_end(step)
-        where = f"in step {step + 1} ({self._protocol.steps[step].text!r})"
-        return SolverError(f"at {self._simulation.time:.6g} s, {where}, {reason}. The results so far are kept")
+        self.record_end()
+        where = f"in step {self._position.steps_before + step + 1} ({self._protocol.steps[step].text!r})"
+        return SolverError(f"at {self._problem.time:.6g} s, {where}, {reason}. The results so far are kept")

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,43 +14,80 @@ from pouchfem.models.fields import Fields
 from pouchfem.results import checkpoint, vtk
 from pouchfem.results import folder as files
 from pouchfem.results.checkpoint import Position
-from pouchfem.results.cycles import append_cycles, cut_cycles, sync_cycles
+from pouchfem.results.cycles import append_rows, cut_table, sync_table
 from pouchfem.results.planar import MapDescription
 from pouchfem.results.series import SeriesWriter, write_plane
 from pouchfem.results.zoning import write_zoning
 from pouchfem.runtime import everywhere, on_root, stage
 from pouchfem.simulation.integration import History
-from pouchfem.simulation.simulation import Simulation
+from pouchfem.simulation.transient import TransientProblem
 
-_TIME_AND_STEP = ("Time [s]", "Step")
+_COUNTERS = ("Time [s]", "Step", "Cycle")
+"""The columns that the recorder fills itself."""
 _ROWS_AT_A_TIME = 256
 """Rows are interpolated in batches, as each holds all the maps and one time step may span thousands of them."""
 
 
+class Frame(NamedTuple):
+    """The fields of one moment on one rank, by their names in the files."""
+
+    of_cell: dict[str, Array]
+    of_fittings: dict[str, Array]
+
+
+def frame_of(fields: Fields, state: State) -> Frame:
+    """Return the fields of a state. Every rank calls this."""
+    with stage("Fields"):
+        return Frame(fields.values(state), fields.of_fittings())
+
+
+def is_new_frame(time: float, times: list[float]) -> bool:
+    """Return whether a time is clearly later than those of the frames so far."""
+    return not times or time > times[-1] * (1 + 1e-10) + 1e-9
+
+
 class Recorder(ABC):
-    """Turns a simulation's outputs into rows of the time series. Every rank calls each method.
+    """Turns a problem's outputs into rows of the time series. Every rank calls each method.
 
     A resumed run keeps the columns that its `position` began with, whatever others the model has now.
     """
 
-    def __init__(self, simulation: Simulation, position: Position) -> None:
+    def __init__(self, problem: TransientProblem, position: Position) -> None:
         self._position = position
-        self._scalars = simulation.evaluator.scalars
-        self._listed = {output.label: place for place, output in enumerate(self._scalars.outputs) if output.listed}
-        position.columns = position.columns or [*_TIME_AND_STEP, *self._listed]
+        self._scalars = problem.evaluator.scalars
+        outputs = self._scalars.outputs
+        self._listed = {output.label: place for place, output in enumerate(outputs) if output.listed}
+        self._listed |= {name: len(outputs) + number for number, name in enumerate(_COUNTERS)}
+        """Where each column stands in a row of all the scalar outputs, which is followed by the counters."""
+        self._usual_columns = list(dict.fromkeys([*_COUNTERS[:2], *self._listed]))
+        position.columns = position.columns or self._usual_columns
         self._chosen = [self._listed[name] for name in position.columns if name in self._listed]
+        self.cycle = 0
+        """The cycle that rows now belong to, or 0 outside the cycles."""
         self.keeps_rows = True
         """While this is false, rows are dropped, as they are in most cycles of a long life."""
 
     def rows(self, times: list[float], step: int, values: Array) -> None:
         """Add a row for each time, given the values of all the outputs at those times."""
         if self.keeps_rows:
-            table = np.empty((len(times), len(_TIME_AND_STEP) + len(self._chosen)))
-            table[:, 0] = times
-            table[:, 1] = step
-            table[:, 2:] = values[:, self._chosen]
-            self._append(table, values[:, len(self._scalars.outputs) :])
+            self.append(
+                self._with_counters(times, step, values)[:, self._chosen], values[:, len(self._scalars.outputs) :]
+            )
             self._position.last_row = times[-1]
+
+    def row(self, time: float, step: int, values: Array) -> dict[str, float]:
+        """Return one row by its columns' names, given the values of all the outputs. It is not kept."""
+        whole = self._with_counters([time], step, values[None])[0].tolist()
+        return {name: whole[self._listed[name]] for name in self._usual_columns}
+
+    def _with_counters(self, times: list[float], step: int, values: Array) -> Array:
+        position = self._position
+        count = len(self._scalars.outputs)
+        table = np.empty((len(times), count + len(_COUNTERS)))
+        table[:, :count] = values[:, :count]
+        table[:, count] = times
+        table[:, count + 1 :] = position.steps_before + step, self.cycle and position.cycles_before + self.cycle
+        return table
 
     def rows_between(self, times: list[float], step: int, history: History, origin: float) -> None:
         """Add rows within the last time step of a history, whose clock started at the run's time `origin`."""
@@ -62,12 +99,16 @@ class Recorder(ABC):
             self.rows(batch, step, values)
 
     @abstractmethod
-    def _append(self, table: Array, maps: Array) -> None:
+    def append(self, table: Array, maps: Array) -> None:
         """Keep some rows of the time series, and this rank's part of their maps."""
 
     @abstractmethod
     def cycles(self, rows: list[dict[str, float]]) -> None:
         """Add rows to the table of cycles."""
+
+    @abstractmethod
+    def checkup(self, row: dict[str, float]) -> None:
+        """Add a row to the table of check-ups."""
 
     @abstractmethod
     def frame(self, time: float, state: State) -> None:
@@ -81,21 +122,25 @@ class Recorder(ABC):
 class MemoryRecorder(Recorder):
     """Keeps the time series and the cycles, and no maps, fields or checkpoints."""
 
-    def __init__(self, simulation: Simulation, position: Position) -> None:
-        super().__init__(simulation, position)
+    def __init__(self, problem: TransientProblem, position: Position) -> None:
+        super().__init__(problem, position)
         self._tables = [np.empty((0, len(position.columns)))]
         self.cycle_rows: list[dict[str, float]] = []
+        self.checkup_rows: list[dict[str, float]] = []
 
     @property
     def timeseries(self) -> dict[str, Array]:
         """The columns so far, by name."""
         return dict(zip(self._position.columns, np.vstack(self._tables).T, strict=True))
 
-    def _append(self, table: Array, maps: Array) -> None:
+    def append(self, table: Array, maps: Array) -> None:
         self._tables.append(table)
 
     def cycles(self, rows: list[dict[str, float]]) -> None:
         self.cycle_rows += rows
+
+    def checkup(self, row: dict[str, float]) -> None:
+        self.checkup_rows.append(row)
 
     def frame(self, time: float, state: State) -> None:
         return
@@ -110,16 +155,16 @@ class FolderRecorder(Recorder):
     `identity` is what a resumed case must share with this one, and is stored with each checkpoint.
     """
 
-    def __init__(self, simulation: Simulation, position: Position, folder: Path, identity: dict[str, Any]) -> None:
-        super().__init__(simulation, position)
+    def __init__(self, problem: TransientProblem, position: Position, folder: Path, identity: dict[str, Any]) -> None:
+        super().__init__(problem, position)
         self._folder = folder
         self._identity = identity
-        self._model = model = simulation.model
+        self._model = model = problem.model
         self._comm = model.comm
 
-        maps = simulation.evaluator.maps
+        maps = problem.evaluator.maps
         position.maps = position.maps or list(maps.columns)
-        stored = (*position.columns[len(_TIME_AND_STEP) :], *position.maps)
+        stored = (*position.columns, *position.maps)
         unknown = [name for name in stored if name not in self._listed and name not in maps.columns]
         if unknown:
             raise InputError(f"{folder}: it holds {unknown[0]!r}, which this case does not give, so it cannot resume")
@@ -157,7 +202,8 @@ class FolderRecorder(Recorder):
             if self._model.zoning:
                 write_zoning(folder, self._model.zoning)
         self._series = SeriesWriter(folder, position.columns, position.file_sizes)
-        cut_cycles(folder, position.cycles_size)
+        cut_table(folder / files.CYCLES, position.cycles_size)
+        cut_table(folder / files.CHECKUPS, position.checkups_size)
         if self._fields or position.frames:
             (folder / files.FRAMES).mkdir(exist_ok=True)
             vtk.write_collections(folder, position.frames, self._fittings is not None)
@@ -167,7 +213,7 @@ class FolderRecorder(Recorder):
                 if number.isdigit() and int(number) >= len(position.frames):
                     path.unlink()
 
-    def _append(self, table: Array, maps: Array) -> None:
+    def append(self, table: Array, maps: Array) -> None:
         by_rank = [maps] if self._comm.size == 1 else self._comm.gather(maps) or []
 
         def append() -> None:
@@ -178,25 +224,30 @@ class FolderRecorder(Recorder):
 
     def cycles(self, rows: list[dict[str, float]]) -> None:
         if rows:
-            self._position.cycles_size = on_root(self._comm, lambda: append_cycles(self._folder, rows))
+            self._position.cycles_size = on_root(self._comm, lambda: append_rows(self._folder / files.CYCLES, rows))
+
+    def checkup(self, row: dict[str, float]) -> None:
+        self._position.checkups_size = on_root(self._comm, lambda: append_rows(self._folder / files.CHECKUPS, [row]))
 
     def frame(self, time: float, state: State) -> None:
+        if self._fields and is_new_frame(time, self._position.frames):
+            self.write_frame(time, frame_of(self._fields, state))
+
+    def write_frame(self, time: float, frame: Frame) -> None:
+        """Write fields that have been evaluated already."""
+        values, temperatures = frame
         times = self._position.frames
         piece = self._piece
         fittings = self._fittings
         comm = self._comm
-        is_written = times and time <= times[-1] * (1 + 1e-10) + 1e-9
-        if not self._fields or not piece or is_written:
-            return
+        assert piece
         with stage("Fields"):
-            values = self._fields.values(state)
             place = self._folder / files.FRAMES
             number = len(times)
             pieces = [vtk.frame_name(number, rank) for rank in range(comm.size)]
             everywhere(comm, lambda: piece.write(place / pieces[comm.rank], values))
             on_root(comm, lambda: piece.write_index(place / vtk.frame_name(number), values, pieces))
             if fittings:
-                temperatures = self._fields.of_fittings()
                 on_root(comm, lambda: fittings.write(place / vtk.fittings_name(number), temperatures))
             times.append(time)
             on_root(comm, lambda: vtk.write_collections(self._folder, times, fittings is not None))
@@ -210,7 +261,8 @@ class FolderRecorder(Recorder):
         def commit() -> None:
             assert self._series
             position.file_sizes = self._series.sync()
-            sync_cycles(self._folder)
+            for name in (files.CYCLES, files.CHECKUPS):
+                sync_table(self._folder / name)
             checkpoint.commit(self._folder, position, self._identity)
 
         named = {each.name: (places, y[slots]) for each, (places, slots) in self._model.unknowns.named().items()}

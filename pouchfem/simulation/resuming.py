@@ -1,12 +1,14 @@
 """Decides whether a folder may be written, and whether a case may go on from the checkpoint in it."""
 
 import hashlib
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from pouchfem.runtime import MPI, everywhere, on_root  # isort: skip
 
-from pouchfem.case.api import Case, predating
+from pouchfem.case.api import Case, continuing, predating
+from pouchfem.case.origin import Origin
 from pouchfem.case.revisions import names_in_force, revisions_since
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
@@ -23,19 +25,24 @@ _OFF_IF_UNSET = (_CONTACT, "cell.heat_of_mixing")
 def as_begun(case: Case, folder: Path) -> Case:
     """Return the case with the defaults that held when the run or sweep in `folder` began. Every rank calls this."""
     comm = MPI.COMM_WORLD
-    recorded = on_root(comm, lambda: _recorded_revisions(folder))
-    if recorded is None:
+    begun = on_root(comm, lambda: _beginning(folder))
+    if begun is None:
         return case
-    return everywhere(comm, lambda: predating(case, revisions_since(recorded, str(folder))))
+
+    def read_again() -> Case:
+        earlier = predating(case, revisions_since(begun.revisions, str(folder)))
+        return continuing(earlier, Origin(**begun.origin)) if begun.origin else earlier
+
+    return everywhere(comm, read_again)
 
 
-def _recorded_revisions(folder: Path) -> list[str] | None:
-    """Return the names of the revisions that a stored run or sweep began with, or None if nothing has begun."""
+def _beginning(folder: Path) -> Position | None:
+    """Return the revisions and the origin that a stored run or sweep began with, or None if nothing has begun."""
     sweep = folder / files.STUDIES["sweep"]
     if sweep.exists():
-        return list(files.read_json(sweep).get("revisions", []))
+        return Position(revisions=list(files.read_json(sweep).get("revisions", [])))
     stored = read_position(folder)
-    return stored[0].revisions if stored else None
+    return stored[0] if stored else None
 
 
 def identity_of(spec: Spec) -> dict[str, Any]:
@@ -70,6 +77,8 @@ def starting_position(folder: Path, spec: Spec, resume: bool, overwrite: bool) -
         raise InputError(f"{folder}: it holds a {studies[0]}; choose another folder")
     stored = read_position(folder) if resume else None
     if stored is None:
+        if spec.stored_state and spec.stored_state.resolve() == folder.resolve():
+            raise InputError(f"{spec.source}: initial.state: the run would replace {folder}; choose another output")
         unbegun = resume and not (folder / files.SUMMARY).exists() and not _has_rows(folder)
         if files.written(folder) and not overwrite and not unbegun:
             if resume:
@@ -77,20 +86,18 @@ def starting_position(folder: Path, spec: Spec, resume: bool, overwrite: bool) -
                     f"{folder}: it holds results but no checkpoint to resume from; --overwrite starts again"
                 )
             raise InputError(f"{folder}: it already holds results; give --overwrite, --resume or another folder")
-        return Position(revisions=names_in_force(spec.predates))
+        return first_position(spec)
     position, theirs = stored
     ours = identity_of(spec)
     was = theirs["case"]
     now = ours["case"]
-    problems = [
-        f"{spec.source}: {key}: it was {_brief(was.get(key))} and is now {_brief(now.get(key))}; "
-        "a stored state keeps its cell and mesh"
-        for key in was | now
-        if was.get(key) != now.get(key)
-    ]
+    problems = [f"{spec.source}: {each}; a stored state keeps its cell and mesh" for each in differences(was, now)]
     if _CONTACT in now and _CONTACT not in was:  # format 1 read none from a BPX file
         problems.append(f"{spec.source}: {_CONTACT}: set it to 0 to go on as the run began")
-    begun = position.step + (position.step_start is not None)
+    if position.settings is not None and not spec.is_driven:
+        problems.append(f"{folder}: a script stepped this run; go on with a Simulation, or give it as initial.state")
+    is_by_protocol = position.settings is None and not spec.is_driven
+    begun = position.step + (position.step_start is not None) if is_by_protocol else 0
     changed = [n for n in range(begun) if ours["steps"][n : n + 1] != theirs["steps"][n : n + 1]]
     if changed:
         advice = f"; {AFTER_A_REPEAT}" if any(spec.protocol.repeats) else ""
@@ -103,6 +110,17 @@ def starting_position(folder: Path, spec: Spec, resume: bool, overwrite: bool) -
     if ours["steps"] != theirs["steps"]:
         position.ended = None
     return position
+
+
+def first_position(spec: Spec) -> Position:
+    """Return the position of a run that has yet to begin."""
+    return Position(revisions=names_in_force(spec.predates), origin=asdict(spec.origin) if spec.origin else {})
+
+
+def differences(was: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """Describe each key at which two flat cases differ."""
+    changed = (key for key in was | now if was.get(key) != now.get(key))
+    return [f"{key}: it was {_brief(was.get(key))} and is now {_brief(now.get(key))}" for key in changed]
 
 
 def _has_rows(folder: Path) -> bool:

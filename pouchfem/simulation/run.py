@@ -1,16 +1,12 @@
-"""One whole run: a case's protocol, played on a simulation with a recorder attached."""
+"""One whole run: a case's protocol, played on a transient problem with a recorder attached."""
 
 import contextlib
-import platform
-import resource
 import sys
 import time
 from dataclasses import dataclass, replace
-from importlib import metadata
 from pathlib import Path
-from typing import Any
 
-from pouchfem.runtime import MPI, PETSc, dolfinx_version, on_root, stage  # isort: skip
+from pouchfem.runtime import MPI, on_root, stage  # isort: skip
 
 import numpy as np
 
@@ -28,7 +24,8 @@ from pouchfem.simulation.progress import Progress
 from pouchfem.simulation.protocol_runner import ProtocolRunner
 from pouchfem.simulation.recorder import FolderRecorder, MemoryRecorder
 from pouchfem.simulation.resuming import AFTER_A_REPEAT, identity_of, starting_position
-from pouchfem.simulation.simulation import Simulation
+from pouchfem.simulation.summary import Summary
+from pouchfem.simulation.transient import TransientProblem
 from pouchfem.solver import options
 
 
@@ -47,7 +44,8 @@ def run_into_folder(
     """
     begun = time.perf_counter()
     machine.check_launcher()
-    spec = as_modelled(replace(spec, notices=(*spec.notices, *unmet_demands(spec), *options.notices())))
+    as_given = spec
+    spec = as_announced(as_given)
     is_shown = progress and comm.rank == 0
     with machine.caught_signals() as signals, contextlib.ExitStack() as held, np.errstate(all="ignore"):
         on_root(comm, lambda: held.enter_context(files.locked(folder)))
@@ -56,20 +54,50 @@ def run_into_folder(
             if is_shown:
                 _say_finished(spec)
             return
-        position.resolution = vars(resolution) | position.resolution | {"tolerance": resolution.tolerance}
-        resolution = Resolution(**position.resolution)
+        resolution = resolution_at(position, resolution)
         stored = folder if position.generation else None
         plane = building.plane_of(comm, spec, resolution, stored)
 
         def work(team: MPI.Intracomm) -> None:
             model = building.model_of(team, spec, plane, resolution, stored, output=folder)
             try:
-                _record_run(model, folder, position, signals, is_shown, begun, comm.size)
+                with problem_of(model, as_given, position, stored) as problem:
+                    _record_run(problem, folder, position, signals, is_shown, begun, comm.size)
             except OSError as error:
                 cause = f"writing failed ({error.strerror}); --resume goes on from the last checkpoint"
                 raise SolverError(f"{folder}: {cause}") from None
 
         building.on_team(comm, spec, plane, work)
+
+
+def as_announced(spec: Spec) -> Spec:
+    """Return a case as its model takes it, with the notices on its mesh and on PETSc's options."""
+    return as_modelled(replace(spec, notices=(*spec.notices, *unmet_demands(spec), *options.notices())))
+
+
+def resolution_at(position: Position, resolution: Resolution) -> Resolution:
+    """Return the resolution of a run, and note it in its position. A resumed run takes only the new tolerance."""
+    position.resolution = vars(resolution) | position.resolution | {"tolerance": resolution.tolerance}
+    return Resolution(**position.resolution)
+
+
+def problem_of(model: Model, as_given: Spec, position: Position, stored: Path | None) -> TransientProblem:
+    """Return a model at a run's position: at the checkpoint of a `stored` run, or else at its initial state.
+
+    `as_given` is the model's case, before the model left anything out of it.
+    """
+    with stage("Set-up"):
+        if stored:
+            return TransientProblem(
+                model, building.stored_state(model, stored, position), position.time, position.totals
+            )
+        if not as_given.stored_state:
+            return TransientProblem(model, totals=position.totals)
+        from pouchfem.simulation.starting import starting_state  # here, as few runs need it
+
+        state, notices = starting_state(model, as_given)
+        position.notices += notices
+        return TransientProblem(model, state, totals=position.totals, is_rough=True)
 
 
 def _say_finished(spec: Spec) -> None:
@@ -79,78 +107,42 @@ def _say_finished(spec: Spec) -> None:
 
 
 def _record_run(
-    model: Model, folder: Path, position: Position, signals: list[int], is_shown: bool, begun: float, ranks: int
+    problem: TransientProblem,
+    folder: Path,
+    position: Position,
+    signals: list[int],
+    is_shown: bool,
+    begun: float,
+    ranks: int,
 ) -> None:
-    """Run the protocol on a model, and keep summary.json true however it ends.
+    """Run the protocol on a problem, and keep summary.json true however it ends.
 
-    Nothing in the folder is replaced until the forms have compiled and the solver has taken its options.
+    Nothing in the folder is replaced before this, so the forms have compiled and the solver has taken its options.
     """
+    model = problem.model
     spec = model.spec
     with contextlib.ExitStack() as parts:
         with stage("Set-up"):
-            state = building.stored_state(model, folder, position) if position.generation else None
-            simulation = parts.enter_context(Simulation(model, state, position.time, position.totals))
             progress = Progress(likely_durations(spec.protocol, model.one_c), is_shown)
             parts.callback(progress.close)
-            recorder = FolderRecorder(simulation, position, folder, identity_of(spec))
+            recorder = FolderRecorder(problem, position, folder, identity_of(spec))
             parts.callback(recorder.close)
-            runner = ProtocolRunner(simulation, position, recorder, progress)
-            for notice in (*spec.notices, *model.workspace.assembler.notices):
+            runner = ProtocolRunner(problem, position, recorder, progress)
+            of_start = [] if position.generation else position.notices
+            for notice in (*spec.notices, *model.workspace.assembler.notices, *of_start):
                 progress.notice(notice)
-        ready = time.perf_counter()
-
-        def summarise(status: str, termination: str) -> None:
-            now = time.perf_counter()
-            summary = {
-                "status": status,
-                "termination": termination,
-                **_description(model, position.notices, ranks),
-                **simulation.conservation.summary(simulation.state, simulation.scalars),
-                "timings": {"setup": ready - begun, "integration": now - ready, "total": now - begun},
-                "solver": dict(sorted(simulation.stepper.counts.items())),
-                **recorder.summary,
-                "case": spec.resolved,
-            }
-            on_root(model.comm, lambda: files.write_json(folder / files.SUMMARY, summary))
+        summary = Summary(problem, position, begun, ranks)
 
         runner.save()
-        summarise("running", "running")
+        summary.write(folder, "running", "running", recorder.summary)
         try:
             runner.run(signals)
         except (SolverError, Interrupted, OSError) as error:
             with contextlib.suppress(OSError):
-                summarise("stopped" if isinstance(error, Interrupted) else "failed", str(error))
+                status = "stopped" if isinstance(error, Interrupted) else "failed"
+                summary.write(folder, status, str(error), recorder.summary)
             raise
-        summarise("finished", str(position.ended))
-
-
-def _description(model: Model, notices: list[str], ranks: int) -> dict[str, Any]:
-    """Return the entries of summary.json that describe the model and the machine. Every rank calls this."""
-    spec = model.spec
-    memory = model.comm.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
-    return {
-        "model": spec.model,
-        "unknowns": model.unknowns.count,
-        "columns": len(model.points.owner),
-        "ranks": ranks,
-        "assembler": model.workspace.assembler.name,
-        "memory": {"largest_rank": max(memory), "total": sum(memory)},
-        "versions": {
-            "pouchfem": metadata.version("pouchfem"),
-            "python": platform.python_version(),
-            "numpy": np.__version__,
-            "dolfinx": dolfinx_version(),
-            "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
-        },
-        "notices": [*spec.notices, *model.workspace.assembler.notices, *notices],
-        "defaults": list(spec.defaults),
-        "one_c": model.one_c,
-        "resolution": vars(model.resolution),
-        "layers": [
-            {"kind": layer.role.name, "pair": layer.pair + 1, "start": layer.start, "thickness": layer.thickness}
-            for layer in model.stack.layers
-        ],
-    }
+        summary.write(folder, "finished", str(position.ended), recorder.summary)
 
 
 @dataclass(frozen=True)
@@ -171,15 +163,16 @@ def run_in_memory(spec: Spec, resolution: Resolution) -> RunInMemory:
         Interrupted: On a signal.
     """
     comm = MPI.COMM_SELF
-    spec = as_modelled(spec)
+    as_given = spec
+    spec = as_modelled(as_given)
     position = Position()
     with machine.caught_signals() as signals, np.errstate(all="ignore"):
         plane = building.plane_of(comm, spec, resolution, None)
         model = building.model_of(comm, spec, plane, resolution, None)
-        with Simulation(model) as simulation:
-            recorder = MemoryRecorder(simulation, position)
+        with problem_of(model, as_given, position, None) as problem:
+            recorder = MemoryRecorder(problem, position)
             try:
-                ProtocolRunner(simulation, position, recorder, Progress([], is_shown=False)).run(signals)
+                ProtocolRunner(problem, position, recorder, Progress([], is_shown=False)).run(signals)
             except SolverError as error:
                 return RunInMemory(recorder.timeseries, str(error), has_failed=True)
     return RunInMemory(recorder.timeseries, str(position.ended), has_failed=False)

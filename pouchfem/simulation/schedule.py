@@ -4,7 +4,7 @@ import math
 from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
@@ -14,7 +14,7 @@ from pouchfem.arrays import Array
 from pouchfem.case.denoising import MINIMUM_ROWS, Leeway, smoothed
 from pouchfem.case.durations import amperes, likely_duration
 from pouchfem.case.spec import OutputSettings, Spec
-from pouchfem.case.steps import Control, Profile, Step
+from pouchfem.case.steps import Condition, Control, Profile, Step
 from pouchfem.geometry.lengths import through_cell_resistance
 
 DAY = 86400.0
@@ -42,6 +42,7 @@ class Segment:
     """The times at which a followed file changes its slope, ending with `end`; None if the load is smooth."""
     tolerance_share: float
     """The share of the case's tolerance that its time steps may use."""
+    limits: tuple[Condition, ...] = ()
 
     @property
     def duration(self) -> float:
@@ -76,7 +77,7 @@ class Schedule:
         end = step.duration or max(DAY, 5 * likely_duration(step, self._one_c, self._middle_voltage))
         share = self._tolerance_share(step)
         if not isinstance(step.value, Profile):
-            return [Segment(0, end, control, partial(_constant, scale * step.value), None, share)]
+            return [Segment(0, end, control, partial(_constant, scale * step.value), None, share, step.limits)]
         if self._last is None or self._last[0] is not step:
             long = LONG_PIECE * (step.period or self._spec.output.interval)
             found: list[Segment] = []
@@ -84,11 +85,12 @@ class Schedule:
                 if not step.value.every_row and len(times) >= MINIMUM_ROWS:
                     times, values = smoothed(times, values, self._leeway(step, control))
                 found += _cut_at_pulses(times, values, control, long, share)
-            self._last = step, found
+            self._last = step, [replace(segment, limits=step.limits) for segment in found]
         return self._last[1]
 
     def _tolerance_share(self, step: Step) -> float:
-        if step.control == "voltage":
+        ends_at_a_current = any(end.quantity in ("current", "c_rate") for end in step.until)
+        if step.control in ("voltage", "anode") or (step.limits and ends_at_a_current):
             return 0.1  # A hold's current dies away, so a small error in it moves the step's end a long way.
         if isinstance(step.value, Profile) or not step.value:
             return 1
@@ -160,14 +162,15 @@ def _interpolate(times: Sequence[float], values: Sequence[float], time: float) -
 class OutputTimes:
     """The times at which rows and frames are due, in a run that is likely to last for some `duration`.
 
-    Rows come at the multiples of an interval, or at the times that a fit has given. Frames have their own interval.
+    Rows come at the multiples of an interval, or at the times that a fit has given. Frames have their own interval,
+    which the case must give if the duration is not known.
     """
 
-    def __init__(self, output: OutputSettings, duration: float) -> None:
+    def __init__(self, output: OutputSettings, duration: float | None) -> None:
         self._usual_interval = self._interval = output.interval
         self._origin = 0.0
         self._given = output.times
-        usual = output.interval * math.ceil(duration / output.interval / USUAL_FRAMES)
+        usual = duration and output.interval * math.ceil(duration / output.interval / USUAL_FRAMES)
         self._frame_interval = (output.field_interval or usual) if output.fields else None
 
     def begin_step(self, start: float, period: float | None) -> None:

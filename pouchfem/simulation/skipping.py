@@ -134,12 +134,21 @@ class Skipper:
         """Note a pass's first state."""
         self._start = y
 
+    def end_checkup(self, y: Array) -> None:
+        """Note a check-up, which began like a pass. It ages the cell, and disturbs it as a jump does."""
+        if self._start is not None:
+            self._age += self._ageing_in(y - self._start)
+            self._since_jump = min(self._since_jump, 0)
+
+    def _ageing_in(self, change: Array) -> float:
+        return float(self._changes.rms(change)[self._changes.is_slow].sum()) + MINIMUM_AGEING
+
     def end_pass(self, number: int, y: Array, figures: Array) -> bool:
         """Note a whole pass, and return whether a jump may follow it. Every rank calls this."""
         if self._start is None:
             return False
         change = y - self._start
-        ageing = float(self._changes.rms(change)[self._changes.is_slow].sum()) + MINIMUM_AGEING
+        ageing = self._ageing_in(change)
         self._age += ageing
         self._since_jump += 1
         latest = Pass(number, y, change, self._age, ageing, figures, y)

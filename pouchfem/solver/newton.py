@@ -36,6 +36,8 @@ MANY_ITERATIONS = 40
 """Beyond this many iterations of GMRES, the factors count as a poor preconditioner."""
 LEFT_OVER = 7
 """If GMRES leaves more than this many times its tolerance, Newton's method takes another iteration."""
+ANSWER_SHARE = 0.01
+"""The answer to a change of current is solved for at this share of its scale, which GMRES gets right to about 0.1%."""
 EXACT_UNKNOWNS = 300_000
 """Below this size, a problem on which GMRES needs many iterations has its whole Jacobian factored instead."""
 
@@ -97,6 +99,8 @@ class Newton:
         self.round_off = RoundOff()
         self._snes = PETSc.SNES()
         self._settled = False
+        self._answer: Array | None = None
+        """How the state answers to one more ampere, by the present factors. Only the limiter needs it."""
         self.operator = PETSc.Mat().createPython([(len(system.scale), None)] * 2, self, system.comm)
         self.operator.setUp()
 
@@ -139,6 +143,8 @@ class Newton:
             return
         with _RESIDUAL:
             out.array_w[:] = self._system.residual(time, y.array_r, rates)
+        if self._system.limiter.is_on and self._system.comm.rank == 0:
+            out.array_w[self._system.limiter.slot] = 0  # The update keeps the current, and `_limit` then moves it.
         self._counts["residuals"] += 1
         self._time = time
         self._rates = self._system.workspace.rates.own
@@ -157,6 +163,7 @@ class Newton:
         if self._linear.prepare(shift, careful=self.round_off.is_large):
             self._contraction.refactored()
             self._switch.refactored()
+            self._answer = None
 
     def mult(self, _matrix: PETSc.Mat, direction: PETSc.Vec, out: PETSc.Vec) -> None:
         """Multiply by the true Jacobian, as a difference of two residuals. PETSc calls this."""
@@ -170,17 +177,30 @@ class Newton:
         self._counts["gmres_iterations"] += 1
         out.array_w[:] = (moved - value) / step
 
-    def _judge(self, _y: PETSc.Vec, update: PETSc.Vec) -> bool:
+    def _limit(self, y: PETSc.Vec, update: PETSc.Vec) -> None:
+        """Add to an update the change of current that the limiter chooses, with all that follows from that change."""
+        limiter = self._system.limiter
+        shift = self._linear.shift
+        rates = self._base[1] if self._base else self._system.workspace.rates.own.copy()
+        if self._answer is None:
+            self._answer = self._linear.answer_to(limiter.slot, update)
+        step = update.array_r.copy()
+        change = limiter.change_of_current(self._time, y.array_r - step, rates - shift * step, self._answer, shift)
+        update.array_w[:] = step - change * self._answer
+
+    def _judge(self, y: PETSc.Vec, update: PETSc.Vec) -> bool:
         """Decide whether an update is the last, and whether the factors still serve. Returns whether it was cut."""
         self._counts["newton_iterations"] += 1
-        if self._linear.iterating:
+        solved = self._linear.review()
+        if self._system.limiter.is_on:
+            self._limit(y, update)
+        if self._linear.iterating or self._system.limiter.is_on:
             self._linear.solution.own[:] = update.array_r
         size, fraction = self._norm.measure()
         switching = self._switch.judge(self._linear.iterating)
         fraction = min(fraction, switching.fraction)
         error, slow = self._contraction.judge(size, self._linear.drift, self._linear.iterating)
         self.round_off.left_over *= 2 * self._linear.drift
-        solved = self._linear.review()
         cut = fraction < 1
 
         self._converged = solved and not cut and max(error, switching.error) < ACCURACY
@@ -301,6 +321,20 @@ class LinearSolver:
         with _SOLVE:
             self._schur.solve(right.array_r, out.array_w)
         self._counts["linear_solves"] += 1
+
+    def answer_to(self, slot: int, like: PETSc.Vec) -> Array:
+        """Return how the state moves when an unknown of rank 0 rises by 1, if that unknown's equation fixes it."""
+        right, answer = like.duplicate(), like.duplicate()
+        size = self._system.comm.bcast(self._system.scale[slot] if self._system.comm.rank == 0 else None)
+        size *= ANSWER_SHARE
+        right.set(0)
+        if self._system.comm.rank == 0:
+            right.array_w[slot] = size
+        self._ksp.solve(right, answer)
+        found = answer.array_r / size
+        right.destroy()
+        answer.destroy()
+        return found
 
     @property
     def drift(self) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from pouchfem.arrays import Array, Indices, Mask
 from pouchfem.engine.terms import Derivative, Workspace
@@ -34,6 +34,17 @@ class Switch(NamedTuple):
     """Whether the unknown now depends on the tanh in turn, rather than being imposed."""
 
 
+class Limiter(Protocol):
+    """Chooses the current in place of the current's own equation, which must then be "current = a constant"."""
+
+    is_on: bool
+    slot: int
+    """The current's place among the unknowns of rank 0, which owns it."""
+
+    def change_of_current(self, time: float, y: Array, rates: Array, answer: Array, shift: float) -> float:
+        """Return what must be added to a state's current, given the state's `answer` to one more unit of it."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class System:
     """A model as the solver sees it. Its arrays hold the rank's own unknowns."""
@@ -55,6 +66,7 @@ class System:
     has_many_sheets: bool
     limits: Sequence[Limits]
     switch: Switch | None = None
+    limiter: Limiter
     neglected: Callable[[float], float]
     """Returns an estimate of what the inexact matrix leaves out at a shift, relative to what it keeps."""
 

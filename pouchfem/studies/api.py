@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pouchfem.case import Case
 from pouchfem.errors import InputError
-from pouchfem.inputs import read_case, read_on_every_rank, require_same_on_every_rank
+from pouchfem.inputs import as_started, read_case, read_on_every_rank, require_same_on_every_rank
 from pouchfem.results.folder import TIMESERIES
 from pouchfem.results.stored import StoredRun
 
@@ -83,7 +83,8 @@ def fit(
     Returns:
         What is stored as fit.json, with the fitted `values`, their `uncertainties` and the remaining `errors`.
     """
-    base = read_case(case, overrides)
+    base = read_case(case, overrides, needs_steps=not follow)
+    as_started(base)
     given = data if isinstance(data, list | tuple) else [data]
     paths = [each.folder / TIMESERIES if isinstance(each, StoredRun) else _path(each, "data") for each in given]
     from pouchfem.studies.fit import run_fit
@@ -120,7 +121,7 @@ def impedance(
     Returns:
         The complex impedance at each frequency, in ohms.
     """
-    base = read_case(case, overrides)
+    base = read_case(case, overrides, needs_steps=state is not None)
     from pouchfem.studies.impedance import run_impedance
 
     state = state.folder if isinstance(state, StoredRun) else state

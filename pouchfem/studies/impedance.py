@@ -7,33 +7,36 @@ from pathlib import Path
 
 from pouchfem.results import folder as files
 
-from pouchfem.runtime import MPI, on_root  # isort: skip
+from pouchfem.runtime import MPI, everywhere, on_root  # isort: skip
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pouchfem.arrays import Array
 from pouchfem.case import Case, spec_of
-from pouchfem.case.api import tables_of
+from pouchfem.case.api import continuing, tables_of
 from pouchfem.case.keys.common import ELECTRODES
 from pouchfem.case.spec import Spec
 from pouchfem.engine.terms import State
 from pouchfem.errors import InputError, SolverError
 from pouchfem.geometry.resolution import Resolution, resolution_of
+from pouchfem.inputs import as_started
 from pouchfem.mechanisms.double_layer import DoubleLayer
 from pouchfem.mechanisms.hysteresis import for_small_signals, switches_with_current
 from pouchfem.mechanisms.intercalation import materials_of
 from pouchfem.models.model import Model
 from pouchfem.models.registry import as_modelled
 from pouchfem.models.solver_setup import system_of
-from pouchfem.models.transfer import transferred
+from pouchfem.models.stored_state import StoredState
+from pouchfem.models.transfer import Transfer
 from pouchfem.physics.circuit import CURRENT, VOLTAGE
 from pouchfem.readers.pybamm.entries import double_layer_of
 from pouchfem.results.checkpoint import Position, read_position
 from pouchfem.simulation import building, machine
 from pouchfem.simulation.machine import check_launcher
 from pouchfem.simulation.resuming import as_begun, starting_position
-from pouchfem.simulation.simulation import Simulation
+from pouchfem.simulation.starting import stored_run
+from pouchfem.simulation.transient import TransientProblem
 from pouchfem.solver.harmonic import Harmonic
 from pouchfem.solver.stepper import Stalled
 from pouchfem.studies.folders import held, say, write_table
@@ -62,22 +65,24 @@ def run_impedance(
     comm = MPI.COMM_WORLD
     hertz = _checked(frequencies)
     check_launcher()
-    if state:
-        case = as_begun(case, state)
-    stored = as_modelled(spec_of(case))
+    case = as_started(as_begun(case, state) if state else case)
+    as_given = spec_of(case)
+    stored = as_modelled(as_given)
     position = on_root(comm, lambda: _position(state, stored)) if state else None
     spec, notices = _with_double_layers(case)
     spec, of_hysteresis = _with_small_signal_hysteresis(spec)
     notices += of_hysteresis
     notices += [text for text in spec.notices if text.startswith("The model")]
     usual = replace(resolution_of(stored), **(position.resolution if position else {}))
+    source = state or as_given.stored_state
 
     def solve(team: MPI.Intracomm) -> np.ndarray:
         model = building.model_of(team, spec, plane, _refined(spec, usual, float(hertz.max())), state)
         y = model.initial().y
-        if state and position:
-            old = building.model_of(team, stored, plane, usual, state)
-            y = transferred(_at_rest(old, state, position), old, model)
+        if source:
+            rested = everywhere(team, lambda: _at_rest(source, as_given, model))
+            y = Transfer(rested, model, keeps_temperatures=bool(state) or as_given.keeps_temperatures).state.y
+        if position:
             model.origin = position.time
             model.thermal.set_ambient(spec.protocol.steps[min(position.step, len(spec.protocol.steps)) - 1].ambient)
         return _spectrum(model, y, hertz.ravel(), shown, received).reshape(hertz.shape)
@@ -110,16 +115,20 @@ def _position(folder: Path, spec: Spec) -> Position:
     return starting_position(folder, spec, resume=True, overwrite=False)
 
 
-def _at_rest(model: Model, folder: Path, position: Position) -> Array:
-    y = building.stored_state(model, folder, position).y
-    current = model.workspace.y.fill(y)[model.unknowns.scalar(CURRENT)]
+def _at_rest(folder: Path, as_given: Spec, model: Model) -> StoredState:
+    """Return a folder's last state, unless a current was flowing in it."""
+    stored = StoredState(folder, as_given, model.resolution, *stored_run(folder, "state"))
+    (current,) = stored.scalars(CURRENT)
     if abs(current) > 1e-6 * model.one_c:
         raise InputError(f"{folder}: its last current is {current:.4g} A; append a rest to the protocol, and resume it")
-    return y
+    return stored
 
 
 def _with_double_layers(case: Case) -> tuple[Spec, list[str]]:
-    """Return where the case gives none: the parameter set's, or else a usual one, with a notice."""
+    """Return the case with a double layer in each electrode: its own, the parameter set's, or a usual one.
+
+    A usual one gets a notice.
+    """
     cell = spec_of(case).cell
     added = {}
     notices = []
@@ -130,7 +139,9 @@ def _with_double_layers(case: Case) -> tuple[Spec, list[str]]:
             added[key] = USUAL_CAPACITANCE if theirs is None else theirs
             if theirs is None:
                 notices.append(f"{key} is not given, so it is taken as {USUAL_CAPACITANCE} F/m2.")
-    return as_modelled(spec_of(case.replace(added))), notices
+    origin = spec_of(case).origin
+    changed = case.replace(added)
+    return as_modelled(spec_of(continuing(changed, origin) if origin else changed)), notices
 
 
 def _with_small_signal_hysteresis(spec: Spec) -> tuple[Spec, list[str]]:
@@ -147,7 +158,7 @@ def _with_small_signal_hysteresis(spec: Spec) -> tuple[Spec, list[str]]:
 
 
 def _refined(spec: Spec, usual: Resolution, highest: float) -> Resolution:
-    """Return a fast current enters an electrode only as far as its conductors let it charge the surfaces."""
+    """Return a mesh that resolves the depth to which a current of the `highest` frequency enters each electrode."""
     cell = spec.cell
     cells = usual.electrode_cells
     at = cell.conditions(spec.initial_temperature)
@@ -171,9 +182,9 @@ def _refined(spec: Spec, usual: Resolution, highest: float) -> Resolution:
 
 def _spectrum(model: Model, y: Array, hertz: Array, shown: bool, received: list[int]) -> np.ndarray:
     """Return the impedance at each frequency, by driving the load's equation with a small current."""
-    with Simulation(model, State(y, np.zeros_like(y)), model.origin) as simulation:
+    with TransientProblem(model, State(y, np.zeros_like(y)), model.origin) as problem:
         try:
-            y = simulation.stepper.consistent(0, y).y
+            y = problem.stepper.consistent(0, y).y
         except Stalled as stall:
             raise SolverError(f"the cell's state of rest was not found: {stall}") from None
     model.residual(0, y, np.zeros_like(y))

@@ -23,6 +23,7 @@ from pouchfem.simulation import machine
 from pouchfem.simulation.machine import check_launcher
 from pouchfem.simulation.resuming import as_begun, identity_of
 from pouchfem.simulation.run import run_into_folder
+from pouchfem.simulation.starting import with_origin
 from pouchfem.studies.folders import held, say, write_table
 from pouchfem.studies.ranks import apart, stop_if_asked
 
@@ -65,7 +66,7 @@ def run_sweep(
 
 
 def _combinations(case: Case, vary: Mapping[str, Iterable[Any]]) -> list[Combination]:
-    """Refuses a sweep in which none is a valid case, as with a misspelt key."""
+    """Return every combination of the values. A sweep in which none is a valid case is refused."""
     lists = {}
     for key, values in vary.items():
         listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
@@ -82,7 +83,7 @@ def _combinations(case: Case, vary: Mapping[str, Iterable[Any]]) -> list[Combina
     problems = []
     for combination in combinations:
         try:
-            case.replace(combination)
+            with_origin(case.replace(combination))
             return combinations
         except InputError as error:
             problems.append(error)
@@ -136,7 +137,7 @@ def _claim(folder: Path, place: Path) -> bool:
 def _run(case: Case, combination: Combination, place: Path) -> dict[str, Any]:
     """Run one on this rank, or go on with it, and store its row."""
     try:
-        spec = spec_of(case.replace(combination))
+        spec = spec_of(with_origin(case.replace(combination)))
         run_into_folder(spec, resolution_of(spec), place, resume=True, progress=False, comm=MPI.COMM_SELF)
         row = {"Status": "finished", "Reason": files.read_json(place / files.SUMMARY)["termination"]}
     except (InputError, SolverError) as error:
@@ -166,6 +167,8 @@ def _results(run: StoredRun) -> dict[str, float]:
             found[name] = values[-1]
     if cycles:
         found |= {"Cycles": cycles["Cycle"][-1], "Discharged in the last cycle [A.h]": cycles["Discharged [A.h]"][-1]}
+    if run.checkups:
+        found["SoH at the last check-up"] = run.checkups["SoH"][-1]
     return {name: float(value) for name, value in found.items()}
 
 

@@ -19,6 +19,7 @@ from pouchfem.geometry.resolution import resolution_of
 from pouchfem.readers.logs.drive_cycles import read_cycle
 from pouchfem.readers.logs.measured import TIME, VOLTAGE, read_measured
 from pouchfem.simulation.run import run_in_memory
+from pouchfem.simulation.starting import with_origin
 from pouchfem.studies.ranks import apart, stop_if_asked
 
 CURRENT = "Current [A]"
@@ -83,9 +84,12 @@ def experiments_of(case: Case, paths: Sequence[Path], follow: bool, from_first_v
             "solver.tolerance": spec.solver.tolerance or min(TOLERANCE, resolution_of(spec).tolerance),
         }
         if follow:
-            changes |= {"protocol.steps": [{"follow": path.absolute()}], "protocol.repeat": 1, "protocol.until": None}
+            changes |= {"protocol.steps": [{"follow": path.absolute()}], "protocol.repeat": 1}
+            changes |= {"protocol.until": None, "protocol.checkup": None}
             notices += _wrong_sign(name, measured, spec_of(case.replace(changes)).protocol.steps[0], times)
         if from_first_voltage:
+            if spec.stored_state:
+                raise InputError(f"{spec.source}: initial.state: a fit starts from this or from the first voltage")
             if VOLTAGE not in measured:
                 raise InputError(f"{name}: it has no voltage to start from")
             changes |= {"initial.soc": None, "initial.voltage": float(measured[VOLTAGE][0])}
@@ -168,7 +172,7 @@ def _simulated(
 ) -> Prediction:
     """Run one trial, and return what it predicts. A run that fails still gives the rows that it reached."""
     try:
-        spec = spec_of(case.replace({**experiment.changes, **values}))
+        spec = spec_of(with_origin(case.replace({**experiment.changes, **values})))
         centre = spec if values == meshed_for else spec_of(case.replace({**experiment.changes, **meshed_for}))
         spec = replace(spec, output=replace(spec.output, times=tuple(np.unique(experiment.times).tolist())))
         run = run_in_memory(spec, resolution_of(centre))

@@ -103,11 +103,17 @@ _INITIAL = Table(
             ranges.SHARE, "State of charge at the start. Default: the parameter set's own state, or else 1."
         ),
         "voltage": VOLTAGE.means("Open-circuit voltage at the start, in place of `soc`."),
+        "state": Text(
+            "folder's name",
+            doc="A results folder of the same cell. The run [starts from its last state](stored-states.md), in place "
+            "of `soc` or `voltage`.",
+        ),
         "temperature": TEMPERATURE.means(
-            "Temperature at the start. Default: `cooling.ambient` if the case gives it, or else the parameter set's."
+            "Temperature at the start. Default: that of `state`; or `cooling.ambient` if the case gives it; or else "
+            "the parameter set's."
         ),
     },
-    doc="The uniform state of rest that a run starts from.",
+    doc="What a run starts from: a uniform state of rest, or a stored state.",
 )
 
 
@@ -169,7 +175,7 @@ CASE = Table(
         "solver": _SOLVER,
         "output": _OUTPUT,
     },
-    ("parameters", "protocol"),
+    ("parameters",),
 )
 
 

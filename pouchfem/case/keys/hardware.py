@@ -82,7 +82,23 @@ _NEWTON: dict[str, Kind] = {
         "Thermal resistance of a film that lies between the surface and its coolant. Default: 0."
     ),
 }
-SURFACE_KEYS = tuple(_NEWTON)
+COOLANT = Table(
+    {
+        "inlet": LawKind(
+            TEMPERATURE, ranges.OF_SURFACE[:3], doc="Temperature at which it enters. It may be a law of the time t."
+        ),
+        "flow": Number("kg/s", minimum=0, doc="Mass that flows along the whole surface in a second."),
+        "specific_heat": Number("J/kg/K", above=0, usual=(100, 1e5), doc="Specific heat of the coolant."),
+        "along": Choice(
+            ("+x", "-x", "+y", "-y", "+z", "-z"), doc="The direction in which it flows. It must lie in the surface."
+        ),
+    },
+    ("inlet", "flow", "specific_heat", "along"),
+    doc="A [coolant](packaging.md#a-coolant-that-flows) that flows along a face, an edge or a patch, in place of its "
+    "`ambient`. All four keys are required.",
+)
+_FLOWED = _NEWTON | {"coolant": COOLANT}
+SURFACE_KEYS = tuple(_FLOWED)
 
 
 @dataclass(frozen=True)
@@ -98,6 +114,11 @@ class _Surface(Either):
 
     def summary(self) -> str:
         return "h, or `{h, ambient, ...}`"
+
+
+def _with_coolant(doc: str) -> _Surface:
+    """Return the kind of a surface along which a coolant may flow."""
+    return _Surface(options=(Table(_FLOWED), _NEWTON["h"]), doc=doc)
 
 
 _SOLID = {name: Number.within(each.range, each.meaning) for name, each in parameters_of(Material).items()}
@@ -200,16 +221,16 @@ COOLING = Table(
             "or 298.15."
         ),
         **{name: _NEWTON[name] for name in ("emissivity", "resistance")},
-        "negative_face": _Surface(doc="Cooling of the large face at the lowest x."),
-        "positive_face": _Surface(doc="Cooling of the large face at the highest x."),
+        "negative_face": _with_coolant("Cooling of the large face at the lowest x."),
+        "positive_face": _with_coolant("Cooling of the large face at the highest x."),
         "edges": _Surface(doc="Cooling of all four edges."),
-        **{f"{edge}_edge": _Surface(doc=f"Cooling of the {edge} edge, in place of `edges`.") for edge in EDGES},
+        **{f"{edge}_edge": _with_coolant(f"Cooling of the {edge} edge, in place of `edges`.") for edge in EDGES},
         "tabs": _Surface(doc="Cooling of all the tabs."),
         "negative_tab": _Surface(doc="Cooling of the negative tabs, in place of `tabs`."),
         "positive_tab": _Surface(doc="Cooling of the positive tabs, in place of `tabs`."),
         "patch": ListOf(
             Table(
-                {"face": Choice(FACES, doc="The face on which the patch lies. It is required.")} | _PATCH | _NEWTON,
+                {"face": Choice(FACES, doc="The face on which the patch lies. It is required.")} | _PATCH | _FLOWED,
                 ("face",),
             ),
             lone=True,

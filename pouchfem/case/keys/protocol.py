@@ -26,7 +26,7 @@ class _Entry(Text):
         return {"anyOf": [super().schema(), {"$ref": "#/$defs/block"}, {"$ref": "#/$defs/followed"}, {"type": "array"}]}
 
     def summary(self) -> str:
-        return "sentence, `{follow, ...}` or `{repeat, until, steps}`"
+        return "sentence, `{follow, ...}` or `{repeat, until, steps, checkup}`"
 
 
 _UNTIL = Text("condition")
@@ -50,6 +50,10 @@ FOLLOWED = Table(
         "scale": Number(doc="Factor by which the file's values are multiplied. Default: 1."),
         "duration": SECONDS.means("How long the step lasts. Default: as long as the file."),
         "until": _UNTIL.means("What ends the step early, written as in a sentence, such as `3.2 V or 45 degC`."),
+        "keeping": Text(
+            "list of limits",
+            doc="The [limits](protocols.md#limits) that hold the file's load back, such as `the anode above 10 mV`.",
+        ),
         "ambient": TEMPERATURE.means("Ambient temperature during this step, like `at 35 degC` in a sentence."),
         "period": SECONDS.means("Time between this step's rows of the time series."),
         "every_row": _EVERY_ROW,
@@ -57,14 +61,24 @@ FOLLOWED = Table(
     ("follow",),
     doc="A step that follows a file, in `protocol.steps`.",
 )
+_STEPS = ListOf(_Entry(), 1, limits.STEPS, lone=True, doc="The steps, in order. They are required.")
+_CHECKUP = Table(
+    {
+        "every": Integer(1, limits.STEPS, doc="How many cycles lie between two check-ups. It is required."),
+        "steps": _STEPS,
+    },
+    ("every", "steps"),
+    doc="A [reference test](ageing.md#check-ups), which runs before a repeat's first cycle and after every so many.",
+)
 BLOCK = Table(
     {
-        "steps": ListOf(_Entry(), 1, limits.STEPS, lone=True, doc="The steps, in order. They are required."),
+        "steps": _STEPS,
         "repeat": Integer(1, limits.STEPS, doc="How many times the steps are run.", default=1),
         "until": _UNTIL.means(
             "A condition that ends the steps and all their repeats as soon as it is met. It may also be a state "
             "of health, such as `80% capacity`."
         ),
+        "checkup": _CHECKUP,
     },
     ("steps",),
 )
@@ -85,6 +99,5 @@ PROTOCOL = Table(
         ),
         "every_row": _EVERY_ROW,
     },
-    ("steps",),
-    doc="What is done to the cell: see [protocols](protocols.md).",
+    doc="What is done to the cell: see [protocols](protocols.md). A [`Simulation`](stepping.md) needs no steps.",
 )

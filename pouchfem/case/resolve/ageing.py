@@ -13,9 +13,11 @@ def ageing_mechanisms(options: Ageing, layer: str, materials: dict[str, Tree], r
     The values that a table lacks are reported together, as one problem.
     """
     found = []
+    side = layer.partition("_")[0]
+    options = options.within(side)
     lacking = {key: list[str]() for key in materials}
     for mechanism in AGEING_MECHANISMS:
-        needed = mechanism.needs(options, layer.partition("_")[0])
+        needed = mechanism.needs(options, side)
         if needed is None:
             continue
         if not mechanism.of_material:
@@ -37,6 +39,8 @@ def warn_of_idle_ageing(options: Ageing, given: Tree, report: Report) -> None:
     """Give a notice for each option, and for the values given for an electrode, that can have no effect."""
     if "reaction" in options.material_loss and options.sei in ("none", "constant"):
         report.notice("ageing.material_loss", "no material is lost by reaction, as no SEI grows")
+    if options.earlier:  # A case that has aged a cell is often used again, with only its options switched off.
+        return
     for layer in ("negative_electrode", "positive_electrode"):
         table = given.get(layer, {})
         idle = []

@@ -8,6 +8,7 @@ import numpy as np
 
 from pouchfem.case.keys import CASE, FORMAT
 from pouchfem.case.laws import PLACE, Formula
+from pouchfem.case.origin import Origin, as_continued
 from pouchfem.case.report import Refusal, Report, Tree, show
 from pouchfem.case.resolve.added import with_added
 from pouchfem.case.resolve.cell import build_cell
@@ -33,9 +34,12 @@ _TABS = ("negative_tab", "positive_tab")
 _MAXIMUM_PROBLEMS = 100
 
 
-def resolve(tables: Tree, source: str, predates: frozenset[Revision] = frozenset()) -> Spec:
+def resolve(
+    tables: Tree, source: str, predates: frozenset[Revision] = frozenset(), origin: Origin | None = None
+) -> Spec:
     """Return the case that `tables` describe, with the defaults from before the revisions that it `predates`.
 
+    An `origin` says what the case takes from the folder of its `initial.state`.
     Raises `InputError` with every problem found.
     """
     version = tables.get("format")
@@ -45,6 +49,11 @@ def resolve(tables: Tree, source: str, predates: frozenset[Revision] = frozenset
     mechanisms = tables.get("mechanisms")  # They are Python objects, so they are no key of a case file.
     tables = {key: value for key, value in tables.items() if key != "mechanisms"}
     given = CASE.read({"protocol": {}} | tables, "", report)
+    state = given.get("initial", {}).get("state")
+    keeps_temperatures = bool(state) and "temperature" not in given["initial"] and given.get("thermal") != "isothermal"
+    origin = origin if state else None
+    if origin:
+        given = as_continued(given, origin, report)
     parameters: Tree = {}
     if "parameters" in given:
         with report.at("parameters"):
@@ -75,6 +84,7 @@ def resolve(tables: Tree, source: str, predates: frozenset[Revision] = frozenset
         raise InputError(*problems)
     assert protocol is not None
     values["parameters"] = parameters["parameters"]
+    values["ageing"].pop("earlier", None)
     if not values["ageing"]:
         del values["ageing"]
     spec = Spec(
@@ -93,6 +103,9 @@ def resolve(tables: Tree, source: str, predates: frozenset[Revision] = frozenset
         defaults=tuple(report.defaults),
         notices=(),
         predates=predates,
+        stored_state=state.path() if state else None,
+        origin=origin,
+        keeps_temperatures=keeps_temperatures,
         **parts,
     )
     options = with_skipping(options, protocol, [] if spec.isothermal else spec.surfaces(), report)

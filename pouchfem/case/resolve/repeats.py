@@ -15,6 +15,8 @@ KEPT_CYCLES = 20
 """An ageing run of more than MANY_CYCLES keeps the rows of about this many, unless the case says otherwise."""
 MINIMUM_SKIPPED = 9
 """A repeat of fewer cycles than this has none left to skip, once it has simulated enough to extrapolate."""
+CLOSEST_CHECKUPS = 6
+"""Two cycles are simulated on each side of a check-up, so closer ones leave no room for a jump."""
 
 _OF_CAPACITY = re.compile(
     r"(?:until\s+)?([0-9]{1,3}(?:\.[0-9]*)?)\s*%\s*(?:(?:of\s+)?(?:the\s+)?(?:first\s+|initial\s+)?capacity|soh)", re.I
@@ -39,7 +41,8 @@ def repeats_of_steps(repeats: list[Repeat], blocks: list[tuple[Block, ...]]) -> 
         if not found[repeat.start]:
             repeat, cycles = replace(repeat, first_cycle=cycles + 1), cycles + repeat.count
         is_watched = any(block.steps.stop >= repeat.stop for block in blocks[repeat.start])
-        repeat = replace(repeat, may_skip=repeat.count >= MINIMUM_SKIPPED and not is_watched)
+        has_room = repeat.count >= MINIMUM_SKIPPED and (not repeat.checkup or repeat.checkup.every >= CLOSEST_CHECKUPS)
+        repeat = replace(repeat, may_skip=repeat.may_skip and has_room and not is_watched)
         found[repeat.start : repeat.stop] = [(*found[repeat.start], repeat)] * (repeat.stop - repeat.start)
     return tuple(found)
 
@@ -64,12 +67,14 @@ def kept_cycles(output: Tree, protocol: Protocol, options: Ageing, report: Repor
 
 def with_skipping(options: Ageing, protocol: Protocol, surfaces: list[Surface], report: Report) -> Ageing:
     """Return the options of ageing, with a notice if no cycle can be skipped although that is asked for."""
-    if not options.skip_cycles:
+    if not options.skip_cycles or not protocol.is_given:
         return options
     if any(each.changing and each.changing.time_laws for each in surfaces):
         report.notice("ageing.skip_cycles", "no cycle is skipped, as the cooling depends on the time")
         return replace(options, skip_cycles=False)
     if not any(repeat.may_skip for repeats in protocol.repeats for repeat in repeats):
         cause = f"that takes a repeat of {MINIMUM_SKIPPED} passes or more, with no `until` but a share of its capacity"
+        if any(repeats and repeats[0].checkup for repeats in protocol.repeats):
+            cause += f", and with at least {CLOSEST_CHECKUPS} between its check-ups"
         report.notice("ageing.skip_cycles", f"no cycle is skipped: {cause}")
     return options

@@ -17,6 +17,7 @@ from pouchfem.case.resolve.plane import Sampler
 from pouchfem.case.shape import CooledPatch, Cooling, Surface
 from pouchfem.case.steps import Protocol
 from pouchfem.engine.declarations import Law
+from pouchfem.physics.coolant import Coolant
 from pouchfem.physics.cooling import Changing, Film, TimeLaw
 
 _TIMES = np.append(0, np.geomspace(1, 1e5, 21))
@@ -24,6 +25,9 @@ _TIMES = np.append(0, np.geomspace(1, 1e5, 21))
 NOISE = Leeway(value=0.03, integral=0.2)
 """A logged ambient may be moved by this many K, and its integral by this many K s, to spare the time steps its noise.
 """
+_NORMALS = {"negative_face": "x", "positive_face": "x", "left_edge": "y", "right_edge": "y"}
+_NORMALS |= {"bottom_edge": "z", "top_edge": "z"}
+"""The axis that leads out of each surface along which a coolant may flow."""
 
 
 class Surfaces:
@@ -38,24 +42,31 @@ class Surfaces:
 
     def __call__(self, points: tuple[Array, Array], *tables: Tree | None) -> Surface:
         """Return the cooling at `points`, from the most general table to the most particular."""
-        merged = {name: table[name] for table in tables for name in SURFACE_KEYS if table and name in table}
+        merged: Tree = {}
+        for table in filter(None, tables):
+            if "ambient" in table:  # It replaces the coolant of a more general table, as a patch's does its face's.
+                merged.pop("coolant", None)
+            merged |= {name: table[name] for name in SURFACE_KEYS if name in table}
+        coolant = merged.get("coolant")
         h = merged["h"]
         ambient = merged["ambient"]
         for formula in (h, ambient):
             self._check(formula, points)
-        own_coolant = any("ambient" in (table or {}) for table in tables[1:])
-        film = Film(merged.get("resistance", 0.0), in_open_air=not own_coolant)
-        if h.kind.of == ambient.kind.of == PLACE and not merged.get("emissivity"):
+        has_own_ambient = any("ambient" in (table or {}) for table in tables[1:])
+        film = Film(merged.get("resistance", 0.0), in_open_air=not has_own_ambient)
+        if h.kind.of == ambient.kind.of == PLACE and not merged.get("emissivity") and not coolant:
             return Surface(h.law, ambient.law, film)
 
         if ambient.knots is not None and not self._every_row:
             ambient = self._quietened.get(id(ambient)) or self._quietened.setdefault(id(ambient), _quiet(ambient))
         timed = [each for each in (h, ambient) if each.kind.of != PLACE and "t" in each.uses]
         time_laws = tuple(self._time_law(each, is_coefficient=each is h) for each in timed)
-        laws = Changing(_of_all(h), _of_all(ambient), merged.get("emissivity", 0.0), time_laws)
+        are_steady = (each.kind.of == PLACE for each in (h, ambient))
+        laws = Changing(_of_all(h), _of_all(ambient), merged.get("emissivity", 0.0), time_laws, *are_steady)
         at_start = at_the_start(ambient)
         h_at_start = Law(lambda y, z: laws.h(y, z, 0 * y, at_start(y, z) + 0 * y), h.law.constant)
-        return Surface(h_at_start, at_start, film, laws, is_uneven=bool({"y", "z"} & (h.uses | ambient.uses)))
+        is_uneven = bool({"y", "z"} & (h.uses | ambient.uses))
+        return Surface(h_at_start, at_start, film, laws, is_uneven, coolant)
 
     def _time_law(self, formula: Formula, is_coefficient: bool) -> TimeLaw:
         """Return a formula's `TimeLaw`. Surfaces share it, so that it is searched for breakpoints only once."""
@@ -133,14 +144,40 @@ def at_the_start(ambient: Formula) -> Law:
     return ambient.law if ambient.kind.of == PLACE else Law(lambda y, z: ambient.law(y, z, 0 * y))
 
 
+def _with_coolant(table: Tree, name: str, normal: str, report: Report) -> Tree:
+    """Return a surface's table with any coolant as a `Coolant`, whose inlet is then the surface's ambient."""
+    found = {key: value for key, value in table.items() if key != "coolant"}
+    if "coolant" not in table:
+        return found
+    key = f"cooling.{name}.coolant"
+    given = table["coolant"]
+    sign, axis = given["along"]
+    if "ambient" in table:
+        report.problem(f"cooling.{name}.ambient", "give this or a coolant, not both; the coolant's is its `inlet`")
+    if axis == normal:
+        others = " or ".join(each for each in "xyz" if each != normal)
+        report.problem(f"{key}.along", f"{given['along']} leads out of this surface; a coolant flows along {others}")
+    if given["inlet"].law.constant is None and given["inlet"].unguarded and {"y", "z"} & given["inlet"].uses:
+        report.problem(f"{key}.inlet", "a coolant has one temperature at its inlet, which may depend only on the time")
+    coolant = Coolant(
+        name=name.replace("[", " ").removesuffix("]"),
+        capacity_rate=given["flow"] * given["specific_heat"],
+        axis="xyz".index(axis),
+        direction=1 if sign == "+" else -1,
+    )
+    return found | {"coolant": coolant, "ambient": given["inlet"]}
+
+
 def build_cooling(table: Tree, surface: Surfaces, area_factor: float, report: Report) -> Cooling:
     """Return the cooling of faces and edges."""
     sampler = surface.sampler
     face = sampler.points()
-    faces = {name: surface(face, table, table.get(name)) for name in FACES}
+    own = {name: _with_coolant(table.get(name, {}), name, normal, report) for name, normal in _NORMALS.items()}
+    faces = {name: surface(face, table, own[name]) for name in FACES}
     for name in ("left_edge", "right_edge"):
         if sampler.outline.is_slice and name in table:
             report.notice(f"cooling.{name}", "is ignored: a slice loses no heat through its left and right edges")
+            own[name].pop("coolant", None)
     patches = []
     for number, entry in enumerate(table.get("patch", []), 1):
         key = f"cooling.patch[{number}]"
@@ -148,9 +185,10 @@ def build_cooling(table: Tree, surface: Surfaces, area_factor: float, report: Re
             patch = sampler.patch(entry, key)
             if patch is None or set(SURFACE_KEYS).isdisjoint(entry):
                 raise Refusal("needs a place (y and z, or centre and radius), and h or ambient")
-            cooled = surface(sampler.points(patch), table, table.get(entry["face"]), entry)
+            of_patch = _with_coolant(entry, f"patch[{number}]", "x", report)
+            cooled = surface(sampler.points(patch), table, own[entry["face"]], of_patch)
             patches.append(CooledPatch(entry["face"], patch, cooled))
     edges: Any = {
-        edge: surface(sampler.edge_points(edge), table, table.get("edges"), table.get(f"{edge}_edge")) for edge in EDGES
+        edge: surface(sampler.edge_points(edge), table, table.get("edges"), own[f"{edge}_edge"]) for edge in EDGES
     }
     return Cooling(**faces, edges=edges, patches=tuple(patches), area_factor=area_factor)

@@ -8,8 +8,8 @@ from pouchfem.case.report import Refusal, show
 from pouchfem.case.steps import Condition
 from pouchfem.case.syntax import amounts, units
 
-type Drive = Literal["discharge", "charge", "hold", "rest", "follow"]
-"""What a step does to the cell: `hold` is at a voltage, and `follow` may do anything."""
+type Drive = Literal["discharge", "charge", "hold", "anode hold", "rest", "follow"]
+"""What a step does to the cell: `hold` is at a voltage between the terminals, and `follow` may do anything."""
 
 _SOC = "soc|state of charge"
 _RELATION = r"reaches|is(?! above| below)|(?:falls|drops|is) (?:to|below)|(?:rises|is) (?:to|above)|exceeds|[<>]=?"
@@ -43,6 +43,8 @@ def parse_condition(clause: str, drive: Drive, fixed_current: bool = False) -> C
         raise Refusal(f"{show(match[3])} would be a C-rate; for a temperature write '{value:g} degC'")
     if quantity == "voltage" and drive == "hold":
         raise Refusal("the voltage is fixed in this step, so it cannot end at one")
+    if quantity == "anode_potential" and drive == "anode hold":
+        raise Refusal("the anode potential is fixed in this step, so it cannot end at one")
     if quantity in ("soc", "charge", "energy") and drive == "rest":
         raise Refusal("no current flows in this step, so it cannot end at a state of charge, A.h or W.h")
     if quantity == "temperature" and not 150 <= value <= 1000:
@@ -92,4 +94,4 @@ def _driven(quantity: str, value: float, drive: Drive) -> Literal[-1, 0, 1]:
         return 0 if drive == "rest" else 1
     if quantity == "anode_potential":
         return 0 if drive in ("rest", "discharge") else -1
-    return -1 if drive == "hold" and value > 0 else 0
+    return -1 if drive in ("hold", "anode hold") and value > 0 else 0

@@ -31,6 +31,7 @@ UNITS: dict[str, dict[str, float]] = {
     "mol/m3": {"mol/m3": 1, "mol/L": 1e3, "M": 1e3, "mM": 1, "kmol/m3": 1e3, "mol/dm3": 1e3, "mol/cm3": 1e6},
     "mol/m2/s": {"mol/m2/s": 1},
     "J/mol": {"J/mol": 1, "kJ/mol": 1e3, "eV": 96485.33212331001},
+    "kg/s": {"kg/s": 1, "g/s": 1e-3, "kg/min": 1 / 60, "g/min": 1e-3 / 60, "kg/h": 1 / 3600},
     "kg/m3": {"kg/m3": 1, "g/cm3": 1e3},
     "J/kg/K": {"J/kg/K": 1, "kJ/kg/K": 1e3, "J/g/K": 1e3},
     "m2 K/W": {"m2 K/W": 1, "cm2 K/W": 1e-4, "mm2 K/W": 1e-6},

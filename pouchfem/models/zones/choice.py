@@ -19,6 +19,7 @@ from pouchfem.models.zones.shapes import shapes_of
 from pouchfem.models.zones.sites import Sites, Zones, one_zone
 from pouchfem.models.zones.survey import Survey
 from pouchfem.physics.added import ADDED_PREFIX
+from pouchfem.physics.coolant import SMALLEST_FLOW
 from pouchfem.results.zoning import Zoning
 
 MAXIMUM_FEATURES = 6
@@ -79,11 +80,15 @@ def _temperatures(
 
     heat = survey.on_foils(resistance * one.on_foils() + network.heats[..., :1])[:, 0]  # twice I^2 r, for diffusion
     heat += survey.heat_of_wires([tabs[:, 0] for tabs in network.tab_currents])
+    warmed = [
+        ramp * current**2 * heat.sum() / max(coolant.capacity_rate + ramp.sum(), SMALLEST_FLOW)
+        for coolant, ramp in zip(spec.coolants, survey.heats_of_warming(1), strict=True)
+    ]
     answers = []
     for regime in regimes.regimes:
         coolants = np.column_stack(regime.coolant_heats) / math.sqrt(len(regime.coolant_heats))
         response = survey.response(survey.with_cooling(regime.conductance), min(seconds, regime.seconds))
-        answers.append(response(np.column_stack([current**2 * heat, coolants])))
+        answers.append(response(np.column_stack([current**2 * heat + sum(warmed), coolants])))
     found = np.hstack(answers) / math.sqrt(len(answers))
 
     per_kelvin = math.log(through_cell_resistance(spec.cell, start) / through_cell_resistance(spec.cell, start + 1))

@@ -39,6 +39,7 @@ class ZonesModel(FewColumns):
 
     has_zones = True
     _shape_error: ShapeError | None = None
+    _projected: Projected | None = None
 
     @classmethod
     def identifications(cls, spec: Spec) -> Identifications:
@@ -62,8 +63,9 @@ class ZonesModel(FewColumns):
         pair = pair_of(spec, resolution)
 
         # The shapes hold every answer to steady cooling, so they need watching only if the cooling can change.
-        can_change = any(each.changing for each in spec.surfaces()) or any(step.ambient for step in spec.protocol.steps)
-        is_watched = can_change and self.stack.pairs > 1
+        self._cooling_changes = any(each.changing for each in spec.surfaces())
+        self._cooling_changes |= any(step.ambient for step in spec.protocol.steps)
+        is_watched = (self._cooling_changes or spec.is_driven) and self.stack.pairs > 1
         survey = None
         if not spec.isothermal and (self.zoning is None or is_watched):
             survey = Survey(spec, self.identifications(spec), sites, pair, resolution, equations, heated_properties)
@@ -104,14 +106,46 @@ class ZonesModel(FewColumns):
         self.expansion = [projection.expand(self.workspace.y, temperatures)]
         if self._survey:
             self._shape_error = ShapeError(self._survey, projection, [linear, *thermal])
-        return [Projected(projection, linear, thermal)]
+        self._projection = projection
+        self._projected = Projected(projection, linear, thermal)
+        return [self._projected]
+
+    def adjust_cooling(self, spec: Spec, held: float | None) -> None:
+        super().adjust_cooling(spec, held)
+        self._cooling_changes = True
+        if self._projected:
+            self._projected.refresh()
+
+    def temperatures(self, y: Array) -> Array:
+        if self._projected:
+            projection = self._projection
+            y[projection.slots] = projection.shapes @ y[projection.amplitudes]
+        return y
+
+    def set_temperatures(self, y: Array, slots: Indices, rises: Array) -> None:
+        """Take the sum of the shapes that is nearest by volume. The first shape is uniform, so the mean is kept."""
+        super().set_temperatures(y, slots, rises)
+        if self._projected:
+            projection = self._projection
+            volumes = np.bincount(self.thermal.slots, self.thermal.points.volume)[projection.slots]
+            roots = np.sqrt(volumes)
+            y[projection.amplitudes] = np.linalg.lstsq(roots[:, None] * projection.shapes, roots * y[projection.slots])[
+                0
+            ]
+
+    def into_columns(self, values: Array) -> Array:
+        return self.zones.means_of(values)[:, None]
+
+    def anode_potentials(self, in_columns: Array) -> Array:
+        return self._reconstruction.lowest_at_sites(in_columns)
 
     def sheets_method(self) -> str:
         """Return "direct", since the resistances and the shapes make dense blocks that multigrid cannot take."""
         return "direct"
 
     def check_time_step(self, state: State, start: float, end: float) -> str | None:
-        if not self._shape_error:
+        self._cooling_changes |= bool(self.thermal.cooling.surroundings.air_is_set[0])
+        if not self._shape_error or not self._cooling_changes:
             return None
         self.set_time(end - self.origin)
         return self._shape_error.advance(state, start, end)

@@ -42,12 +42,16 @@ class Reconstruction:
         """Return the matrix from the zones' currents to the pairs'."""
         return self._zones.smoothing.summed(self._sites.pair, self._sites.area) / self._zones.areas
 
+    def lowest_at_sites(self, anode: Array) -> Array:
+        """Return the least through each site, of some values at the points of the columns' negative electrodes."""
+        return self._zones.smoothing(anode.reshape(len(self._zones), -1).min(axis=1))
+
     def lowest(self, anode: Array) -> tuple[float, Array]:
         """Return the least of some values at the points of the columns' negative electrodes, and its (x, y, z)."""
         zones = self._zones
         sites = self._sites
         by_zone = anode.reshape(len(zones), -1)
-        at_sites = zones.smoothing(by_zone.min(axis=1))
+        at_sites = self.lowest_at_sites(anode)
         site = at_sites.argmin()
         x = self._anode_x[sites.pair[site], by_zone[zones.labels[site]].argmin()]
         return at_sites[site], np.array([x, *sites.plane.nodes[sites.node[site]]])

@@ -14,6 +14,7 @@ from pouchfem.case.durations import likely_durations
 from pouchfem.case.spec import Spec
 from pouchfem.models.cooling_breakpoints import CoolingBreakpoints
 from pouchfem.models.zones.survey import Survey
+from pouchfem.physics.balances import TEMPERATURE
 
 MAXIMUM_TIMES = 150
 """Of more breakpoints than this, only an even choice is tried, with those at which a law is least or greatest."""
@@ -28,6 +29,8 @@ MAXIMUM_REGIMES = 6
 SMALLEST_PATTERN = 1e-3
 MAXIMUM_PATTERNS = 24
 """A trial's heat is a new pattern if those before it leave that share of the largest. Each adds up to a few shapes."""
+WARMING_POWERS = (1, 2, 3)
+"""A flowing coolant's warming is taken to be a polynomial with these powers of the distance from its inlet."""
 NEGLIGIBLE_HEAT = 1e-12
 """Watts. Less than this, as in the far tail of a pulse, is no heat at all."""
 
@@ -58,8 +61,7 @@ class CoolingRegimes:
 
         areas = np.zeros(len(survey))
         for domain in domains:
-            (slots,) = domain.places.slots.values()
-            areas += survey.gathered(slots, domain.places.volume)
+            areas += survey.gathered(domain.places.slots[TEMPERATURE], domain.places.volume)
         cooling = survey.thermal.cooling
         self._exposed = np.flatnonzero(areas + survey.gathered(cooling.slots, cooling.conductance))
         self._size = len(survey)
@@ -86,6 +88,9 @@ class CoolingRegimes:
             coolant_heats = [*map(self._whole, _independent(own)), *in_airs] or [np.zeros(len(survey))]
             self.regimes.append(Regime(conductance, coolant_heats, spans[holds].sum() or math.inf))
         self.heat_patterns = [self._whole(heat) for heat in _independent(np.vstack(all_heats))]
+        self.heat_patterns += [heat for power in WARMING_POWERS for heat in survey.heats_of_warming(power)]
+        if spec.is_driven:
+            self.heat_patterns += survey.areas_of_surfaces()
 
     def _whole(self, on_surfaces: Array) -> Array:
         whole = np.zeros(self._size)

@@ -58,6 +58,6 @@ class ShapeError:
         self._has_told = True
         return (
             f"From {end:.6g} s, the heat shapes of `zones` no longer follow the cooling: its temperatures are out by "
-            f"more than {NOTABLE_ERROR} K in places. `potential-pair` has no such error. If this run was resumed with "
-            "more steps, running them all from the start will choose shapes that suit them."
+            f"more than {NOTABLE_ERROR} K in places. `potential-pair` has no such error. The shapes suit the case "
+            "as it was at the start, so begin with any steps or cooling that were added later."
         )

@@ -54,6 +54,20 @@ class Zones:
         """The map from a value in each zone to one at each site."""
         return Smoothing(self.labels, self._features, self.sites.area)
 
+    def at_nodes(self, values: Array) -> Array:
+        """Return the zones' values, smoothed, as (the plane's nodes, pairs, ...). They are 0 on a tab."""
+        sites = self.sites
+        found = np.zeros((len(sites.plane.nodes), sites.stack.pairs, *values.shape[1:]))
+        found[sites.node, sites.pair] = self.smoothing(values.reshape(len(self), -1)).reshape(-1, *values.shape[1:])
+        return found
+
+    def means_of(self, values: Array) -> Array:
+        """Return each zone's mean of some values, which are given as (the electrodes' nodes in order, pairs, ...)."""
+        at_sites = values.swapaxes(0, 1).reshape(len(self.sites), -1)
+        means = np.zeros((len(self), at_sites.shape[1]))
+        np.add.at(means, self.labels, self.shares[:, None] * at_sites)
+        return means.reshape(len(self), *values.shape[2:])
+
     def on_foils(self) -> Array:
         """Return each site's share of its zone in both of its foils, as (the stack's foils in order, nodes, zones)."""
         sites = self.sites

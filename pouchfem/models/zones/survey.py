@@ -111,6 +111,23 @@ class Survey:
         steady = self.gathered(cooling.slots, cooling.coolant_heat - warming * cooling.conductance)
         return heats[0] + steady, np.maximum((heats[0] - heats[1]) / NUDGE, 0)
 
+    def heats_of_warming(self, power: int) -> list[Array]:
+        """Return the heat that each coolant gives if it warms by 1 K, as a `power` of the way that it has come."""
+        y = self.thermal.workspace.y.array
+        without, _ = self.cooled(0)
+        heats = []
+        for stream in self.thermal.cooling.streams.values():
+            y[stream.slots] = np.linspace(0, 1, len(stream.slots)) ** power
+            heats.append(self.cooled(0)[0] - without)
+        return heats
+
+    def areas_of_surfaces(self) -> list[Array]:
+        """Return the area of each named surface at each temperature. New cooling draws heat in that pattern."""
+        areas: dict[str, Array] = {}
+        for part in self.thermal.cooling.parts:
+            areas[part.name] = areas.get(part.name, 0) + self.gathered(part.at, part.areas)
+        return list(areas.values())
+
     def gathered(self, slots: Indices, amounts: Array) -> Array:
         """Sum some amounts, each at one of the workspace's slots, into a vector of the survey's."""
         return np.bincount(slots, amounts, len(self.thermal.workspace.layout))[self._slots].astype(float)

@@ -5,6 +5,7 @@ from typing import Self
 
 from pouchfem.arrays import Array
 from pouchfem.engine.terms import State
+from pouchfem.errors import SolverError
 from pouchfem.models.evaluator import OutputEvaluator, ScalarOutputs
 from pouchfem.models.model import Model
 from pouchfem.runtime import stage
@@ -19,7 +20,7 @@ SMALLEST_DEPARTURE = 0.1
 """A step too short to leave an event's band has moved away if it gets this share of the way. Less may be round-off."""
 
 
-class Simulation:
+class TransientProblem:
     """A cell at one moment, which can be advanced under a load. It writes nothing, and knows no folder.
 
     Every rank of the model calls each method. Close it after use, or use it in a `with` block.
@@ -29,20 +30,35 @@ class Simulation:
         state: Where to start from. The default is the cell at rest.
         time: The time of that state, in seconds.
         totals: The running totals of the energy balance up to that time. They are updated in place.
+        is_rough: Whether the state's potentials are only a guess. They are then found for the cell at rest.
     """
 
     def __init__(
-        self, model: Model, state: State | None = None, time: float = 0.0, totals: dict[str, float] | None = None
+        self,
+        model: Model,
+        state: State | None = None,
+        time: float = 0.0,
+        totals: dict[str, float] | None = None,
+        is_rough: bool = False,
     ) -> None:
         self.model = model
         self.time = model.origin = time
         self.state = state or model.initial()
         self.stepper = stepper_of(model, self.state.y)
+        if is_rough:
+            self.state = self._at_rest(self.state)
         self.evaluator = OutputEvaluator(model)
         self.scalars = self.evaluator.read(self.state)
         """The voltage, the temperatures and the other scalar outputs of the cell's present state."""
         self.conservation = ConservationCheck(model, self.evaluator, {} if totals is None else totals, self.state)
         self.ranges = RangeChecks(self.evaluator.scalars.range_ends)
+
+    def _at_rest(self, guess: State) -> State:
+        try:
+            return self.stepper.consistent(0, guess.y)
+        except Stalled as stall:
+            self.close()
+            raise SolverError(f"the stored state cannot be put at rest in this model: {stall}") from None
 
     def __enter__(self) -> Self:
         return self
@@ -57,7 +73,7 @@ class Simulation:
     def under_load(self, segment: Segment) -> tuple[State, ScalarOutputs]:
         """Impose a segment's load, and return the state and the outputs that the cell has as soon as it is on.
 
-        The simulation keeps its own state until the caller passes these to `move_to`.
+        The problem keeps its own state until the caller passes these to `move_to`.
 
         Raises:
             Stalled: If no potentials carry that load.
@@ -69,7 +85,7 @@ class Simulation:
         return state, self.evaluator.read(state)
 
     def _impose(self, segment: Segment) -> None:
-        self.model.load.impose(segment.control, lambda time: segment.value(segment.start + time))
+        self.model.limiter.impose(segment.control, lambda time: segment.value(segment.start + time), segment.limits)
 
     def move_to(self, state: State, scalars: ScalarOutputs) -> None:
         """Take a state as the cell's present one, at the same time."""
