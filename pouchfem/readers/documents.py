@@ -1,4 +1,4 @@
-"""JSON and YAML, read as plain data: no repeated keys, no objects, and no aliases that multiply without bound."""
+"""Reads JSON and YAML as plain data: no repeated keys, no objects, and no aliases that multiply without bound."""
 
 import json
 from collections.abc import Iterable
@@ -35,7 +35,10 @@ def _unique(pairs: Iterable[tuple[str, Any]]) -> Tree:
 
 
 def _parse_yaml(text: str) -> Any:
-    """Scalars stay strings, for the key's own kind to read: YAML 1.1 takes 1e-5 for a word and 010 for eight."""
+    """Return the data in a YAML text, with its scalars left as strings for each key's own kind to read.
+
+    YAML 1.1 itself would take 1e-5 for a word and 010 for eight.
+    """
     import yaml
 
     if len(text) > limits.YAML_BYTES:

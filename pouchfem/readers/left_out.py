@@ -15,7 +15,7 @@ _MODELLED = re.compile(
     re.IGNORECASE,
 )
 _COEFFICIENT = re.compile(r" (func_type .*|poly\..*|p[0-9]+)$")
-"""Ends the name of one number of a law that is spelt out as many."""
+"""This matches the suffix of each coefficient of a law that is given as many numbers, so the law is named once."""
 _MAXIMUM_NAMES = 30
 
 

@@ -1,4 +1,4 @@
-"""Says which values of a BPX file a case replaces. Those may be wrong or missing in the file."""
+"""Says which values of a BPX file or a PyBaMM set a case replaces. Those may be wrong or missing in the source."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -31,17 +31,17 @@ _ALSO_REPLACED_BY: dict[str, list[list[str]]] = {
 
 @dataclass(frozen=True)
 class Overrides:
-    """The tables that a case gives. Keys are dotted."""
+    """The tables that a case gives itself, looked up by dotted keys such as `separator.porosity`."""
 
     given: Tree
 
     def value(self, key: str) -> Any:
-        """Return the case's own, or None."""
+        """Return the case's own value for a key, or None if it gives none."""
         table, name = key.split(".")
         return self.given.get(table, {}).get(name)
 
     def replace(self, key: str) -> bool:
-        """Return whether the case has no use for the file's value."""
+        """Return whether the case replaces the source's value for a key, directly or through other keys."""
         alternatives = [[key], *_ALSO_REPLACED_BY.get(key, [])]
         return any(all(self.value(each) is not None for each in keys) for keys in alternatives)
 
@@ -50,13 +50,16 @@ class Overrides:
         return any(self.value(f"geometry.{name}") for name in ("polygon", "file"))
 
     def of_plain_electrode(self, layer: str) -> "Overrides":
-        """Materials that the case makes of the file's one replace what they all give."""
+        """Return the case's values for an electrode that has one material in the file.
+
+        If the case splits that into a blend, a value is replaced only if every one of its materials gives it.
+        """
         first, *others = self.value(f"{layer}.material") or [{}]
         shared = {name: value for name, value in first.items() if all(name in other for other in others)}
         return Overrides({layer: self.given.get(layer, {}) | shared})
 
     def of_material(self, layer: str, name: str, names: list[str]) -> "Overrides | None":
-        """Return the case's values for one of the `names` of the file's blend, or None if it is left out."""
+        """Return the case's values for the material `name` among a blend's `names`, or None if the case drops it."""
         entries = {plain(entry["name"]): entry for entry in self.value(f"{layer}.material") or [] if "name" in entry}
         is_another_blend = not set(entries) <= set(map(plain, names))
         if is_another_blend and plain(name) not in entries:

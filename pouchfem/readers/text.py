@@ -1,4 +1,4 @@
-"""The one place where users' files are opened and decoded."""
+"""Opens and decodes users' text files, with limits on their size. The readers all go through it."""
 
 import codecs
 import hashlib
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pouchfem.case.report import Refusal, printable
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -30,7 +30,7 @@ class Located(str):
 
 
 def locate(text: str, folder: Path) -> Located:
-    """Tie `text` to `folder`."""
+    """Return `text` as a string that resolves file names against `folder`."""
     located = Located(text)
     located.folder = folder
     return located
@@ -69,16 +69,16 @@ def read_text(path: Path, limit: int) -> str:
     if content and "\0" in text[len(content) :]:  # A cycler that loses power leaves the end of its file as zeros.
         text = text[: text.index("\0", len(content))]
     if "\0" in text:
-        raise Refusal(
-            f"{name} is not a text file: it has a NUL byte on line {text.count('\n', 0, text.find('\0')) + 1}"
-        )
+        line = text.count("\n", 0, text.find("\0")) + 1
+        raise Refusal(f"{name} is not a text file: it has a NUL byte on line {line}")
     return text
 
 
 def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
+    # UTF-16 without a byte-order mark shows itself by a zero in every second byte.
     start = data.rstrip(b"\0\r\n")[:400]
     for half, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
         if half.count(0) > 0.7 * len(half):

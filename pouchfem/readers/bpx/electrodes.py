@@ -31,8 +31,8 @@ class BpxMaterial:
         """The values that have been read for this material, by our keys."""
         return self.reader.values[self.layer]
 
-    def is_given(self, name: str) -> bool:
-        """Return whether the case has no use for the file's value."""
+    def is_replaced(self, name: str) -> bool:
+        """Return whether the file's value is not needed, as the case replaces it or drops this material."""
         return not self.is_used or self.reader.overrides.replace(f"{self.layer}.{name}")
 
     def read(self, name: str, value: Any, label: str) -> None:
@@ -42,13 +42,13 @@ class BpxMaterial:
 
 
 def read_electrode(layer: str, entry: Any, reader: Reader) -> list[BpxMaterial]:
-    """Read an electrode's section, and return its materials. There are none if the file does not tell them."""
+    """Read an electrode's section, and return its materials. There are none if the file does not describe them."""
     title = TITLES[layer]
     names = particle_names(layer)
     section = reader.section(title, entry)
     if section is None:
         return []
-    if not section and reader.overrides.value(f"{layer}.material"):  # the case's own, which are judged as such
+    if not section and reader.overrides.value(f"{layer}.material"):  # the case supplies and validates its own
         reader.read_all(title, {}, electrode_names(layer))
         return []
 
@@ -78,6 +78,7 @@ def _plain_material(layer: str, name: str | None, title: str, section: Tree, rea
 
 
 def _particles(layer: str, particles: Any, reader: Reader) -> list[BpxMaterial]:
+    """Return the materials under `Particle`, whose values are yet to be read. A single one makes a plain electrode."""
     maximum = kind_of(f"{layer}.material").maximum
     if not isinstance(particles, dict) or not 1 <= len(particles) <= maximum:
         raise Refusal(f"must be a section of 1 to {maximum} named materials")
@@ -102,7 +103,7 @@ def _particles(layer: str, particles: Any, reader: Reader) -> list[BpxMaterial]:
     return materials
 
 
-def for_each(materials: list[BpxMaterial], value: Any, label: str) -> list[tuple[BpxMaterial, Any, str]]:
+def values_by_material(materials: list[BpxMaterial], value: Any, label: str) -> list[tuple[BpxMaterial, Any, str]]:
     """Return each material with its own value of an entry in `State`, and that value's label.
 
     For a blend, the entry must map exactly the materials' names.
@@ -120,7 +121,10 @@ def for_each(materials: list[BpxMaterial], value: Any, label: str) -> list[tuple
 
 
 def derive_electrode(layer: str, materials: list[BpxMaterial], reader: Reader) -> None:
-    """Turn BPX's conventions into ours."""
+    """Derive each material's active fraction from its surface area, and check the fractions and stoichiometries.
+
+    BPX gives an electrode's effective conductivity, so the solid's Bruggeman exponent is set to 0.
+    """
     reader.values[layer]["solid_bruggeman"] = 0.0
     is_blend = len(materials) > 1
     is_scaled = is_blend and reader.overrides.replace(f"{layer}.active_fraction")
@@ -128,8 +132,8 @@ def derive_electrode(layer: str, materials: list[BpxMaterial], reader: Reader) -
     for material in used:
         _derive_fraction(material, minimum=0 if is_blend else _MINIMUM_FRACTION, maximum=1e9 if is_scaled else 1)
         table = material.table
-        judged_later = material.is_given("minimum_stoichiometry") or material.is_given("maximum_stoichiometry")
-        if not judged_later and table["minimum_stoichiometry"] >= table["maximum_stoichiometry"]:
+        checked_later = material.is_replaced("minimum_stoichiometry") or material.is_replaced("maximum_stoichiometry")
+        if not checked_later and table["minimum_stoichiometry"] >= table["maximum_stoichiometry"]:
             reader.report.problem(f"{material.title} > Minimum stoichiometry", "must be below the maximum")
 
     if is_blend and not is_scaled and all("active_fraction" in material.table for material in materials):
@@ -143,10 +147,11 @@ def derive_electrode(layer: str, materials: list[BpxMaterial], reader: Reader) -
 
 
 def _derive_fraction(material: BpxMaterial, minimum: float, maximum: float) -> None:
+    """Set a material's active fraction to a R / 3, with the file's radius, or the case's if that is out of range."""
     table = material.table
     reader = material.reader
     surface_area = table.pop("surface_area", None)
-    if material.is_given("active_fraction"):
+    if material.is_replaced("active_fraction"):
         return
     radii = (table["particle_radius"], reader.overrides.value(f"{material.layer}.particle_radius"))
     fractions = [surface_area * radius / 3 for radius in radii if radius]

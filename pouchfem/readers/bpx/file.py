@@ -24,7 +24,11 @@ _REQUIRED = (*PARAMETERISATION, *TITLES.values())
 
 
 def read_bpx(path: Path, given: Tree, report: Report) -> Tree:
-    """Return a file's values in a case's keys. The result is empty if any that the case has not `given` is unusable."""
+    """Return a BPX file's values in a case's keys.
+
+    The result is empty if a value is missing or unusable, and the case's `given` tables do not replace it. The `report`
+    then says why.
+    """
     text = read_text(path, limits.PARAMETER_BYTES)
     name = printable(path.name)
     document = parse_document(text, path)
@@ -121,7 +125,7 @@ def _read_user_defined(extra: Tree, reader: Reader) -> None:
 
 
 def _derive(reader: Reader) -> None:
-    """Turn BPX's conventions into ours."""
+    """Derive the voltage limits, the areal capacity, the reference concentration and the Bruggeman exponents."""
     values = reader.values
     overrides = reader.overrides
     report = reader.report
@@ -138,7 +142,8 @@ def _derive(reader: Reader) -> None:
     for name, number in values["cooling"].items():
         values["cooling"][name] = kind_of(f"cooling.{name}").read(number, f"cooling.{name}", report)
     if "initial_concentration" not in electrolyte:
-        electrolyte["initial_concentration"] = usual = declared("electrolyte")["initial_concentration"].fallback
+        usual = declared("electrolyte")["initial_concentration"].fallback
+        electrolyte["initial_concentration"] = usual
         report.default("electrolyte.reference_concentration", usual, "the file gives no initial concentration")
     electrolyte["reference_concentration"] = electrolyte["initial_concentration"]
     for layer in POROUS:

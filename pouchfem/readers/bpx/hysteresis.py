@@ -1,10 +1,10 @@
-"""Hysteresis in a BPX file: the branches of 1.x or the older ones in `User-defined`, and the state at the start."""
+"""Reads hysteresis from a BPX file: its initial state, and the branches of 1.x or older ones in `User-defined`."""
 
 import re
 
 from pouchfem.case.keys.materials import declared
 from pouchfem.case.report import Tree, printable
-from pouchfem.readers.bpx.electrodes import BpxMaterial, for_each
+from pouchfem.readers.bpx.electrodes import BpxMaterial, values_by_material
 from pouchfem.readers.bpx.names import TITLES
 from pouchfem.readers.bpx.sections import Reader, is_zero
 from pouchfem.readers.replaced import BRANCHES
@@ -34,7 +34,7 @@ def read_hysteresis(materials: dict[str, list[BpxMaterial]], extra: Tree, condit
 
 
 def _has_branches(material: BpxMaterial) -> bool:
-    return material.is_used and any(branch in material.table or material.is_given(branch) for branch in BRANCHES)
+    return material.is_used and any(branch in material.table or material.is_replaced(branch) for branch in BRANCHES)
 
 
 def _has_dummy_ocp(material: BpxMaterial) -> bool:
@@ -48,7 +48,7 @@ def _older_name(layer: str, branch: str) -> str:
 def _older_branches(layer: str, materials: list[BpxMaterial], extra: Tree, reader: Reader) -> list[Tree]:
     """Return, for each material, the name and the value in `User-defined` of each of its branches.
 
-    In a blend, a name without a material before it is for those whose own potential is a dummy.
+    In a blend, a name with no material as its prefix belongs to the materials whose `OCP [V]` is a placeholder of 0.
     """
     found: list[Tree] = [{} for _ in materials]
     for branch in BRANCHES:
@@ -58,7 +58,7 @@ def _older_branches(layer: str, materials: list[BpxMaterial], extra: Tree, reade
             owners = [n for n, material in enumerate(materials) if len(materials) == 1 or _has_dummy_ocp(material)]
             for number in owners:
                 found[number][branch] = name, value
-            if not owners and not all(material.is_given(branch) for material in materials):
+            if not owners and not all(material.is_replaced(branch) for material in materials):
                 own = declared(layer)[branch].bpx
                 cause = f"the electrode is a blend, so give this to its material under Particle, as {own}"
                 reader.report.problem(f"User-defined > {name}", cause)
@@ -71,6 +71,7 @@ def _older_branches(layer: str, materials: list[BpxMaterial], extra: Tree, reade
 
 
 def _read_branches(material: BpxMaterial, older: Tree) -> None:
+    """Read a material's `older` branches, and check that it has both branches or neither, with no contradiction."""
     report = material.reader.report
     parameters = declared(material.layer)
     labels = {}
@@ -85,10 +86,10 @@ def _read_branches(material: BpxMaterial, older: Tree) -> None:
         if own not in material.section:
             labels[branch] = label
             material.read(branch, value, label)
-        elif value != material.section[own] and not material.is_given(branch):
+        elif value != material.section[own] and not material.is_replaced(branch):
             report.problem(label, f"differs from {labels[branch]}; give one of them")
 
-    absent = [branch for branch in BRANCHES if branch not in labels and not material.is_given(branch)]
+    absent = [branch for branch in BRANCHES if branch not in labels and not material.is_replaced(branch)]
     if labels and absent:
         [label] = labels.values()
         is_older = label.startswith("User-defined")
@@ -106,19 +107,21 @@ def _read_state(layer: str, materials: list[BpxMaterial], conditions: Tree, read
     name = f"Initial hysteresis state: {TITLES[layer]}"
     state = conditions.pop(name, None)
     label = f"Initial conditions > {name}"
-    wanting = [each.name for each in materials if _has_branches(each) and not each.is_given("initial_hysteresis")]
+    wanting = [each.name for each in materials if _has_branches(each) and not each.is_replaced("initial_hysteresis")]
     if state is None or not wanting:
         return
     with reader.report.at(label):
-        for material, value, own_label in for_each(materials, state, label):
+        for material, value, own_label in values_by_material(materials, state, label):
             if material.name in wanting:
                 material.read("initial_hysteresis", value, own_label)
 
 
 def _check_unread(materials: list[BpxMaterial], extra: Tree, reader: Reader) -> None:
     """Refuse a potential that `User-defined` keeps under an unknown name, since it would be lost in silence."""
-    are_given = any(all(map(each.is_given, BRANCHES)) for each in materials if each.is_used)
-    is_wanted = any(_has_dummy_ocp(each) and not _has_branches(each) and not each.is_given("ocp") for each in materials)
+    are_given = any(all(map(each.is_replaced, BRANCHES)) for each in materials if each.is_used)
+    is_wanted = any(
+        _has_dummy_ocp(each) and not _has_branches(each) and not each.is_replaced("ocp") for each in materials
+    )
     for name, value in extra.items():
         label = f"User-defined > {printable(name)}"
         inside = [name, *map(str, value if isinstance(value, dict) else ())]

@@ -1,12 +1,12 @@
-"""The names in a BPX file, and the keys of a case that they stand for."""
+"""Maps the names in a BPX file to the keys of a case."""
 
 from pouchfem.case.keys import kind_of
 from pouchfem.case.keys.common import ELECTRODES, HEAT_TRANSFER, TEMPERATURE, VOLTAGE
 from pouchfem.case.keys.materials import MATERIAL_KEYS, declared
 from pouchfem.case.kinds import Kind, Number
 
-# From each section's names to ours. A name that ends in "?" may be left out. "lumped" holds the values of the whole
-# cell, which no key of a case takes as they are.
+# Each mapping takes a section's names to our dotted keys. A key that ends in "?" is optional in the file. The table
+# "lumped" holds the values of the whole cell, which no key of a case takes as they are.
 
 TITLES = {"negative_electrode": "Negative electrode", "positive_electrode": "Positive electrode"}
 SURFACE_AREA = "Surface area per unit volume [m-1]"
@@ -84,6 +84,7 @@ KINDS: dict[str, Kind] = {
     "cooling.h": HEAT_TRANSFER,
     **{f"{layer}.surface_area": Number("1/m", above=0) for layer in ELECTRODES},
 }
+"""These kinds validate the values that have no key in a case, or that a file must give as plain numbers."""
 CASE_KEYS = {
     "lumped.area": "geometry.width, geometry.height",
     "lumped.capacity": "cell.nominal_capacity",
@@ -91,4 +92,4 @@ CASE_KEYS = {
     "lumped.upper": "protocol.voltage_limits",
     **{f"{layer}.surface_area": f"{layer}.active_fraction" for layer in ELECTRODES},
 }
-"""How a case supplies a value that has no key of its own."""
+"""For each value that has no key of its own, a message names these keys as the way to supply it."""

@@ -1,4 +1,4 @@
-"""Reads the values of a BPX file one by one, and judges those that the case does not replace."""
+"""Reads and validates the values of a BPX file one by one. A bad value is a problem unless the case replaces it."""
 
 import math
 from collections.abc import Collection
@@ -64,25 +64,24 @@ class Reader:
             if self.is_partial and not self.overrides.replace(key):
                 self.lacking.append(CASE_KEYS.get(key, key))
             else:
-                self.do_without(key, f"{title} > {name}", "is missing")
+                self.reject_unless_replaced(key, f"{title} > {name}", "is missing")
 
     def read(self, key: str, value: Any, label: str) -> None:
         """Read one value into a dotted key."""
         try:
             self._store(key, value, label)
         except Refusal as refusal:
-            self.do_without(key, label, str(refusal))
+            self.reject_unless_replaced(key, label, str(refusal))
 
-    def do_without(self, key: str, label: str, cause: str) -> None:
-        """Deal with an unusable value.
-
-        It is a problem unless the case replaces it, and then the case's value is taken.
-        """
+    def reject_unless_replaced(self, key: str, label: str, cause: str) -> None:
+        """Report an unusable or missing value as a problem, or take the case's value if the case replaces it."""
         table, name = key.split(".")
         section = self.values.setdefault(table, {})
         if not self.overrides.replace(key):
             self.report.problem(label, cause)
-        elif table != "cooling" and (value := self.overrides.value(key)) is not None:  # cooling is a law of place
+            return
+        value = self.overrides.value(key)
+        if value is not None and table != "cooling":  # The case's cooling is a law of place, and not a number.
             section.setdefault(name, value)
 
     def _store(self, key: str, value: Any, label: str) -> None:

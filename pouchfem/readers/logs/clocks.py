@@ -1,4 +1,8 @@
-"""The time of each row of a log, from whichever of its clocks tells it best."""
+"""Finds the time of each row of a log, from whichever of its time columns tells it best.
+
+A cycler may write a test time, a step time that restarts with each step, and dates. Each is read as a `Clock`.
+`Clocks.best` chooses or combines them, and `Clocks.checked` tests the unit of the result against the dates.
+"""
 
 import re
 from collections.abc import Iterator
@@ -10,19 +14,27 @@ import numpy as np
 from pouchfem.arrays import Array
 from pouchfem.case.report import Refusal, show
 from pouchfem.case.syntax.units import units_of
-from pouchfem.readers.logs.columns import NAMING, Candidate, is_date_column, likeliest, rivals, unit_of
+from pouchfem.readers.logs.columns import (
+    NAMING_ADVICE,
+    Candidate,
+    ambiguity_refusal,
+    is_date_column,
+    likeliest,
+    unit_of,
+)
 from pouchfem.readers.logs.headers import split_header
 from pouchfem.readers.logs.numerals import BadCell, last_place, to_numbers
 from pouchfem.readers.logs.text_table import TextTable
 from pouchfem.readers.logs.time_formats import is_clock, is_date, to_seconds
 
 _UNIX_TIME = 1e9
+"""A clock that starts above this many seconds is taken to count from 1970."""
 _SPREADSHEET_DAYS = (32874, 54789)  # 1990 to 2050
 _STEP_NUMBER = re.compile(r"step( ?(index|id|number|no|count))?|ns|line")
 _SAME_PACE = 0.2
 """A clock agrees with the dates if its pace is within this share of theirs. The nearest units differ by far more."""
 _MINIMUM_TICKS = 10
-"""Dates can check a clock only over so many of their own ticks."""
+"""Dates check a clock only over at least this many of their own ticks. Over fewer, their rounding would dominate."""
 _FRACTION = re.compile(r"[.,][0-9]*[1-9][0-9]*(?![0-9.])|:[0-9]{3}")
 
 
@@ -43,15 +55,15 @@ class Clock:
     scale: float | None
     """The seconds in its unit, if it has numbers and not h:mm:ss or dates."""
     dated: bool
-    account: str
-    """The column and its unit, for the user."""
+    description: str
+    """The column and its unit, in words for a message."""
     unit_assumed: bool = False
     remark: str = ""
     """What the user should know of how it compares with the file's dates."""
 
     @property
     def falls(self) -> np.ndarray:
-        """Whether each row's time, but the first's, is before that of the row above."""
+        """For each gap between two rows, whether the time goes back across it."""
         return np.diff(self.seconds) < 0
 
 
@@ -72,9 +84,9 @@ class Clocks:
             return replace(self, columns=self.columns[:1], is_named=False).best()
         clock = self._likeliest()
         if clock.falls.any():
-            clock = self._continued(clock)
+            clock = self._continuous_clock(clock)
         elif clock.tick >= 1 and (clock.scale is None or clock.seconds[0] > _UNIX_TIME):
-            clock = self._refined(clock)
+            clock = self._finer_clock(clock)
         elif clock.unit_assumed:
             clock = self._with_unit_from_dates(clock)
         if clock.falls.any():
@@ -82,7 +94,9 @@ class Clocks:
             before, after = self.cells[clock.column.place][row - 1 : row + 1]
             cause = f"time goes back, from {show(before)} to {show(after)}"
             if len(self.table.header) > 2:
-                cause += f", in {show(clock.column.header)}; if another column runs through the whole test, {NAMING}"
+                cause += (
+                    f", in {show(clock.column.header)}; if another column runs through the whole test, {NAMING_ADVICE}"
+                )
             raise BadCell(row, cause)
         return clock
 
@@ -105,26 +119,30 @@ class Clocks:
         return Clock(column, seconds, tick, None, dated, f"{name} as {'dates' if dated else 'a clock'}")
 
     def _others(self, columns: list[Candidate], clock: Clock, rows: int | None = None) -> Iterator[Clock]:
-        """Yield the clocks of those of some columns that can be read, other than the `clock`'s own."""
+        """Yield a clock for each of the `columns` that can be read, except the one that `clock` comes from."""
         for column in columns:
             if column != clock.column:
                 with suppress(BadCell, Refusal):
                     yield self._read(column, rows)
 
     def _likeliest(self) -> Clock:
-        """Columns that are equally likely must be one time in several units, or its steps' clocks."""
+        """Return the clock with the likeliest header.
+
+        Of several that tie, one that never goes back is preferred, and then the smallest unit. The others must be the
+        same time in another unit, or step clocks that keep pace with it. Otherwise the file is refused.
+        """
         tied = likeliest(self.columns)
         clocks = [self._read(column) for column in tied]
         chosen = min(clocks, key=lambda clock: (clock.falls.any(), clock.scale or np.inf))
         for other in clocks:
             if other is chosen:
                 continue
-            agrees = _keeps_pace(other, chosen) if other.falls.any() else _tell_the_same(other, chosen)
+            agrees = _keeps_pace(other, chosen) if other.falls.any() else _agree(other, chosen)
             if not agrees:
-                raise rivals(self.table, tied, "time")
+                raise ambiguity_refusal(self.table, tied, "time")
         return chosen
 
-    def _continued(self, step: Clock) -> Clock:
+    def _continuous_clock(self, step: Clock) -> Clock:
         """Replace a clock that starts again with each step by one that runs on."""
         falls = {self.table.line_numbers[row + 1] for row in np.flatnonzero(step.falls)}
         if step.column.rank < 1 and not falls <= self.table.restarts:
@@ -134,7 +152,7 @@ class Clocks:
                 return self._joined(step, other) if other.tick >= 1 and other.tick > step.tick else other
         return step
 
-    def _refined(self, coarse: Clock) -> Clock:
+    def _finer_clock(self, coarse: Clock) -> Clock:
         """Replace a clock in whole seconds, under which short pulses vanish, by a finer one that agrees with it."""
         repeats = not np.diff(coarse.seconds).all()
         fractional = [
@@ -146,7 +164,7 @@ class Clocks:
             # Hours have decimals at whole seconds too, and those are only round-off.
             if other.tick >= coarse.tick or ((other.scale or 1) > 1 and not repeats):
                 continue
-            if not other.falls.any() and _tell_the_same(other, coarse):
+            if not other.falls.any() and _agree(other, coarse):
                 return other
             if other.falls.any() and _keeps_pace(other, coarse):
                 return self._joined(other, coarse)
@@ -161,9 +179,10 @@ class Clocks:
         since_start = step.seconds[1:]
         runs_on = ~step.falls & (np.abs(gaps - coarse_gaps) <= slack)
         restarts = (starts | ~runs_on) & (np.abs(since_start - coarse_gaps) <= slack)
-        seconds = np.r_[0.0, np.cumsum(np.select([restarts, runs_on], [since_start, gaps], coarse_gaps))]
-        account = f"{step.account}, its steps joined by {label(coarse.column)},"
-        return replace(step, seconds=seconds, account=account)
+        best_gaps = np.select([restarts, runs_on], [since_start, gaps], coarse_gaps)
+        seconds = np.r_[0.0, np.cumsum(best_gaps)]
+        description = f"{step.description}, its steps joined by {label(coarse.column)},"
+        return replace(step, seconds=seconds, description=description)
 
     def checked(self, clock: Clock) -> Clock:
         """Return a clock in the unit that the file's dates show it to have. Raises `BadCell` if no unit fits them."""
@@ -174,18 +193,25 @@ class Clocks:
             if pace is None:
                 continue
             if abs(pace - 1) <= _SAME_PACE:
-                return replace(clock, remark=_pause(clock, dates))
+                return replace(clock, remark=_pause_remark(clock, dates))
             disagreement = f"{label(dates.column)} advances by {pace:.4g} s for each second of {label(clock.column)}"
-            for unit, scale in units_of("s").items() if clock.scale else ():
+            possible_units = units_of("s") if clock.scale else {}  # h:mm:ss has no unit to mistake
+            for unit, scale in possible_units.items():
                 factor = scale / (clock.scale or 1)
                 if abs(pace / factor - 1) <= _SAME_PACE:
-                    account = f"{label(clock.column)} in {unit}"
+                    description = f"{label(clock.column)} in {unit}"
                     remark = "" if clock.unit_assumed else f"{disagreement}, so that is read in {unit}"
                     return Clock(
-                        clock.column, factor * clock.seconds, factor * clock.tick, scale, False, account, remark=remark
+                        clock.column,
+                        factor * clock.seconds,
+                        factor * clock.tick,
+                        scale,
+                        False,
+                        description,
+                        remark=remark,
                     )
             if not self.is_named:
-                raise BadCell(0, f"{disagreement}, so the time is not known; {NAMING}")
+                raise BadCell(0, f"{disagreement}, so the time is not known; {NAMING_ADVICE}")
             return replace(clock, remark=disagreement)
         return clock
 
@@ -221,20 +247,20 @@ class Clocks:
         return starts
 
     def _with_unit_from_dates(self, clock: Clock) -> Clock:
-        """Numbers with no unit are seconds, unless dates beside them show otherwise."""
+        """Return a clock that states no unit in the unit that dates beside it show, or else in seconds as it is."""
         for dates in self._others(self.columns, clock, rows=1000):
             if not dates.dated or dates.seconds[-1] < 10 * dates.tick:
                 continue
             for unit, scale in units_of("s").items():
-                account = f"{label(clock.column)} in {unit}"
-                scaled = replace(clock, seconds=scale * clock.seconds, scale=scale, account=account)
-                if _tell_the_same(replace(scaled, seconds=scaled.seconds[:1000], tick=0), dates):
+                description = f"{label(clock.column)} in {unit}"
+                scaled = replace(clock, seconds=scale * clock.seconds, scale=scale, description=description)
+                if _agree(replace(scaled, seconds=scaled.seconds[:1000], tick=0), dates):
                     return replace(scaled, unit_assumed=False)
         return clock
 
 
 def label(column: Candidate) -> str:
-    """Return a column as the user knows it."""
+    """Return how a message names a column: by its header, or else by its number."""
     return show(column.header) if column.header else f"column {column.place + 1}"
 
 
@@ -259,7 +285,8 @@ def _slack(one: Clock, other: Clock) -> float:
     return 2 * max(one.tick, other.tick)
 
 
-def _tell_the_same(one: Clock, other: Clock) -> bool:
+def _agree(one: Clock, other: Clock) -> bool:
+    """Return whether two clocks show the same elapsed time in every row, to within their ticks and a drift of 0.1%."""
     first = one.seconds - one.seconds[0]
     second = other.seconds - other.seconds[0]
     allowed = min(_slack(one, other), max(first[-1], second[-1]) / 2) + 1e-3 * first[-1]
@@ -267,23 +294,27 @@ def _tell_the_same(one: Clock, other: Clock) -> bool:
 
 
 def _pace(clock: Clock, dates: Clock) -> float | None:
-    """Return the seconds by which some dates advance in one of a clock's, or None if they span too little to tell.
+    """Return the seconds by which the dates advance in one second of a clock, or None if they span too little to tell.
 
-    It is the median over many stretches of the log, so that a pause in the test or a change to summer time is ignored.
+    It is the median over many intervals of the log, so that a pause in the test or a change to summer time is ignored.
+    If the two agree in a quarter of the intervals, it is 1.
     """
     elapsed = np.r_[0, np.cumsum(np.maximum(np.diff(dates.seconds), 0))]
-    marks = np.floor(elapsed / (_MINIMUM_TICKS * dates.tick))
-    rows = np.r_[0, np.flatnonzero(np.diff(marks)) + 1]
-    by_dates = np.diff(elapsed[rows])
-    by_clock = np.diff(clock.seconds[rows])
-    telling = (by_clock > 0) & (by_dates >= _MINIMUM_TICKS * dates.tick / 2)
-    if not telling.any():
+    interval_of_row = np.floor(elapsed / (_MINIMUM_TICKS * dates.tick))
+    first_rows = np.r_[0, np.flatnonzero(np.diff(interval_of_row)) + 1]
+    by_dates = np.diff(elapsed[first_rows])
+    by_clock = np.diff(clock.seconds[first_rows])
+    usable = (by_clock > 0) & (by_dates >= _MINIMUM_TICKS * dates.tick / 2)
+    if not usable.any():
         return None
-    paces = by_dates[telling] / by_clock[telling]
-    return 1.0 if np.mean(np.abs(paces - 1) <= _SAME_PACE) >= 0.25 else float(np.sort(paces)[(len(paces) - 1) // 2])
+    paces = by_dates[usable] / by_clock[usable]
+    share_agreeing = np.mean(np.abs(paces - 1) <= _SAME_PACE)
+    if share_agreeing >= 0.25:
+        return 1.0
+    return float(np.sort(paces)[(len(paces) - 1) // 2])
 
 
-def _pause(clock: Clock, dates: Clock) -> str:
+def _pause_remark(clock: Clock, dates: Clock) -> str:
     """Return a remark if the dates show time that the clock has not counted."""
     counted = clock.seconds[len(dates.seconds) - 1] - clock.seconds[0]
     missed = dates.seconds[-1] - dates.seconds[0] - counted
@@ -300,4 +331,6 @@ def _keeps_pace(step: Clock, running: Clock, new_steps: np.ndarray | bool = Fals
     if not gaps.any() or not running_gaps.any():
         return False
     agreeing = np.abs(gaps - running_gaps) <= _slack(step, running) + 1e-3 * gaps
-    return bool(agreeing.mean() >= 0.9 and 0.5 <= running_gaps[agreeing].sum() / max(gaps[agreeing].sum(), 1e-9) <= 2)
+    # Gaps shorter than the slack always agree, so their totals are compared too.
+    ratio_of_totals = running_gaps[agreeing].sum() / max(gaps[agreeing].sum(), 1e-9)
+    return bool(agreeing.mean() >= 0.9 and 0.5 <= ratio_of_totals <= 2)

@@ -1,4 +1,4 @@
-"""Which columns of a log may hold the time, the current and the other quantities, going by their headers."""
+"""Ranks the columns of a log that may hold the time, the current and the other quantities, by their headers."""
 
 import re
 from collections.abc import Mapping
@@ -11,10 +11,10 @@ from pouchfem.names import nearest
 from pouchfem.readers.logs.headers import find_unit, split_header
 from pouchfem.readers.logs.text_table import TextTable
 
-BASES = {"time": "s", "current": "A", "power": "W", "voltage": "V", "c_rate": "C"}
-DRIVES: tuple[Control, ...] = ("current", "power", "c_rate")
-"""What is followed without being asked for, in order of preference."""
-NAMING = 'a step may name its columns: { follow = "log.csv", time = "Zeit [min]", current = "Strom [mA]" }'
+BASE_UNITS = {"time": "s", "current": "A", "power": "W", "voltage": "V", "c_rate": "C"}
+DEFAULT_CONTROLS: tuple[Control, ...] = ("current", "power", "c_rate")
+"""A step that names no quantity follows the first of these that its log has."""
+NAMING_ADVICE = 'a step may name its columns: { follow = "log.csv", time = "Zeit [min]", current = "Strom [mA]" }'
 
 # For each quantity, the names of its column, from the surest to the least sure. After them comes a unit alone.
 _NAMES = {
@@ -43,7 +43,7 @@ class Candidate(NamedTuple):
     """A column that may hold some quantity."""
 
     rank: float
-    """How sure its header makes that: the lower the surer, from 0."""
+    """How well its header matches the quantity. 0 is the best match."""
     place: int
     header: str
     unit: str
@@ -58,8 +58,11 @@ def candidates(header: list[str], quantity: str) -> list[Candidate]:
         rank = _rank(name, unit, quantity)
         if rank is not None:
             # BioLogic writes a mean as <I> and a magnitude as |I|, beside the signed sample.
-            derived = 0.5 if is_magnitude(cell) else 0.25 if cell.startswith("<") else 0
-            found.append(Candidate(rank + derived, place, cell, unit))
+            if is_magnitude(cell):
+                rank += 0.5
+            elif cell.startswith("<"):
+                rank += 0.25
+            found.append(Candidate(rank, place, cell, unit))
     return sorted(found)
 
 
@@ -69,7 +72,7 @@ def likeliest(columns: list[Candidate]) -> list[Candidate]:
 
 
 def is_magnitude(header: str) -> bool:
-    """Return whether a header is like |I|/mA."""
+    """Return whether a header names an absolute value, as |I|/mA does."""
     return header.startswith("|")
 
 
@@ -83,8 +86,9 @@ def _split(header: str, quantity: str) -> tuple[str, str]:
 
 
 def _rank(name: str, unit: str, quantity: str) -> float | None:
+    """Return the `Candidate.rank` of a column with this name and unit, or None if it cannot hold the quantity."""
     names = _NAMES[quantity]
-    known = quantity != "c_rate" and bool(unit and find_unit(unit, BASES[quantity]))
+    known = quantity != "c_rate" and bool(unit and find_unit(unit, BASE_UNITS[quantity]))
     if unit.lower() in ("c", "c-rate") and re.fullmatch(_NAMES["current"][0] + "|rate", name):
         return 0 if quantity == "c_rate" else None
     if name in ("t", "p") and unit and not known and ":" not in unit:
@@ -100,7 +104,7 @@ def _rank(name: str, unit: str, quantity: str) -> float | None:
         if _DATE.fullmatch(name) and not known:
             return _DATE_RANK
     if known:
-        return len(names) + bool(name)
+        return len(names) + 1 if name else len(names)  # a unit alone is surer than one with an unknown name
     return None
 
 
@@ -112,7 +116,7 @@ def is_header(cells: list[str], wanted: Control | None, named: Mapping[str, str]
             return True
         return bool(candidates(cells, quantity))
 
-    controls = (*DRIVES, wanted) if wanted else DRIVES
+    controls = (*DEFAULT_CONTROLS, wanted) if wanted else DEFAULT_CONTROLS
     return len(cells) > 1 and has("time") and any(map(has, controls))
 
 
@@ -128,7 +132,9 @@ def find_columns(table: TextTable, quantity: str, named: Mapping[str, str]) -> l
     if not found:
         voltage = quantity == "current" and candidates(table.header, "voltage")
         hint = "add 'as voltage' to follow its voltage, or " if voltage else ""
-        raise Refusal(f"{table.name} has no column for the {_word(quantity)} among {_listed(table)}; {hint}{NAMING}")
+        raise Refusal(
+            f"{table.name} has no column for the {_word(quantity)} among {_listed(table)}; {hint}{NAMING_ADVICE}"
+        )
     return found
 
 
@@ -160,7 +166,7 @@ def _word(quantity: str) -> str:
 
 def unit_of(table: TextTable, column: Candidate, quantity: str) -> tuple[str, float]:
     """Return a column's unit, and its size in SI. A column that states none is in SI."""
-    base = BASES[quantity]
+    base = BASE_UNITS[quantity]
     if quantity == "c_rate":
         if any(find_unit(column.unit, other) for other in ("A", "W", "V") if column.unit):
             raise Refusal(f"{table.name}: {show(column.header)} is in {show(column.unit)}, and so is not a C-rate")
@@ -174,7 +180,7 @@ def unit_of(table: TextTable, column: Candidate, quantity: str) -> tuple[str, fl
     return unit, units.conversion(unit, base)[0]
 
 
-def rivals(table: TextTable, columns: list[Candidate], quantity: str) -> Refusal:
-    """Return the refusal of columns that are equally likely and do not say the same."""
+def ambiguity_refusal(table: TextTable, columns: list[Candidate], quantity: str) -> Refusal:
+    """Return the error for columns that are equally likely to hold a quantity, and whose values differ."""
     names = " and ".join(show(column.header) for column in columns[:3])
-    return Refusal(f"{table.name}: {names} could each be the {_word(quantity)}; {NAMING}")
+    return Refusal(f"{table.name}: {names} could each be the {_word(quantity)}; {NAMING_ADVICE}")

@@ -1,4 +1,4 @@
-"""Which rows of a log charge and which discharge, where a column of states says so."""
+"""Finds which rows of a log charge and which discharge, where a column of the cycler's states says so."""
 
 import re
 from typing import NamedTuple
@@ -15,14 +15,14 @@ _STATE = re.compile(r"((step|work|cell|control) ?)?(state|status|mode)|md|step ?
 _DISCHARGE = re.compile(r"^d$|dch|disch|\b(dis|dsg)\b|entlad")
 _CHARGE = re.compile(r"^c$|chg|chrg|charg|\b(cha|laden|ladung)\b")
 _NOISE = 0.01
-"""The share of the largest value below which a row's sign says nothing."""
+"""A value below this share of the largest may be the offset of a sensor at rest, so its sign is not trusted."""
 
 
 class States(NamedTuple):
-    """What a column says of each row."""
+    """The cycler's state in each row, as one column gives it."""
 
     source: str
-    """The column, for the user."""
+    """The column, in words for a message."""
     labels: list[str]
     directions: Array
     """The direction of each row: 1 for discharge, -1 for charge, and 0 for any other state."""
@@ -50,6 +50,7 @@ def find_states(table: TextTable, cells: dict[int, list[str]]) -> States | None:
 
 
 def _labels_of_steps(table: TextTable) -> list[str]:
+    """Return each row's state, taken from the last heading of a step above it."""
     labels = []
     label = ""
     for row in range(len(table.line_numbers)):
@@ -60,9 +61,11 @@ def _labels_of_steps(table: TextTable) -> list[str]:
 
 
 def _direction(label: str) -> int:
+    """Return 1 if a state's label means discharge, -1 if it means charge, and 0 if it means neither or both."""
     words = label[:100].lower().replace("_", " ")
     charges = bool(_CHARGE.search(re.sub(r"d(is)?[ -]?ch[a-z]*", "", words)))
-    return bool(_DISCHARGE.search(words)) - charges
+    discharges = bool(_DISCHARGE.search(words))
+    return int(discharges) - int(charges)
 
 
 def _signs(states: States, values: Array) -> list[int]:
@@ -83,7 +86,7 @@ def sign_of_discharge(states: States, values: Array) -> int:
 
 
 def orient(states: States, values: Array) -> Array | None:
-    """Return the values with discharge positive, or None if they have signs of their own."""
+    """Return the values signed by their rows' states, with discharge positive, or None if they have their own signs."""
     discharge, charge = _signs(states, values)
     sign = discharge or charge
     if not sign or discharge == -charge:
@@ -106,5 +109,6 @@ def orient(states: States, values: Array) -> Array | None:
             f"charge and discharge in {states.source} have the same sign, and {show(states.labels[row])} "
             "does not settle which this row is; give the values their signs",
         )
+    # A row with no direction takes that of the last marked row above it, or else that of the first marked row.
     last_marked = np.maximum.accumulate(np.where(marked, np.arange(len(values)), marked.argmax()))
     return states.directions[last_marked] * sizes

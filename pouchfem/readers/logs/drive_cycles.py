@@ -13,36 +13,37 @@ from pouchfem.case.revisions import Revision
 from pouchfem.case.steps import Control
 from pouchfem.readers.logs import columns
 from pouchfem.readers.logs.clocks import Clock, Clocks, label, step_columns
-from pouchfem.readers.logs.columns import BASES, DRIVES, NAMING, Candidate
+from pouchfem.readers.logs.columns import BASE_UNITS, DEFAULT_CONTROLS, NAMING_ADVICE, Candidate
 from pouchfem.readers.logs.directions import find_states, orient, sign_of_discharge, state_columns
-from pouchfem.readers.logs.jumps import Counter, Evidence, counter_columns, with_jumps
+from pouchfem.readers.logs.jumps import Counter, StepMarkers, counter_columns, with_jumps
 from pouchfem.readers.logs.numerals import BadCell, decimal_mark, last_place, to_numbers
 from pouchfem.readers.logs.text_table import TextTable
 
 _MAXIMUM_CLOCKS = 8
+"""Only this many of the likeliest time columns are read, which bounds the work on a wide table."""
 _PULSE = 0.05
 """The share of the largest value by which a row must stand out from those around it to be a pulse."""
 
 
 class Log(NamedTuple):
-    """What a file controls, its times from 0, and its values in SI."""
+    """A load read from a file: the quantity that is controlled, the times from 0, and the values in SI."""
 
     control: Control
     times: Array
     values: Array
     oriented: bool
-    """Whether the file itself says which rows discharge, and so those are positive. Otherwise it has its own sign."""
+    """Whether a column of states gave the values their signs, with discharge positive. If not, they are as logged."""
     columns: str
     """Which columns were read, and in what units, for the user."""
     marked_sign: int = 0
     """The sign of the rows that the file marks as discharge, or 0 if it marks none."""
     logged: Array | None = None
-    """The value in each row of the file, where `values` has some rows added and others left out."""
+    """The value in each row of the file. `values` differs, as it gains rows at jumps and loses redundant ones."""
 
 
 def read_cycle(path: Path, wanted: Control | None, named: Mapping[str, str], key: str, report: Report) -> Log:
     """Read the times and the `wanted` quantity from a file. `named` has any headers that the step gives for them."""
-    wanted = wanted or next((control for control in (*DRIVES, "voltage") if control in named), None)
+    wanted = wanted or next((control for control in (*DEFAULT_CONTROLS, "voltage") if control in named), None)
     table = TextTable(path, lambda cells: columns.is_header(cells, wanted, named))
     if table.header:
         control = wanted or _default_control(table, key, report)
@@ -71,9 +72,9 @@ def read_cycle(path: Path, wanted: Control | None, named: Mapping[str, str], key
         clocks = Clocks(table, time_columns, cells, mark, is_named="time" in named)
         clock = _checked_clock(clocks, key, report)
         column, unit, values = _read_values(table, value_columns, control, cells, mark)
-        log = Log(control, clock.seconds, values, False, f"{clock.account} and {label(column)} in {unit}")
+        log = Log(control, clock.seconds, values, False, f"{clock.description} and {label(column)} in {unit}")
         if control != "voltage":
-            log = _directed(log, table, cells)
+            log = _with_signs_from_states(log, table, cells)
         if clock.unit_assumed:
             report.notice(key, f"{table.name} gives no unit for the time, which is read in s")
         if not column.unit and control != "c_rate":
@@ -81,8 +82,8 @@ def read_cycle(path: Path, wanted: Control | None, named: Mapping[str, str], key
         if columns.is_magnitude(column.header) and not log.oriented:
             report.notice(key, f"{label(column)} in {table.name} has no sign, so all its rows go the same way")
         profile = _as_profile(log, clock, table, key, report)
-    evidence = _evidence(clocks, clock, counters)
-    return _with_its_jumps(profile, log, evidence, f"{key}: {table.name}", report)._replace(logged=log.values)
+    markers = _step_markers(clocks, clock, counters)
+    return _with_its_jumps(profile, log, markers, f"{key}: {table.name}", report)._replace(logged=log.values)
 
 
 def _checked_clock(clocks: Clocks, key: str, report: Report) -> Clock:
@@ -101,7 +102,7 @@ def _checked_clock(clocks: Clocks, key: str, report: Report) -> Clock:
     return checked
 
 
-def _evidence(clocks: Clocks, clock: Clock, counters: dict[int, float]) -> Evidence:
+def _step_markers(clocks: Clocks, clock: Clock, counters: dict[int, float]) -> StepMarkers:
     """Gather what a log's step numbers, states, step clock and counters of charge say of where its steps begin."""
     new_step = clocks.new_steps()
     step_clock = clocks.step_clock(clock)
@@ -117,24 +118,24 @@ def _evidence(clocks: Clocks, clock: Clock, counters: dict[int, float]) -> Evide
             readable.append(
                 Counter(coulombs * to_numbers(cells, clocks.mark), coulombs * last_place(cells, clocks.mark))
             )
-    return Evidence(new_step, step_clock, readable)
+    return StepMarkers(new_step, step_clock, readable)
 
 
-def _with_its_jumps(profile: Log, log: Log, evidence: Evidence, where: str, report: Report) -> Log:
-    """Return the `profile` of a `log`, with a jump in place of each ramp across which the evidence shows one."""
-    jumps = with_jumps(np.round(log.times - log.times[0], 9), log.values, evidence)
+def _with_its_jumps(profile: Log, log: Log, markers: StepMarkers, where: str, report: Report) -> Log:
+    """Return the `profile` of a `log`, with a jump in place of each ramp across which the `markers` show one."""
+    jumps = with_jumps(np.round(log.times - log.times[0], 9), log.values, markers)
     if not jumps.placed or report.keeps_former(Revision.LOG_CLOCKS):
         return profile
     text = f"{where} shows {jumps.placed} jump(s) between two rows, and no ramp is drawn there"
     if jumps.assumed:
         text += f"; for {jumps.assumed}, no step clock or counter says when, so the spacing of the rows decides"
     report.notices.append(text)
-    times, values = _without_idle_rows(jumps.times, jumps.values)
+    times, values = _without_redundant_rows(jumps.times, jumps.values)
     return profile._replace(times=times, values=values)
 
 
 def _default_control(table: TextTable, key: str, report: Report) -> Control:
-    present = [control for control in DRIVES if columns.candidates(table.header, control)]
+    present = [control for control in DEFAULT_CONTROLS if columns.candidates(table.header, control)]
     if {"current", "power"} <= set(present):
         report.notice(key, f"the current in {table.name} is followed; add 'as power' to follow its power")
     return present[0] if present else "current"
@@ -150,7 +151,7 @@ def _without_header(
             f"{table.name} has {len(table.filled)} columns and no header, so which to follow is not known; "
             "add a header such as 'Time [s],Current [A]'"
         )
-    unit = BASES[control]
+    unit = BASE_UNITS[control]
     report.notice(key, f"{table.name} has no header: its columns are read as time in s and {control} in {unit}")
     return [Candidate(0, table.filled[0], "", "s")], [Candidate(0, table.filled[1], "", unit)]
 
@@ -158,7 +159,10 @@ def _without_header(
 def _read_values(
     table: TextTable, tied: list[Candidate], control: Control, cells: dict[int, list[str]], mark: str
 ) -> tuple[Candidate, str, Array]:
-    """Return a column, its unit and its values in SI. Several are one quantity in several units, or else refused."""
+    """Return the chosen column, its unit and its values in SI.
+
+    Several `tied` columns must be one quantity in different units, and the smallest unit is chosen.
+    """
     readings = []
     for column in tied:
         try:
@@ -166,19 +170,19 @@ def _read_values(
         except BadCell:
             if len(tied) == 1:
                 raise
-            raise columns.rivals(table, tied, control) from None
+            raise columns.ambiguity_refusal(table, tied, control) from None
         unit, scale = columns.unit_of(table, column, control)
         readings.append((scale, column, unit, scale * numbers))
     _, chosen, unit, values = min(readings, key=lambda reading: reading[0])
     for scale, column, _, other in readings:
         rounding = min(scale * last_place(cells[column.place], mark), 0.01 * np.abs(values).max())
         if not np.allclose(other, values, rtol=1e-5, atol=rounding):
-            raise columns.rivals(table, tied, control)
+            raise columns.ambiguity_refusal(table, tied, control)
     return chosen, unit, values
 
 
-def _directed(log: Log, table: TextTable, cells: dict[int, list[str]]) -> Log:
-    """Return some cyclers write the size of the current, and its direction in another column."""
+def _with_signs_from_states(log: Log, table: TextTable, cells: dict[int, list[str]]) -> Log:
+    """Give the values their signs, if the cycler wrote only their size and put the direction in another column."""
     states = find_states(table, cells)
     if states is None:
         return log
@@ -202,20 +206,24 @@ def _as_profile(log: Log, clock: Clock, table: TextTable, key: str, report: Repo
     if row is not None:
         cause = f"{label(clock.column)} gives a pulse the same time as the rows around it"
         if clock.dated:
-            raise BadCell(row, f"{cause}; if the file has a finer clock, {NAMING}")
+            raise BadCell(row, f"{cause}; if the file has a finer clock, {NAMING_ADVICE}")
         report.notice(key, f"{table.name}, line {table.line_numbers[row]}: {cause}, so it is left out")
     if clock.tick >= 60 and clock.dated and between.any():
-        raise BadCell(int(between.argmax()), f"{label(clock.column)} is too coarse to tell the rows apart; {NAMING}")
-    times, values = _without_idle_rows(times, log.values)
+        raise BadCell(
+            int(between.argmax()), f"{label(clock.column)} is too coarse to tell the rows apart; {NAMING_ADVICE}"
+        )
+    times, values = _without_redundant_rows(times, log.values)
     return log._replace(times=times, values=values)
 
 
 def _are_between(times: Array) -> np.ndarray:
+    """Return, for each row, whether it has the same time as both the row above and the row below."""
     same = np.diff(times) == 0
     return np.r_[False, same] & np.r_[same, False]
 
 
-def _without_idle_rows(times: Array, values: Array) -> tuple[Array, Array]:
+def _without_redundant_rows(times: Array, values: Array) -> tuple[Array, Array]:
+    """Drop the rows inside a jump, and those that repeat the row above."""
     between = _are_between(times)
     times = times[~between]
     values = values[~between]

@@ -1,4 +1,4 @@
-"""What a column's header says: its name and its unit."""
+"""Splits a column's header into its name and its unit."""
 
 import re
 
@@ -35,4 +35,6 @@ def split_header(header: str, bases: tuple[str, ...]) -> tuple[str, str]:
                 name = name[: cut.start()]
                 unit = tail
                 break
-    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())), unit.strip()
+    without_camel_case = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    words = re.findall(r"[^\W_]+", without_camel_case.lower())
+    return " ".join(words), unit.strip()

@@ -22,7 +22,7 @@ STEADY = 0.1
 
 It must also be shown by a counter. So a log with neither steps nor a counter has no jumps.
 """
-DOUBT = 0.05
+TOLERANCE = 0.05
 """A counter or a step clock must place a jump to within this share of its gap.
 
 A counter must also count the logged current to within this share, or it is not used.
@@ -50,7 +50,7 @@ def counter_columns(header: list[str]) -> dict[int, float]:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class StepMarkers:
     """What a log says of its steps. `new_step` has an entry for each gap between rows, and the rest for each row."""
 
     new_step: Mask
@@ -69,30 +69,31 @@ class Jumps(NamedTuple):
     """The number of jumps for which neither a step clock nor a counter says when in the gap the step began."""
 
 
-def with_jumps(times: Array, values: Array, evidence: Evidence) -> Jumps:
-    """Return the rows of a log, with a jump in each gap in which its `evidence` shows one."""
+def with_jumps(times: Array, values: Array, markers: StepMarkers) -> Jumps:
+    """Return the rows of a log, with a jump in each gap in which its `markers` show one."""
     gaps = np.diff(times)
     changes = np.abs(np.diff(values))
     is_large = (gaps > SHORTEST_GAP) & (changes > SMALLEST_JUMP * np.abs(values).max())
-    new_step = evidence.new_step
+    new_step = markers.new_step
     if len(gaps) > 3 and new_step.all():  # The column only numbers the rows.
         new_step = ~new_step
 
     # Each share is the part of a gap that passes before its jump, or NaN if that is not known.
     shares = np.full(len(gaps), np.nan)
-    for counter in evidence.counters:
+    for counter in markers.counters:
         shares = np.where(np.isnan(shares), _shares_from_counter(gaps, values, new_step, counter), shares)
     beside = np.maximum(np.r_[0, changes[:-1]], np.r_[changes[1:], 0])
     # A ramp passes the same charge as a jump in the middle of the gap, so only a share far from 1/2 shows a jump.
-    is_no_ramp = (beside < STEADY * changes) & (np.abs(shares - 0.5) > 2 * DOUBT)
-    if evidence.step_clock is not None:
-        by_clock = 1 - evidence.step_clock[1:] / np.maximum(gaps, 1e-300)
-        shares = np.where(new_step & (by_clock > -DOUBT), np.clip(by_clock, 0, 1), shares)
+    is_no_ramp = (beside < STEADY * changes) & (np.abs(shares - 0.5) > 2 * TOLERANCE)
+    if markers.step_clock is not None:
+        by_clock = 1 - markers.step_clock[1:] / np.maximum(gaps, 1e-300)
+        shares = np.where(new_step & (by_clock > -TOLERANCE), np.clip(by_clock, 0, 1), shares)
 
     rows = np.flatnonzero(is_large & (new_step | is_no_ramp))
     is_assumed = np.isnan(shares[rows])
     shares = np.where(is_assumed, _usual_shares(gaps)[rows], shares[rows])
     moments = np.clip(np.round(times[rows] + shares * gaps[rows], 9), times[rows], times[rows + 1])
+    # Each jump is two new rows at one time, with the values from before and after its gap.
     before = np.repeat(rows + 1, 2)
     sides = np.column_stack([values[rows], values[rows + 1]]).ravel()
     return Jumps(
@@ -125,18 +126,18 @@ def _shares_from_counter(gaps: Array, amperes: Array, new_step: Mask, counter: C
     with np.errstate(all="ignore"):
         running = (counted - if_later) / (if_earlier - if_later)
         restarted = 1 - counter.coulombs[1:] / if_later
-    running[~(counter.resolution < DOUBT * np.abs(if_earlier - if_later))] = np.nan
-    restarted[~(new_step & (counter.resolution < DOUBT * np.abs(if_later)))] = np.nan
-    running[np.abs(running - 0.5) > 0.5 + DOUBT] = np.nan
-    restarted[np.abs(restarted - 0.5) > 0.5 + DOUBT] = np.nan
+    running[~(counter.resolution < TOLERANCE * np.abs(if_earlier - if_later))] = np.nan
+    restarted[~(new_step & (counter.resolution < TOLERANCE * np.abs(if_later)))] = np.nan
+    running[np.abs(running - 0.5) > 0.5 + TOLERANCE] = np.nan
+    restarted[np.abs(restarted - 0.5) > 0.5 + TOLERANCE] = np.nan
     shares = np.where(np.isnan(running), restarted, running)
-    return np.select([shares < DOUBT / 10, shares > 1 - DOUBT / 10], [0.0, 1.0], shares)
+    return np.select([shares < TOLERANCE / 10, shares > 1 - TOLERANCE / 10], [0.0, 1.0], shares)
 
 
 def _counting_rates(gaps: Array, amperes: Array, new_step: Mask, counted: Array) -> Array | None:
     """Return how fast a counter runs at each row, or None if it does not follow the current within the steps.
 
-    It may count either direction of the current upwards, downwards or not at all.
+    A counter may rise, fall or stand still in charge, and likewise in discharge.
     """
     passed = (amperes[:-1] + amperes[1:]) / 2 * gaps
     is_steady = ~new_step & (np.abs(np.diff(amperes)) <= STEADY * np.abs(amperes[1:]))
@@ -145,7 +146,7 @@ def _counting_rates(gaps: Array, amperes: Array, new_step: Mask, counted: Array)
         shown = is_steady & (sign * passed > 0)
         if shown.any():
             gain = counted[shown].sum() / passed[shown].sum()
-            if abs(gain - round(gain)) > DOUBT or abs(gain) > 1.5:
+            if abs(gain - round(gain)) > TOLERANCE or abs(gain) > 1.5:
                 return None
             rates[sign * amperes > 0] = round(gain) * amperes[sign * amperes > 0]
         else:

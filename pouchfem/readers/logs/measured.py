@@ -1,4 +1,4 @@
-"""Measurements that a run is held against: a voltage and temperatures over time, in any layout that a log may have."""
+"""Reads the measured voltage and temperatures that a fit or a plot compares a run with, in any layout of a log."""
 
 import re
 from collections.abc import Sequence
@@ -23,9 +23,9 @@ _OF_SENSOR = re.compile(r"(?:temperature|temp|t)(?: at| of)? (.+)")
 
 
 def read_measured(path: Path, sensors: Sequence[str] | None = None) -> dict[str, Array]:
-    """Return its columns, by the names that a run gives them, from time 0.
+    """Return a file's time from 0, its voltage and its temperatures, in SI and under a run's names for them.
 
-    With `sensors`, only their temperatures count.
+    If `sensors` are named, only their temperatures are read. Raises `InputError` if the file cannot be used.
     """
     try:
         table = TextTable(path, _is_header)

@@ -1,4 +1,4 @@
-"""The numbers in a table's cells, in the ways that different countries and instruments write them."""
+"""Reads the numbers in a table's cells, in the ways that different countries and instruments write them."""
 
 import re
 
@@ -19,7 +19,7 @@ _ONLY_PLAIN = re.compile(r"[0-9eE.+-]*")
 
 
 class BadCell(Exception):
-    """The cell in this row cannot be read."""
+    """A cell cannot be read. `row` counts the rows of data from 0, and `TextTable.naming_lines` finds its line."""
 
     def __init__(self, row: int, cause: str) -> None:
         super().__init__(cause)
@@ -43,7 +43,7 @@ def to_numbers(column: list[str], mark: str) -> Array:
 
 
 def _plain_numbers(column: list[str], mark: str) -> Array | None:
-    """Return the quick way, for a column with nothing but digits, signs, exponents and decimal marks."""
+    """Convert a column quickly if it has only digits, signs, exponents and decimal marks, or else return None."""
     if mark == ",":
         if any("." in cell for cell in column):
             return None
@@ -78,6 +78,7 @@ def last_place(column: list[str], mark: str) -> float:
 
 def decimal_mark(columns: list[list[str]], delimiter: str) -> str:
     """Return the one decimal mark that holds for all of these columns. It is never guessed."""
+    # Each maps a mark to the (column, row) of its first use. A use is doubtful if it may separate thousands.
     sure: dict[str, tuple[int, int]] = {}
     doubtful: dict[str, tuple[int, int]] = {}
     for index, column in enumerate(columns):

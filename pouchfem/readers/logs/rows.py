@@ -50,7 +50,8 @@ def unquoted(lines: list[str]) -> list[str]:
     quoted = [line for line in last if _QUOTED_WHOLE.fullmatch(line) and re.search("[0-9]", line)]
     if len(quoted) < 2 or 2 * len(quoted) < len(last):
         return lines
-    return [whole[1].replace('""', '"') if (whole := _QUOTED_WHOLE.fullmatch(line)) else line for line in lines]
+    matches = map(_QUOTED_WHOLE.fullmatch, lines)
+    return [match[1].replace('""', '"') if match else line for line, match in zip(lines, matches, strict=True)]
 
 
 def without_repeated_blocks(lines: list[str]) -> tuple[list[str], list[int]]:

@@ -11,9 +11,10 @@ from pouchfem.readers.logs.rows import Row, count_values, is_comment, is_value, 
 type HeaderTest = Callable[[list[str]], bool]
 
 LOOKAHEAD = 2000
-"""The rows among which the header must be."""
+"""The header is sought among this many rows. More would allow a longer preamble, and slow every file's reading."""
 
 _SAMPLE = 500
+"""This many rows below a header are kept, to judge the layout and to find the columns of numbers."""
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _LEVEL = re.compile(r"cycle|step|record|data ?point", re.IGNORECASE)
 
@@ -50,7 +51,7 @@ def find_layout(lines: list[str], is_header: HeaderTest) -> TableLayout:
 
 
 def _score(layout: TableLayout) -> tuple[bool, int, int]:
-    """Rows that split into two or more values, and then the fewest cells left unreadable."""
+    """Return a key that ranks delimiters: a recognised header, the most rows of values, then the fewest other cells."""
     shapes: Counter[tuple[bool, ...]] = Counter()
     for _, cells in layout.sample[:100]:
         shape = tuple(is_value(cell) for cell in cells[:200] if cell)
@@ -63,6 +64,7 @@ def _score(layout: TableLayout) -> tuple[bool, int, int]:
 
 
 def _layout(lines: list[str], delimiter: str, is_header: HeaderTest) -> TableLayout:
+    """Return the likeliest layout of the lines under one delimiter."""
     rows = list(islice(split_leniently(lines, delimiter), LOOKAHEAD))
     worded = [not any(map(is_value, cells[:200])) for _, cells in rows] + [False]
     places = (n for n, (_, cells) in enumerate(rows) if worded[n] and is_header(_unmarked(cells)))
@@ -87,7 +89,7 @@ def _likelihood(layout: TableLayout) -> tuple[bool, bool]:
 
 
 def _is_a_header_itself(cells: list[str], is_header: HeaderTest) -> bool:
-    """Units alone, such as "s" and "mA", would pass `is_header` too."""
+    """Return whether a supposed row of units is a header. It must name a quantity, as units alone pass `is_header`."""
     return any(re.search(r"(?i)time|current", cell) for cell in cells) and is_header(cells)
 
 
@@ -110,6 +112,7 @@ def _unrecognised(rows: list[Row], worded: list[bool], delimiter: str) -> TableL
 
 
 def _headed(rows: list[Row], place: int, words_below: bool, delimiter: str) -> TableLayout:
+    """Return the layout whose header is the row at `place`. A row of words below that is taken for its units."""
     number, cells = rows[place]
     units = rows[place + 1][1] if words_below and not rows[place + 1][1][0].startswith("#") else []
     layout = TableLayout(delimiter, _sample(rows, place + 1 + bool(units)), number, _unmarked(cells), units)
@@ -143,4 +146,5 @@ def _leading(cells: list[str]) -> str:
 
 
 def _unmarked(cells: list[str]) -> list[str]:
+    """Return a header's cells without the comment mark that may begin the first."""
     return [cells[0].lstrip("#~ "), *cells[1:]]

@@ -28,13 +28,13 @@ from pouchfem.readers.logs.table_layout import LOOKAHEAD, HeaderTest, find_layou
 from pouchfem.readers.text import read_text
 
 _COMPARED_ROWS = 200
-"""The last row is compared with so many before it."""
-_STARTS = frozenset("0123456789#")
+"""The last row is compared with this many before it, to tell whether it is cut short."""
+_FIRST_CHARACTERS_OF_DATA = frozenset("0123456789#")
 _X = re.compile(r"x|c|c ?e|sto|theta|.*(stoich|concentration|lithiation).*")
 _X_IN = {"s": re.compile(r"x|t|.*time.*"), "K": re.compile(r"x|t|.*temp.*")}
 """What a table's x is called, where its unit tells what it is."""
 _SURROUNDINGS = re.compile("ambient|chamber|coolant|environment|room", re.IGNORECASE)
-_DELIMIT = "put tabs or commas between the columns"
+_DELIMITER_ADVICE = "put tabs or commas between the columns"
 _ENDS_IN_A_UNIT = re.compile(r".*(?:[\])]|/\S+)")
 
 
@@ -60,7 +60,7 @@ class TextTable:
         self.names = layout.names
         """The header's cells as they are written. Empty if there is no header."""
         self.header = _with_units(layout.names, layout.units)
-        """The same, each with what a row of units says of it."""
+        """The header's cells, each with its unit added if the table has a row of units."""
         self.filled = [index for index, cell in enumerate(layout.sample[0][1]) if cell]
         """The columns that the first row of data uses."""
         self.line_numbers: list[int] = []
@@ -88,7 +88,7 @@ class TextTable:
             width = max(len(cells) for _, cells in rows if is_value(cells[0]) == is_value(rows[0][1][0]))
             # A name in two words shifts all those after it. One that ends in a unit is whole.
             doubtful = len(self.header) > width and not all(map(_ENDS_IN_A_UNIT.fullmatch, unused))
-            advice = _DELIMIT
+            advice = _DELIMITER_ADVICE
         else:
             width = max(max(len(cells), self._lines[number - 1].count(self.delimiter) + 1) for number, cells in rows)
             # Remarks at the end of a row are often left out, but a measurement may be missing from anywhere.
@@ -123,10 +123,11 @@ class TextTable:
             count = len(cells)
             if self.delimiter == " " and count != len(first) and _is_shifted(cells, first, needed):
                 cause = f"it has {count} cells, but line {layout.sample[0][0]} has {len(first)}"
-                raise self._refusal(number, f"{cause}; {_DELIMIT}")
+                raise self._refusal(number, f"{cause}; {_DELIMITER_ADVICE}")
             padded = cells if count >= len(padding) else cells + padding
             lead = padded[indices[0]]
-            if lead[:1] not in _STARTS and not is_value(lead) and (lead or not any(map(is_value, cells))):
+            leads_with_data = lead[:1] in _FIRST_CHARACTERS_OF_DATA or is_value(lead)
+            if not leads_with_data and (lead or not any(map(is_value, cells))):
                 if cells not in (layout.names, layout.units):
                     footer = footer or (number, lead or cells[0])
                 continue

@@ -1,4 +1,4 @@
-"""The times in a table's cells: spans such as 1d 02:30:00, times of day, and dates."""
+"""Reads the times in a table's cells: spans such as 1d 02:30:00, times of day, and dates."""
 
 import re
 from datetime import date, datetime
@@ -43,18 +43,21 @@ def is_clock(cell: str) -> bool:
 
 
 def to_seconds(column: list[str], unit: str) -> Array:
-    """Seconds from h:mm:ss, or since the first of some dates. A header's `unit` can settle what 01:30 means."""
+    """Return a column of h:mm:ss in seconds, or a column of dates as the seconds since the first.
+
+    The header's `unit`, such as mm:ss, settles whether 01:30 begins with hours or with minutes.
+    """
     cells = [tidy(cell) for cell in column]
     if not (_CLOCK.fullmatch(cells[0]) or _DAYS_AS_A_FIELD.fullmatch(cells[0])):
         iso = _from_iso_dates(cells)
         return _from_dates(cells) if iso is None else iso
     fields = re.sub(r"([hms])(?:\1|in)?", r"\1", unit.lower()).partition(".")[0]
-    pair = {"m:s": 1, "h:m": 60}.get(fields)
-    return _past_midnight(np.array([_span(cell, pair, row) for row, cell in enumerate(cells)]))
+    last_field_seconds = {"m:s": 1, "h:m": 60}.get(fields)
+    return _past_midnight(np.array([_span(cell, last_field_seconds, row) for row, cell in enumerate(cells)]))
 
 
-def _span(cell: str, pair: int | None, row: int) -> float:
-    """Return a span of time in seconds. If it has only two fields, `pair` is the seconds in a unit of the second."""
+def _span(cell: str, last_field_seconds: int | None, row: int) -> float:
+    """Return a span of time in seconds. `last_field_seconds` is 1 if two fields mean m:s, and 60 if they mean h:m."""
     clock = _CLOCK.fullmatch(cell)
     fields = None if clock else _DAYS_AS_A_FIELD.fullmatch(cell)
     if fields:
@@ -62,7 +65,7 @@ def _span(cell: str, pair: int | None, row: int) -> float:
     if clock is None:
         raise _unreadable(cell, row)
     days, first, second, third, fraction, half = clock.groups()
-    scale = 60 if third or half else pair
+    scale = 60 if third or half else last_field_seconds
     if scale is None:
         raise BadCell(row, f"{show(cell)} may be hours or minutes; write h:mm:ss, or seconds")
     leading = int(first)
@@ -79,7 +82,7 @@ def _unreadable(cell: str, row: int) -> BadCell:
 
 
 def _ordinary_gap(gaps: Array) -> float:
-    """Return the longest wait for the next row that is no surprise in a log with these gaps."""
+    """Return the longest gap between two rows that is plausible in a log with these gaps."""
     return max(3600.0, 2 * gaps.max(initial=0.0))
 
 
@@ -90,7 +93,8 @@ def _past_midnight(seconds: Array) -> Array:
     if not falls.any() or seconds.max() >= _DAY:
         return seconds
     # A clock that starts at zero is likelier a step's, and a step that ends near 24 h must not gain the difference.
-    longest = min(gaps.max(), 3600) if seconds[0] <= gaps.max() else min(_ordinary_gap(gaps), _DAY / 4)
+    starts_at_zero = seconds[0] <= gaps.max()
+    longest = min(gaps.max(), 3600) if starts_at_zero else min(_ordinary_gap(gaps), _DAY / 4)
     if (gaps[falls] + _DAY > longest).any():
         return seconds
     return seconds + _DAY * np.r_[0, np.cumsum(falls)]
@@ -105,7 +109,7 @@ def _from_iso_dates(cells: list[str]) -> Array | None:
 
 
 def _from_dates(cells: list[str]) -> Array:
-    """Dates in whichever order of day, month and year the whole column allows."""
+    """Return the seconds since the first date, in whichever order of day, month and year the whole column allows."""
     first_rows: dict[str, int] = {}
     of_day = np.empty(len(cells))
     date_rows = np.empty(len(cells), int)

@@ -1,4 +1,7 @@
-"""The entries of a PyBaMM `ParameterValues` as numbers and functions of arrays. PyBaMM loads only when one is named."""
+"""Evaluates the entries of a PyBaMM `ParameterValues` as numbers and as functions of arrays.
+
+PyBaMM is imported only when a case uses one of its parameter sets.
+"""
 
 import inspect
 import os
@@ -20,7 +23,7 @@ _PROBES = 4096
 
 
 def is_parameter_values(value: Any) -> bool:
-    """Whoever made one has loaded PyBaMM."""
+    """Return whether a value is a `pybamm.ParameterValues`, without importing PyBaMM: whoever made one has done so."""
     return sys.modules.get("pybamm") is not None and isinstance(value, sys.modules["pybamm"].ParameterValues)
 
 
@@ -46,9 +49,9 @@ def named_values(name: str) -> tuple[str, Any]:
         raise Refusal(f"PyBaMM cannot load {found}: {type(error).__name__}: {error}") from None
 
 
-def scattered(ranges: Mapping[str, tuple[float, float]]) -> dict[str, Array]:
+def sample_points(ranges: Mapping[str, tuple[float, float]]) -> dict[str, Array]:
     """Return points that fill the ranges of up to four arguments evenly, and finely along each of them."""
-    strides = np.sqrt([2, 3, 5, 7])
+    strides = np.sqrt([2, 3, 5, 7])  # a Kronecker sequence: irrational strides never repeat a point
     counts = np.arange(1, _PROBES + 1)
     return {
         argument: low + (high - low) * (counts * stride % 1)
@@ -123,7 +126,8 @@ class Entries:
         arguments = self.arguments(name)
         shape = np.broadcast_shapes(*map(np.shape, at.values()))
         count = int(np.prod(shape))
-        size = 2 ** max(count - 1, 255).bit_length()  # few sizes, as each has its own expression
+        # Each size needs its own expression, so the points are padded to a power of two, from 256 up.
+        size = 2 ** max(count - 1, 255).bit_length()
         padded = {argument: np.resize(np.broadcast_to(at[argument], shape), size) for argument in arguments}
         state = np.concatenate([np.empty(0), *padded.values()])[:, None]
         time = padded[TIME][:, None] if TIME in padded else None
@@ -150,17 +154,17 @@ class Entries:
                 for number, argument in enumerate(self.arguments(name))
             }
             is_python = callable(entry) and not isinstance(entry, pybamm.Symbol)
-            self._use_those_in(entry(*inputs.values()) if is_python else entry)
+            self._mark_references_used(entry(*inputs.values()) if is_python else entry)
             symbol = pybamm.FunctionParameter(name, inputs) if self.is_function(name) else pybamm.Parameter(name)
             self._expressions[name, size] = self._values.process_symbol(symbol)
         return self._expressions[name, size]
 
-    def _use_those_in(self, expression: Any) -> None:
+    def _mark_references_used(self, expression: Any) -> None:
         """Count as used the other entries that an expression refers to."""
         if isinstance(expression, self._pybamm.Symbol):
             for name in {node.name for node in expression.pre_order()}.intersection(self.names) - self.used:
                 self.used.add(name)
-                self._use_those_in(self._values[name])
+                self._mark_references_used(self._values[name])
 
 
 def required_arguments(entry: Any) -> int:
@@ -179,6 +183,9 @@ def double_layer_of(parameters: Any, layer: str) -> Callable[[Array], Array] | N
     if isinstance(parameters, str) and parameters.strip().lower().startswith(PREFIX):
         parameters = named_values(parameters.strip()[len(PREFIX) :])[1]
     name = f"{layer.replace('_', ' ').capitalize()} double-layer capacity [F.m-2]"
-    if not is_parameter_values(parameters) or name not in (entries := Entries(parameters)):
+    if not is_parameter_values(parameters):
+        return None
+    entries = Entries(parameters)
+    if name not in entries:
         return None
     return lambda T: entries.evaluate(name, temperature=T)

@@ -13,7 +13,7 @@ import numpy as np
 
 from pouchfem.case.report import Refusal, Tree
 from pouchfem.readers.pybamm.arguments import SALT, STOICHIOMETRY, TEMPERATURE, signature_of
-from pouchfem.readers.pybamm.entries import Entries, required_arguments, scattered
+from pouchfem.readers.pybamm.entries import Entries, required_arguments, sample_points
 
 _IGNORED = re.compile("tortuosity factor|particle-size distribution")
 _READ_AS_NUMBERS = re.compile(
@@ -49,7 +49,7 @@ def as_first_released(values: Any, given: Tree) -> tuple[Any, Tree] | None:
 
 
 def _rewrite(name: str, former: Any, entries: Entries) -> bool:
-    """Give one function in the set `former` its former meaning, and return whether that is another."""
+    """Give one function in the set `former` the meaning that the first release gave it. Return whether that differs."""
     arguments = entries.arguments(name)
     count = required_arguments(former[name])
     is_truncated = 0 < count < len(arguments)
@@ -69,7 +69,7 @@ def _rewrite(name: str, former: Any, entries: Entries) -> bool:
     former[name] = float(values.flat[0])
 
     ranges = {each: _SPANS.get(each, (0, 2e-3 if each == "x" else 2.0)) for each in arguments}
-    return not np.all(entries.evaluate(name, **scattered(ranges)) == values.flat[0])
+    return not np.all(entries.evaluate(name, **sample_points(ranges)) == values.flat[0])
 
 
 def _truncated(function: Callable[..., Any], count: int, alternative_count: int) -> Callable[..., Any]:

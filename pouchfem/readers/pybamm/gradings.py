@@ -12,7 +12,7 @@ import numpy as np
 
 from pouchfem.arrays import Array
 from pouchfem.case.report import Refusal, Tree
-from pouchfem.readers.pybamm.entries import Entries, are_equal, scattered
+from pouchfem.readers.pybamm.entries import Entries, are_equal, sample_points
 
 GRADED_KEYS = ("porosity", "active_fraction", "particle_radius")
 
@@ -46,18 +46,23 @@ class Grading:
         return self.entries.evaluate(self.name, x=first + (last - first) * depth, y=y, z=z)
 
     def profile(self) -> Array:
-        """Return its values through the thickness, in the middle of the outline."""
+        """Return the property's values through the thickness, in the middle of the outline."""
         return self(self.outline[0] / 2, self.outline[1] / 2, _DEPTHS)
 
     def variation_over(self, low: float, high: float) -> tuple[bool, bool]:
-        """Return whether it varies with depth, and whether in the plane, between two depths."""
-        y, z, depth = scattered({"y": (0, self.outline[0]), "z": (0, self.outline[1]), "depth": (low, high)}).values()
+        """Return whether the property varies with depth, and whether it varies in the plane, between two depths."""
+        y, z, depth = sample_points(
+            {"y": (0, self.outline[0]), "z": (0, self.outline[1]), "depth": (low, high)}
+        ).values()
         values = self(y, z, depth)
-        return not are_equal(values, self(y, z, low)), not are_equal(values, self(y[0], z[0], depth))
+        with_depth = not are_equal(values, self(y, z, low))
+        in_plane = not are_equal(values, self(y[0], z[0], depth))
+        return with_depth, in_plane
 
     def mean(self) -> float:
-        """Return its mean over the layer's volume."""
-        if not self.variation_over(_DEPTHS[0], _DEPTHS[-1])[1]:
+        """Return the property's mean over the layer's volume."""
+        _, in_plane = self.variation_over(_DEPTHS[0], _DEPTHS[-1])
+        if not in_plane:
             return float(f"{self.profile().mean():.12g}")  # rounded, so that every machine stores the same case
         across = _DEPTHS[312::625]  # These are the middles of 16 equal parts of each side.
         through = _DEPTHS[20::40]  # These are the middles of 250 equal parts of the thickness.
@@ -65,7 +70,7 @@ class Grading:
         return float(f"{self(y, z, depth).mean():.12g}")
 
     def is_uniform(self) -> bool:
-        """Return whether it has one value in the whole layer."""
+        """Return whether the property has one value in the whole layer."""
         return not any(self.variation_over(_DEPTHS[0], _DEPTHS[-1]))
 
 
@@ -90,17 +95,19 @@ def variations_of(layer: str, gradings: list[Grading]) -> list[tuple[str, Tree]]
         by_material.setdefault(grading.material or host, []).append(grading)
 
     variations = []
-    for start, stop in (piece for ends in pairwise(cuts) for piece in _pieces(profiles, *ends)):
+    pieces = [piece for ends in pairwise(cuts) for piece in _pieces(profiles, *ends)]
+    for start, stop in pieces:
         for material, own in by_material.items():
             table: Tree = {"layer": layer, "depth": [start / _SAMPLES, stop / _SAMPLES]}
-            table |= {"material": material} if material else {}
+            if material:
+                table["material"] = material
             table |= {grading.key: _law(grading, _DEPTHS[start], _DEPTHS[stop - 1]) for grading in own}
             variations.append((" and ".join(grading.name for grading in own), table))
     return variations
 
 
 def _jumps(profiles: Array) -> list[int]:
-    """Return the first slice after each jump, which is a step far larger than those on either side of it."""
+    """Return the first sample after each jump, which is a step far larger than those on either side of it."""
     steps = np.abs(np.diff(profiles))
     padded = np.pad(steps, ((0, 0), (1, 1)))
     beside = np.maximum(padded[:, :-2], padded[:, 2:])
@@ -109,7 +116,7 @@ def _jumps(profiles: Array) -> list[int]:
 
 
 def _pieces(profiles: Array, start: int, stop: int) -> list[tuple[int, int]]:
-    """Halve a range of slices until a parabola through the ends and the middle of each part follows the profiles."""
+    """Halve a range of samples until a parabola through the ends and the middle of each part follows the profiles."""
     middle = (start + stop) // 2
     nodes = [start, middle, stop - 1]
     parabolas = np.polynomial.polynomial.polyfit(_DEPTHS[nodes], profiles[:, nodes].T, 2)

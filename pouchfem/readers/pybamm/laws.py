@@ -8,12 +8,12 @@ from pouchfem.arrays import Array
 from pouchfem.case.report import Refusal
 from pouchfem.engine.declarations import Argument
 from pouchfem.readers.pybamm.arguments import SALT, STOICHIOMETRY, TEMPERATURE
-from pouchfem.readers.pybamm.entries import Entries, are_equal, scattered
+from pouchfem.readers.pybamm.entries import Entries, are_equal, sample_points
 
 type Function = Callable[..., Array]
 
 USUAL_RANGES = {STOICHIOMETRY: (0.001, 0.999), TEMPERATURE: (233.15, 353.15)}
-"""Over these, a function must not depend on an argument that our own law lacks."""
+"""If our own law lacks one of these arguments, PyBaMM's function must be constant over its range here."""
 _BY_UNIT = {"": STOICHIOMETRY, "mol/m3": SALT, "K": TEMPERATURE}
 
 
@@ -21,7 +21,7 @@ def depends_on(entries: Entries, name: str, argument: str, ranges: Mapping[str, 
     """Return whether an entry changes with one argument, anywhere in the `ranges` of all its arguments."""
     if argument not in entries.arguments(name):
         return False
-    at = scattered({each: ranges[each] for each in entries.arguments(name)})
+    at = sample_points({each: ranges[each] for each in entries.arguments(name)})
     held = at | {argument: np.full_like(at[argument], at[argument][0])}
     return not are_equal(entries.evaluate(name, **at), entries.evaluate(name, **held))
 
@@ -53,5 +53,5 @@ def simplified(law: Function, ours: tuple[Argument, ...]) -> Function | float:
     keeping a law that is nearly constant loses nothing.
     """
     taken = ours[: law.__code__.co_argcount]
-    values = law(*scattered({argument.name: argument.span for argument in taken}).values())
+    values = law(*sample_points({argument.name: argument.span for argument in taken}).values())
     return float(values[0]) if np.all(values == values[0]) else law

@@ -1,4 +1,7 @@
-"""PyBaMM states three of plating's values as free functions. They are taken if they have the form that ours have."""
+"""Turns a PyBaMM set's functions for plating, stripping and dead lithium into our rate constants.
+
+PyBaMM allows any function for each of the three. One that does not have the form of our own law is refused.
+"""
 
 from collections.abc import Callable
 
@@ -8,7 +11,7 @@ from pouchfem.arrays import Array
 from pouchfem.case.report import Refusal
 from pouchfem.constants import FARADAY
 from pouchfem.readers.pybamm.arguments import PLATED, SALT, TEMPERATURE
-from pouchfem.readers.pybamm.entries import Entries, scattered
+from pouchfem.readers.pybamm.entries import Entries, sample_points
 
 _RANGES = {SALT: (10.0, 3000.0), PLATED: (1.0, 3000.0), TEMPERATURE: (243.15, 333.15)}
 _PROPORTIONAL_TO = {
@@ -25,7 +28,7 @@ def rate_constant(entries: Entries, name: str, key: str) -> Callable[[Array], Ar
         return entries.evaluate(name, salt_concentration=1.0, plated_concentration=1.0, temperature=T) / FARADAY
 
     concentration, words = _PROPORTIONAL_TO[key]
-    at = scattered(_RANGES)
+    at = sample_points(_RANGES)
     proportional = FARADAY * law(at[TEMPERATURE]) * at[concentration]
     if not np.allclose(entries.evaluate(name, **at), proportional, rtol=1e-9, atol=0):
         raise Refusal(f"it must be in proportion to {words} concentration, and not depend on the other; give {key}")

@@ -21,24 +21,24 @@ _GROUPS = {
     ),
     "the double layer, which double_layer_capacitance switches on": "double-layer",
 }
-_OF_NO_ACCOUNT = re.compile(
+_IRRELEVANT = re.compile(
     "citations|description|chemistry|Current function|charge transfer coefficient|Initial hysteresis"
 )
-"""A case has its own protocol, and PyBaMM's models do not read that coefficient."""
+"""These entries get no notice. A case has its own protocol, and PyBaMM's models do not read that coefficient."""
 _ENERGIES = {
     "rate_activation_energy": ("rate_constant", "exchange_current"),
     "diffusivity_activation_energy": ("diffusivity",),
     "conductivity_activation_energy": ("conductivity",),
 }
 _RESTATED = re.compile("m stoichiometry|rate constant \\[mol|(diffusivity|conductivity|constant) activation energy")
-"""PyBaMM has built these from a BPX file into its other entries."""
-_IDLE_IN_PYBAMM = re.compile("^Typical|^Porosity$|[Tt]ransport efficiency|reference exchange-current density")
+"""In a set that PyBaMM made from a BPX file, these values are already part of other entries."""
+_UNUSED_BY_PYBAMM = re.compile("^Typical|^Porosity$|[Tt]ransport efficiency|reference exchange-current density")
 """Some of PyBaMM's sets hold these, but none of its models reads them."""
 _SERIES = "Number of cells connected in series to make a battery"
 
 
 def refuse_other_models(label: str, entries: Entries) -> None:
-    """Refuse a set that we would get wrong. A full cell's may hold a lithium electrode's kinetics, for plating."""
+    """Refuse a set for another kind of model or cell. A full cell's set may hold lithium's kinetics, for plating."""
     is_full_cell = "Negative electrode porosity" in entries
     for pattern, cause in _OTHER_MODELS.items():
         if any(re.search(pattern, name) for name in entries.names) and not (is_full_cell and "half" in cause):
@@ -48,12 +48,12 @@ def refuse_other_models(label: str, entries: Entries) -> None:
 def tell_unused(entries: Entries, report: Report) -> None:
     """Give a notice of the values that have not been read, and another of those that would change the answer."""
     left = [name for name in entries.names if name not in entries.used]
-    left = [name for name in left if not _OF_NO_ACCOUNT.search(name) and not _RESTATED.search(name)]
+    left = [name for name in left if not _IRRELEVANT.search(name) and not _RESTATED.search(name)]
     if _SERIES in left and entries.evaluate(_SERIES) == 1:
         left.remove(_SERIES)
     parts = [title for title, pattern in _GROUPS.items() if any(re.search(pattern, name) for name in left)]
     others = [name for name in left if not any(re.search(pattern, name) for pattern in _GROUPS.values())]
-    idle = [name for name in others if _IDLE_IN_PYBAMM.search(name)]
+    idle = [name for name in others if _UNUSED_BY_PYBAMM.search(name)]
     routine = idle + tell_significant([name for name in others if name not in idle], report)
     if routine:
         parts.append(listed(routine))
@@ -75,7 +75,7 @@ def tell_other_defaults(given: Tree, report: Report) -> None:
             report.notice(f"ageing.{key}", "it is true by default here, and false by default in PyBaMM")
 
 
-def tell_doubled(given: Tree, report: Report) -> None:
+def tell_doubled_arrhenius(given: Tree, report: Report) -> None:
     """Give a notice for each activation energy that a case puts on one of the set's laws, which has its own."""
     for name in ("electrolyte", *ELECTRODES):
         table = given.get(name, {})

@@ -25,14 +25,14 @@ from pouchfem.readers.pybamm.first_release import as_first_released
 from pouchfem.readers.pybamm.gradings import GRADED_KEYS, Grading, variations_of
 from pouchfem.readers.pybamm.laws import USUAL_RANGES, depends_on, exchange_current, law_of, simplified
 from pouchfem.readers.pybamm.plating import RATE_CONSTANTS, dead_lithium_rate, rate_constant
-from pouchfem.readers.pybamm.scope import refuse_other_models, tell_doubled, tell_other_defaults, tell_unused
+from pouchfem.readers.pybamm.scope import refuse_other_models, tell_doubled_arrhenius, tell_other_defaults, tell_unused
 from pouchfem.readers.pybamm.thermal import lumped_heat_capacity
 from pouchfem.readers.replaced import BRANCHES, Overrides
 
 _PHASES = ("Primary", "Secondary")
 _WIDTH = "Electrode width [m]"
 _HEIGHT = "Electrode height [m]"
-_SIMPLE = {
+_PLAIN_NUMBERS = {
     "geometry.width": _WIDTH,
     "geometry.height": _HEIGHT,
     "stack.pairs": "Number of electrodes connected in parallel to make a cell",
@@ -56,7 +56,11 @@ _LONGEST_RUN = 1e6
 
 
 def read_set(label: str, values: Any, given: Tree, report: Report) -> Tree:
-    """Return the set's values in a case's keys, or nothing if any that the case has not `given` has a problem."""
+    """Return a PyBaMM set's values in a case's keys.
+
+    The result is empty if a value is missing or unusable, and the case's `given` tables do not replace it. The `report`
+    then says why.
+    """
     former = as_first_released(values, given) if Revision.PYBAMM_FUNCTIONS in report.predates else None
     if former:
         report.keeps_former(Revision.PYBAMM_FUNCTIONS)
@@ -72,7 +76,7 @@ def read_set(label: str, values: Any, given: Tree, report: Report) -> Tree:
     if reader.lacking or reader.report.problems:
         return {}
     tell_unused(entries, report)
-    tell_doubled(given, report)
+    tell_doubled_arrhenius(given, report)
     tell_other_defaults(given, report)
     return tree | {"parameters": label}
 
@@ -89,9 +93,9 @@ class _SetReader:
         self._gradings: dict[str, list[Grading]] = {layer: [] for layer in POROUS}
         self._temperature = 298.15
         """The temperature at which the run starts, once the surroundings have been read."""
-        self._measure()
+        self._find_dimensions()
 
-    def _measure(self) -> None:
+    def _find_dimensions(self) -> None:
         """Find the set's own dimensions, over which its functions of place are taken. Problems are reported later."""
 
         def length(name: str, key: str) -> float:
@@ -101,7 +105,7 @@ class _SetReader:
                 return self._overrides.value(key) or 1e-4
 
         self._outline = (length(_WIDTH, "geometry.width"), length(_HEIGHT, "geometry.height"))
-        thicknesses = [length(_named("{Layer} thickness [m]", layer), f"{layer}.thickness") for layer in POROUS]
+        thicknesses = [length(_pybamm_name("{Layer} thickness [m]", layer), f"{layer}.thickness") for layer in POROUS]
         faces = np.cumsum([0, *thicknesses]).tolist()
         self._ends = {
             "negative_electrode": (faces[0], faces[1]),
@@ -126,7 +130,7 @@ class _SetReader:
 
         tree["lumped"]["surface"] = self._number(_SURFACE)
         with self.report.at(""):
-            titles = {layer: _named("{Layer}", layer) for layer in LAYERS}
+            titles = {layer: _pybamm_name("{Layer}", layer) for layer in LAYERS}
             tree["lumped"] |= lumped_heat_capacity(self._entries, titles, tree["initial"].get("temperature") or 298.15)
         self._size(tree)
         self._voltages(tree)
@@ -136,7 +140,7 @@ class _SetReader:
     def _surroundings(self) -> Tree:
         """Return the outline, the stack, the cooling and the initial temperature."""
         tree: Tree = {table: {} for table in ("geometry", "stack", "cooling", "initial", "lumped")}
-        for key, name in _SIMPLE.items():
+        for key, name in _PLAIN_NUMBERS.items():
             number = self._number(name)
             if number is not None:
                 self._put(tree[key.partition(".")[0]], key, name, number)
@@ -191,7 +195,7 @@ class _SetReader:
         varying = [each for each in entries.arguments(name) if depends_on(entries, name, each, ranges)]
         if varying == [TEMPERATURE] and self._is_isothermal:
             self.report.notice("parameters", f"{name!r} is taken at {self._temperature:g} K in every step")
-        elif varying and not (varying == [TEMPERATURE] and "density" in name):
+        elif varying and not (varying == [TEMPERATURE] and "density" in name):  # see `_fold_density`
             words = {X: "the place", RADIUS: "the place", STOICHIOMETRY: "the stoichiometry"}
             cause = words.get(varying[0], "the temperature")
             raise Refusal(f"it depends on {cause}, and pouchfem takes one value for it; give that in the case")
@@ -201,7 +205,7 @@ class _SetReader:
     def _fold_density(self, layer: str, table: Tree) -> None:
         """Let the specific heat carry a density's dependence on temperature, as only their product matters."""
         entries = self._entries
-        name = _named("{Layer} density [kg.m-3]", layer)
+        name = _pybamm_name("{Layer} density [kg.m-3]", layer)
         if not {"density", "specific_heat"} <= set(table) or self._overrides.replace(f"{layer}.density"):
             return
         if depends_on(entries, name, TEMPERATURE, USUAL_RANGES):
@@ -214,11 +218,11 @@ class _SetReader:
             self._put(table, f"{layer}.specific_heat", name, product)
 
     def _put(self, table: Tree, key: str, name: str, value: Any) -> None:
-        """Judge the value of PyBaMM's entry `name` as the dotted `key` would, and put it in a table."""
+        """Validate the value of PyBaMM's entry `name` as that of the dotted `key`, and put it in a table."""
         kind = kind_of(key)
         unit = getattr(getattr(kind, "value", kind), "unit", "")
         if isinstance(value, float) and unit not in ("", "m"):
-            value = f"{value!r} {unit}"  # With its unit a value is not doubted for its size. Only a length should be.
+            value = f"{value!r} {unit}"  # A stated unit turns off the check for unusual sizes, which lengths keep.
         with self._report_for(key).at(name):
             table[key.partition(".")[2]] = kind.read(value, name, self.report)
 
@@ -230,7 +234,7 @@ class _SetReader:
         """Return the parameters that one class declares, for a table or for one `phase` of an electrode."""
         found: Tree = {}
         parameters = parameters_of(declaring)
-        names = {key: phase + _named(parameter.pybamm, table) for key, parameter in parameters.items()}
+        names = {key: phase + _pybamm_name(parameter.pybamm, table) for key, parameter in parameters.items()}
         for key, parameter in parameters.items():
             name = names[key]
             dotted = f"{table}.{key}"
@@ -246,6 +250,7 @@ class _SetReader:
         return found
 
     def _take(self, found: Tree, table: str, key: str, name: str, value: Any) -> None:
+        """Put a value in `found`, unless it is None or a foil's thickness of 0. A tabulated potential is smoothed."""
         is_missing_foil = key == "thickness" and table not in POROUS and not value
         if value is None or is_missing_foil:
             return
@@ -267,7 +272,7 @@ class _SetReader:
         if not parameter.of:
             return self._constant(name, table)
         if key == "exchange_current":
-            maximum = self._number(phase + _named(_MAXIMUM_CONCENTRATION, table)) or np.nan
+            maximum = self._number(phase + _pybamm_name(_MAXIMUM_CONCENTRATION, table)) or np.nan
             law = exchange_current(entries, name, maximum)
         elif key in RATE_CONSTANTS:
             law = rate_constant(entries, name, key)
@@ -300,7 +305,9 @@ class _SetReader:
 
     def _particles(self, layer: str) -> Tree:
         """Return the values of a plain electrode's particles, or its list of materials."""
-        phases = [each for each in _PHASES if _named(f"{each}: {{Side}} particle radius [m]", layer) in self._entries]
+        phases = [
+            each for each in _PHASES if _pybamm_name(f"{each}: {{Side}} particle radius [m]", layer) in self._entries
+        ]
         if not phases:
             return self._material(layer, "")
         return {"material": [self._material(layer, f"{phase}: ") | {"name": phase.lower()} for phase in phases]}
@@ -316,13 +323,13 @@ class _SetReader:
             found |= self._ageing(layer, ageing, phase)
         for mechanism in (each for each in MECHANISMS if each not in (Intercalation, *AGEING_MECHANISMS)):
             declared = parameters_of(mechanism)
-            branches = [phase + _named(declared[key].pybamm, layer) for key in BRANCHES if key in declared]
+            branches = [phase + _pybamm_name(declared[key].pybamm, layer) for key in BRANCHES if key in declared]
             is_given = any(self._overrides.value(f"{layer}.{key}") is not None for key in declared)
             if any(name in self._entries for name in branches) or (is_given and not branches):
                 found = self._declared(layer, mechanism, phase if mechanism.of_material else "") | found
         self._sizes(found, layer, phase)
 
-        name = phase + _named("Initial concentration in {side} electrode [mol.m-3]", layer)
+        name = phase + _pybamm_name("Initial concentration in {side} electrode [mol.m-3]", layer)
         start = self._number(name, layer)
         maximum = found.get("maximum_concentration")
         if name not in self._entries:
@@ -335,7 +342,7 @@ class _SetReader:
         return found
 
     def _size_distribution_name(self, layer: str, phase: str) -> str | None:
-        name = phase + _named("{Side} area-weighted particle-size distribution [m-1]", layer)
+        name = phase + _pybamm_name("{Side} area-weighted particle-size distribution [m-1]", layer)
         return name if name in self._entries else None
 
     def _sizes(self, found: Tree, layer: str, phase: str) -> None:
@@ -343,7 +350,7 @@ class _SetReader:
         name = self._size_distribution_name(layer, phase)
         if not name:
             return
-        ends = [phase + _named(f"{{Side}} {end} particle radius [m]", layer) for end in ("minimum", "maximum")]
+        ends = [phase + _pybamm_name(f"{{Side}} {end} particle radius [m]", layer) for end in ("minimum", "maximum")]
         self._entries.used.update([name, *ends])
         if self._overrides.replace(f"{layer}.particle_radius") or self._overrides.replace(f"{layer}.size_distribution"):
             self.report.notice(layer, f"the case's own particle size replaces the set's {name!r}")
@@ -363,9 +370,11 @@ class _SetReader:
         """Return the values that the case's options need of a mechanism. A phase without its own takes the cell's."""
         found: Tree = {}
         needed = mechanism.needs(Ageing(**self._overrides.given.get("ageing", {})), layer.partition("_")[0])
-        for key in () if needed is None else (*needed, *mechanism.optional()):
+        if needed is None:
+            return found
+        for key in (*needed, *mechanism.optional()):
             parameter = parameters_of(mechanism)[key]
-            name = self._of_phase(_named(parameter.pybamm, layer), phase)
+            name = self._of_phase(_pybamm_name(parameter.pybamm, layer), phase)
             if self._overrides.replace(f"{layer}.{key}"):
                 self._entries.used.add(name)
             elif name in self._entries:
@@ -374,12 +383,14 @@ class _SetReader:
         return found
 
     def _of_phase(self, name: str, phase: str) -> str:
+        """Return the name of a phase's own entry if the set has one, and otherwise the name without the phase."""
         return phase + name if phase + name in self._entries else name
 
     def _smooth(self, name: str, formula: Formula) -> None:
         """Take the noise out of a tabulated potential.
 
-        A stored run still knows the potential by its raw values, which no machine's round-off moves.
+        It is sampled first, so that a stored run identifies it by its raw values. The smoothed ones may differ in
+        round-off from one machine to another.
         """
         raw = formula.law
         formula.sample(np.linspace(0.002, 0.998, 167), np.full(167, 298.15))
@@ -404,6 +415,7 @@ class _SetReader:
             self._tab(tree, side)
 
     def _tab(self, tree: Tree, side: str) -> None:
+        """Add one side's tab, if the set gives its width and puts its centre on an edge."""
         names = [f"{side} tab {what} [m]" for what in ("width", "centre y-coordinate", "centre z-coordinate")]
         width, y, z = map(self._number, names)
         if not width or y is None or z is None:
@@ -431,7 +443,7 @@ class _SetReader:
         tree["rest_voltages"] = [self._number(name) or limit for name, limit in zip(_AT_REST, limits, strict=True)]
 
 
-def _named(pattern: str, table: str) -> str:
+def _pybamm_name(pattern: str, table: str) -> str:
     """Return PyBaMM's name for a parameter in one of our tables."""
     layer = table.replace("collector", "current collector").replace("_", " ")
     side = table.partition("_")[0]

@@ -8,6 +8,7 @@ from pouchfem.case.report import Refusal, Tree
 from pouchfem.readers.pybamm.entries import Entries
 
 _BINS = 4096
+"""The distribution is sampled at this many radii, which serve as the reference for the few that are chosen."""
 _COUNTS = range(3, 21)
 _TOLERANCE = 2e-3
 """The sizes may misjudge by this share how far the particles have filled. Each further size costs a particle."""
@@ -28,11 +29,11 @@ def size_distribution(entries: Entries, name: str, smallest: float, largest: flo
     areas = np.maximum(areas, 0)  # a cubic interpolant may dip just below zero
 
     times = np.geomspace(1e-3, 10, 17) * np.average(radii, weights=areas) ** 2
-    truth = _uptake(radii, areas, times)
+    reference_uptake = _uptake(radii, areas, times)
     for count in _COUNTS:
         nodes, weights = _gauss_rule(radii / largest, areas / areas.sum(), count)
         nodes *= largest
-        if np.abs(_uptake(nodes, weights, times) / truth - 1).max() < _TOLERANCE:
+        if np.abs(_uptake(nodes, weights, times) / reference_uptake - 1).max() < _TOLERANCE:
             break
     volumes = weights * nodes / (weights @ nodes)
     return {"radii": _rounded(nodes), "shares": _rounded(volumes)}
@@ -46,7 +47,8 @@ def _uptake(radii: Array, areas: Array, times: Array) -> Array:
 def _gauss_rule(points: Array, weights: Array, count: int) -> tuple[Array, Array]:
     """Return the nodes and weights of a discrete measure's Gauss rule, by Lanczos's method (Golub and Welsch 1969)."""
     basis = [np.sqrt(weights)]
-    diagonal, beside = [], []
+    diagonal = []
+    off_diagonal = []
     while True:
         following = points * basis[-1]
         diagonal.append(following @ basis[-1])
@@ -55,9 +57,9 @@ def _gauss_rule(points: Array, weights: Array, count: int) -> tuple[Array, Array
         length = np.linalg.norm(following)
         if len(basis) == count or length < 1e-9:  # the latter if it has no more distinct sizes
             break
-        beside.append(length)
+        off_diagonal.append(length)
         basis.append(following / length)
-    nodes, vectors = eigh_tridiagonal(np.array(diagonal), np.array(beside))
+    nodes, vectors = eigh_tridiagonal(np.array(diagonal), np.array(off_diagonal))
     return nodes, vectors[0] ** 2
 
 
