@@ -14,7 +14,7 @@ from pouchfem.libraries import one_thread_each
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Exit status: 0 finished, 1 solver failure, 2 bad input, 128 + N on signal N."""
+    """Run a subcommand, and return the exit status: 0 finished, 1 solver failure, 2 bad input, 128 + N on signal N."""
     words = list(sys.argv[1:] if arguments is None else arguments)
     split = words.index("--") if "--" in words else len(words)
     options = parser().parse_args(words[:split])

@@ -16,12 +16,12 @@ class _Version(argparse.Action):
 
 
 def fraction(text: str) -> float:
-    """Return a number, or a percentage."""
+    """Read a flag's value as a fraction, from a number such as 0.01 or a percentage such as 1%."""
     return float(text[:-1]) / 100 if text.endswith("%") else float(text)
 
 
 def parser() -> argparse.ArgumentParser:
-    """Return every subcommand and flag."""
+    """Return the parser of the command line, with every subcommand and flag."""
     top = argparse.ArgumentParser(
         prog="pouchfem",
         description="Solve the 3D electrochemical-thermal model of a lithium-ion pouch cell, or its reductions.",
@@ -51,13 +51,14 @@ def parser() -> argparse.ArgumentParser:
         "--packaged", action="store_true", help="a stack in its pouch on a cold plate, with leads and sensors"
     )
 
-    sub = command("check", "validate a case, and estimate which reduced model is enough, without time stepping", True)
+    purpose = "validate a case, and estimate which reduced model is enough, without time stepping"
+    sub = command("check", purpose, case=True)
     sub.add_argument(
         "--tolerance", type=fraction, default=0.01, help="the relative error that is acceptable (default 0.01)"
     )
     sub.add_argument("--json", action="store_true", help="print the report as JSON")
 
-    sub = command("run", "solve a case; the same under mpirun", True, petsc)
+    sub = command("run", "solve a case; the same under mpirun", case=True, epilog=petsc)
     output(sub, "DIR", "the results folder")
     sub.add_argument("--model", choices=MODELS, help="instead of the case's model")
     group = sub.add_mutually_exclusive_group()
@@ -65,12 +66,13 @@ def parser() -> argparse.ArgumentParser:
     group.add_argument("--overwrite", **overwrite)  # type: ignore[arg-type]
     sub.add_argument("-q", "--quiet", action="store_true", help="show no progress, notices or summary")
 
-    sub = command("compare", "run the full model and each reduction, and measure their differences", True, petsc)
+    purpose = "run the full model and each reduction, and measure their differences"
+    sub = command("compare", purpose, case=True, epilog=petsc)
     output(sub, "DIR", "the folder for all the runs, comparison.json and the figures")
     sub.add_argument("--overwrite", **overwrite)  # type: ignore[arg-type]
 
     def study(name: str, purpose: str, files: str) -> argparse.ArgumentParser:
-        sub = command(name, purpose, True, petsc)
+        sub = command(name, purpose, case=True, epilog=petsc)
         output(sub, "DIR", f"the folder for {files}, a picture and a report")
         sub.add_argument("-q", "--quiet", action="store_true", help="show no progress or summary")
         return sub
@@ -101,7 +103,7 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--state", type=Path, metavar="DIR", help=text)
     sub.add_argument("--overwrite", **overwrite)  # type: ignore[arg-type]
 
-    sub = command("mesh", "write the tagged, layered mesh", True)
+    sub = command("mesh", "write the tagged, layered mesh", case=True)
     output(sub, "FILE", "a .vtu file for ParaView, or a .msh file for Gmsh")
     sub.add_argument("--overwrite", **overwrite)  # type: ignore[arg-type]
 

@@ -49,5 +49,6 @@ def _advice(report: dict[str, Any]) -> list[str]:
     if not report["estimates"]:
         lines = ["", "No reduced model is recommended, as their errors are not estimated: see the notices."]
     for title, key in (("Defaults used", "defaults"), ("Notices", "notices")):
-        lines += ["", title, *(f"  {text}" for text in report[key])] if report[key] else []
+        if report[key]:
+            lines += ["", title, *(f"  {text}" for text in report[key])]
     return lines

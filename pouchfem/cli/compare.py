@@ -27,10 +27,11 @@ def main(options: Namespace) -> None:
 
 
 def _tables(found: dict[str, Any]) -> list[str]:
-    noise = found["discretisation"]["total"]
+    discretisation_error = found["discretisation"]["total"]
     lines = ["Error against the full model, RMS(difference) / RMS(full)", HEADER]
     for model, errors in found["errors"].items():
-        lines.append(row(model, [f"{errors[name]:.2e}{'*' * (errors[name] < noise[name])}" for name in QUANTITIES]))
+        stars = {name: "*" if errors[name] < discretisation_error[name] else "" for name in QUANTITIES}
+        lines.append(row(model, [f"{errors[name]:.2e}{stars[name]}" for name in QUANTITIES]))
     lines += [LEGEND, "  * below the discretisation error: on this mesh, as good as the full model"]
     lines += ["", "Discretisation error of the full model, estimated", HEADER]
     lines += [row(part, [f"{e[name]:.1e}" for name in QUANTITIES]) for part, e in found["discretisation"].items()]

@@ -15,7 +15,9 @@ from pouchfem.cli.ranks import is_root
 from pouchfem.libraries import MESHING, how_to_install, missing
 
 TIME_LIMIT = 120
-_OF_A_RANK = ("PMI_", "PMIX_", "HYDI_", "OMPI_COMM_WORLD_")
+"""A probe that takes more seconds than this is taken to hang. Less would fail a machine that is only slow."""
+_LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "HYDI_", "OMPI_COMM_WORLD_")
+"""Environment variables with these prefixes are hidden from a probe, so that it does not join this MPI job."""
 
 
 def main(_options: Namespace) -> int:
@@ -30,7 +32,7 @@ def main(_options: Namespace) -> int:
 
 
 def check(name: str) -> bool:
-    """Run one of `probes`, and report on it."""
+    """Run one of the checks in `probes.py`, print its verdict, and return whether it passed."""
     command = [sys.executable, "-P", "-m", "pouchfem.cli.probes", name]
     launcher = _launcher()
     if name != "mpi":
@@ -44,17 +46,20 @@ def check(name: str) -> bool:
     print(f"{'ok' if passed else 'FAILED':8}{name:11}{found}", flush=True)
     if not passed:
         print(f"{'':19}Remedy: {_remedy(name)}", flush=True)
-    elif name == "mpi" and launcher and (other := shutil.which("mpiexec")) and not Path(other).samefile(launcher):
-        print(f"{'':19}Note: `mpiexec` on PATH is {other}; use the one above, or activate the environment", flush=True)
+    elif name == "mpi" and launcher:
+        on_path = shutil.which("mpiexec")
+        if on_path and not Path(on_path).samefile(launcher):
+            note = f"`mpiexec` on PATH is {on_path}; use the one above, or activate the environment"
+            print(f"{'':19}Note: {note}", flush=True)
     return passed
 
 
 def attempt(command: Sequence[str], limit: float = TIME_LIMIT) -> tuple[bool, str]:
-    """Return whether a command succeeds within the limit, and its last word.
+    """Return whether a command succeeds within `limit` seconds, and its last line of output or why it failed.
 
-    A crash or a hang stays in its own process.
+    The command has its own process, so that a crash or a hang does not stop the other checks.
     """
-    environment = {name: value for name, value in os.environ.items() if not name.startswith(_OF_A_RANK)}
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(_LAUNCHER_VARIABLES)}
     with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as errors:
         try:
             process = subprocess.Popen(

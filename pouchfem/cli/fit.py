@@ -32,16 +32,17 @@ def main(options: Namespace) -> None:
 
     rows = [FITTED_HEADER, *fitted_rows(found)]
     width = max(len(row[0]) for row in rows)
-    print(
-        *(f"{key:{width}}  {value:>11}  {size:>11}  {remarks}".rstrip() for key, value, size, remarks in rows), sep="\n"
-    )
+    for key, value, uncertainty, remarks in rows:
+        print(f"{key:{width}}  {value:>11}  {uncertainty:>11}  {remarks}".rstrip())
     for each in found["errors"]:
         print(f"{each['file']}, {each['column']}: RMS {each['rms']:.3g}, from {each['rms_before']:.3g}")
-    print(*(f"Note: {notice}\n" for notice in found["notices"]), sep="", end="")
+    for notice in found["notices"]:
+        print(f"Note: {notice}")
     print(f"The fit has {found['status']}. Results: {options.output}, with fit.json, fitted.toml and report.html")
 
 
 def _bounds(word: str) -> tuple[str, tuple[Any, Any]]:
+    """Return the key and the two bounds of a --vary KEY=LOW:HIGH."""
     key, _, text = (part.strip() for part in word.partition("="))
     ends = [each.strip() for each in text.split(":")]
     if not key or len(ends) != 2 or not all(ends):

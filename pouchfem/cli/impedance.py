@@ -23,7 +23,8 @@ def main(options: Namespace) -> None:
         )
     if not 1 <= options.per_decade <= MAXIMUM_PER_DECADE:
         raise InputError(f"--per-decade must be from 1 to {MAXIMUM_PER_DECADE}, not {options.per_decade}")
-    hertz = np.geomspace(low, high, 1 + math.ceil(options.per_decade * math.log10(high / low) - 1e-9))
+    intervals = math.ceil(options.per_decade * math.log10(high / low) - 1e-9)  # so that round-off adds no interval
+    hertz = np.geomspace(low, high, intervals + 1)
     flags = {"overwrite": options.overwrite, "progress": not options.quiet}
     overrides = parse_overrides(options.set)
     ohms = impedance(options.case, hertz, output=options.output, state=options.state, overrides=overrides, **flags)

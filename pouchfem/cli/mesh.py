@@ -1,4 +1,4 @@
-"""The command `pouchfem mesh`, which writes a case's layered mesh as a Gmsh file."""
+"""The command `pouchfem mesh`, which writes a case's layered mesh for ParaView or for Gmsh."""
 
 from argparse import Namespace
 
@@ -7,9 +7,7 @@ from pouchfem.cli.ranks import is_root
 from pouchfem.errors import InputError
 from pouchfem.geometry.build import build_plane
 from pouchfem.geometry.fittings import fittings_of
-from pouchfem.geometry.layers import (
-    stack_of,
-)
+from pouchfem.geometry.layers import stack_of
 from pouchfem.geometry.leads import wires_of
 from pouchfem.geometry.loading import require_gmsh
 from pouchfem.geometry.points import Points
@@ -31,15 +29,15 @@ def main(options: Namespace) -> None:
     plane = build_plane(spec, resolution)
     points = Points(plane, stack_of(spec, resolution))
     fittings = fittings_of(spec, plane, points.stack, wires_of(spec, plane, resolution.lead_cells))
-    beside = path.with_name(f"{path.stem}-fittings.vtu")
-    if fittings and path.suffix == ".vtu" and beside.exists() and not options.overwrite:
-        raise InputError(f"{beside}: it exists; give --overwrite or another name")
+    fittings_path = path.with_name(f"{path.stem}-fittings.vtu")
+    if fittings and path.suffix == ".vtu" and fittings_path.exists() and not options.overwrite:
+        raise InputError(f"{fittings_path}: it exists; give --overwrite or another name")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         if path.suffix == ".vtu":
             layered_grid(points).write(path, {})
             if fittings:
-                fittings_grid(fittings).write(beside, {})
+                fittings_grid(fittings).write(fittings_path, {})
         else:
             require_gmsh()
             from pouchfem.geometry.export import write_msh
@@ -50,4 +48,4 @@ def main(options: Namespace) -> None:
     counts = f"{len(plane.nodes):,} columns, {len(points.stack.layers)} layers, {len(points.volume_cells()):,} cells"
     print(f"Wrote {path}: {counts}")
     if fittings and path.suffix == ".vtu":
-        print(f"Wrote {beside}: the leads and sensors")
+        print(f"Wrote {fittings_path}: the leads and sensors")

@@ -61,7 +61,7 @@ def _gallery(result: StoredRun, options: Namespace) -> Gallery:
 
 
 def _end_with_parent() -> None:
-    """Make a worker ignore interrupts and end with its parent, so that it neither prints a traceback nor hangs."""
+    """Make a worker die silently on an interrupt and end with its parent, so that none is left hanging."""
 
     def watch() -> None:
         parent = multiprocessing.parent_process()

@@ -1,4 +1,4 @@
-"""Printed tables with a column for each compared quantity."""
+"""Formats the tables that `check` and `compare` print, with a column for each compared quantity."""
 
 from collections.abc import Iterable
 

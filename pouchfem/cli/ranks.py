@@ -6,13 +6,14 @@ import sys
 
 
 def is_root() -> bool:
-    """Return whether this process speaks for the job."""
+    """Return whether this process is rank 0, which alone prints. Before MPI starts, the launcher's variables tell."""
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi:
         return bool(mpi.COMM_WORLD.rank == 0)
-    return (
-        next((os.environ[n] for n in ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK") if n in os.environ), "0") == "0"
-    )
+    for name in ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK"):
+        if name in os.environ:
+            return os.environ[name] == "0"
+    return True
 
 
 def skip_network_if_alone() -> None:

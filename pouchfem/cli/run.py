@@ -16,12 +16,12 @@ def main(options: Namespace) -> None:
     flags = {"resume": options.resume, "overwrite": options.overwrite, "progress": not options.quiet}
     result = run(options.case, options.output, overrides=overrides, **flags)
     if is_root() and not options.quiet:
-        for name in _unused(options.petsc):
+        for name in _unused_petsc_options(options.petsc):
             print(f"Note: PETSc did not use the option {name}.", file=sys.stderr)
         print(_summary(result), f"Results:     {options.output}", sep="\n")
 
 
-def _unused(words: list[str]) -> list[str]:
+def _unused_petsc_options(words: list[str]) -> list[str]:
     from pouchfem.runtime import PETSc
 
     names = [
@@ -39,14 +39,16 @@ def _summary(result: StoredRun) -> str:
             f"; the heat of mixing is off, which leaves out {summary['mixing_left_out']['share']:z.0%} of the heat"
         )
     anode = result._extreme("Minimum anode potential [V]")
-    plating = f"Plating:     the anode fell to {anode:.3f} V, so lithium may plate\n" * bool(anode < -1e-6)
+    plating = f"Plating:     the anode fell to {anode:.3f} V, so lithium may plate\n" if anode < -1e-6 else ""
     cycles = f"Cycles:      {fade_of(result.cycles)}\n" if result.cycles else ""
+    net = " net" if cycles else ""
     steps = summary["solver"].get("steps", 0)
+    ranks = "ranks" if summary["ranks"] > 1 else "rank"
     return (
         f"Finished:    {summary['termination']}, at {last['Time [s]']:.1f} s and {last['Voltage [V]']:.4f} V\n"
-        f"Discharged:  {last['Discharge capacity [A.h]']:.5g} A.h{' net' * bool(cycles)}; "
+        f"Discharged:  {last['Discharge capacity [A.h]']:.5g} A.h{net}; "
         f"hottest {result._extreme('Maximum temperature [K]'):.2f} K\n"
         f"{cycles}{plating}Balances:    {balance}\n"
         f"Solved:      {summary['model']}, {summary['unknowns']:,} unknowns, {steps} time steps, "
-        f"{summary['timings']['total']:.1f} s on {summary['ranks']} rank{'s' * (summary['ranks'] > 1)}"
+        f"{summary['timings']['total']:.1f} s on {summary['ranks']} {ranks}"
     )

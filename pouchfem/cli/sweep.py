@@ -25,7 +25,7 @@ def main(options: Namespace) -> None:
 
 
 def _values(word: str) -> tuple[str, list[Any]]:
-    """Return the entries of a TOML list, or else bare words between commas."""
+    """Return the key and the values of a --vary KEY=A,B,C. They are read as a TOML list, or else as bare words."""
     key, _, text = (part.strip() for part in word.partition("="))
     if not key or not text:
         raise InputError(f"--vary: expected key.path=A,B,C, not {show(word)}")

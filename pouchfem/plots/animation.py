@@ -1,4 +1,4 @@
-"""A 3D view over time, as a GIF. What stays the same is drawn once."""
+"""Draws a 3D view over time, as a GIF. What stays the same from frame to frame is drawn once."""
 
 import io
 from functools import cache
@@ -20,7 +20,10 @@ from pouchfem.results.frames import Frames
 from pouchfem.results.stored import StoredRun
 
 _MAXIMUM_FRAMES = 40
-_DPI, _PIXELS = 90, 922
+"""More frames would be smoother, at the cost of drawing time and of the report's size."""
+_DPI = 90
+_PIXELS = 922
+"""The scene is painted with this many pixels along its longer side, which is twice the width of its axes."""
 
 
 def animation(result: StoredRun, field: str, stretch: float | None, apart: bool, rescale: bool) -> bytes:
@@ -40,18 +43,22 @@ def animation(result: StoredRun, field: str, stretch: float | None, apart: bool,
     left, bottom, right, top = map(round, axes.bbox.extents)
     lookup = raster.lookup(right - left, top - bottom)
     rows, columns = np.divmod(lookup.pixels, right - left)
-    pixels = (rows + foreground.height - top) * foreground.width + columns + left
+    rows_above_axes = foreground.height - top
+    pixels = (rows + rows_above_axes) * foreground.width + columns + left
 
     background = _Background(labels)
     for number in numbers:
         values = scene.values(number)
         scale = common or Scale.of(scene.label, [values])
-        title = f"t = {frames.times[number]:.6g} s" + rescale * " (each time has its own colour range)"
+        title = f"t = {frames.times[number]:.6g} s"
+        if rescale:
+            title += " (each time has its own colour range)"
         picture = background.draw(scale, title)
         scale.paint(picture, pixels, lookup(scale.shares(values)))
         whole = Image.alpha_composite(Image.fromarray(picture), foreground).convert("RGB")
         pictures.append(whole.quantize(palette=_palette(scale.colours), dither=Image.Dither.NONE))
-    durations = [int(np.clip(6000 / len(pictures), 100, 600))] * (len(pictures) - 1) + [1500]
+    milliseconds = int(np.clip(6000 / len(pictures), 100, 600))  # about 6 s in all
+    durations = [milliseconds] * (len(pictures) - 1) + [1500]  # The last frame is held before the loop restarts.
     gif = io.BytesIO()
     pictures[0].save(gif, "GIF", save_all=True, append_images=pictures[1:], duration=durations, loop=0, optimize=False)
     return gif.getvalue()
@@ -71,10 +78,11 @@ class _Background:
     def draw(self, scale: Scale, title: str) -> np.ndarray:
         """Return the picture's title and colour bar for one frame, as (rows, columns, RGBA)."""
         if self._kind != (scale.colours, scale.logarithmic):
-            self._kind, self._bare = (scale.colours, scale.logarithmic), self._without_numbers(scale)
+            self._bare = self._without_numbers(scale)
+            self._kind = (scale.colours, scale.logarithmic)
         picture = self._bare.copy()
         pen = ImageDraw.Draw(picture)
-        (width, height) = self._bare.size
+        width, height = self._bare.size
         pen.text((width / 2, 0.02 * height), title, "black", self._large, "ma")
         (bar,) = self._figure.axes
         bar.set_ylim(scale.low, scale.high)
@@ -103,7 +111,7 @@ class _Background:
 
 @cache
 def _palette(colours: str) -> Image.Image:
-    """Return a colour map's shades, alone and under an outline, and tints for the text and the tabs."""
+    """Return a GIF's palette: a colour map's shades, alone and under an outline, and tints for text and tabs."""
     tints = [
         np.linspace(to_rgb(colour), (1, 1, 1), count)
         for colour, count in (("black", 24), (style.NEGATIVE, 8), (style.POSITIVE, 8))

@@ -1,4 +1,4 @@
-"""The paper's four-panel figure for each quantity of a comparison."""
+"""Draws a figure for each quantity of a comparison, with the four panels that Timms et al. (2021) use."""
 
 from os import PathLike
 from pathlib import Path
@@ -13,7 +13,7 @@ from matplotlib.tri import Triangulation
 from pouchfem.arrays import Array
 from pouchfem.geometry.plane import Region
 from pouchfem.names import MODELS
-from pouchfem.plots.gaps import broken
+from pouchfem.plots.gaps import with_breaks
 from pouchfem.results import folder as files
 from pouchfem.results.differences import QUANTITIES, Difference, Pairing, electrode_nodes, values_of
 from pouchfem.results.folder import COMPARISON
@@ -30,6 +30,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 _MARGINS: dict[str, Any] = {"left": 0.08, "right": 0.98, "top": 0.91, "bottom": 0.11, "wspace": 0.3, "hspace": 0.3}
 _TRIANGLES = np.array([[0, 1, 4], [0, 4, 3]])[None] + np.array([0, 1, 3, 4])[:, None, None]
+"""A quadratic quadrilateral is drawn as these triangles of its nine nodes, two in each quarter."""
 
 
 def draw_comparison(folder: str | PathLike[str]) -> list[Path]:
@@ -47,6 +48,8 @@ def draw_comparison(folder: str | PathLike[str]) -> list[Path]:
 
 
 class _Drawing:
+    """The runs of a comparison, paired in time with the full model's, from which each figure is drawn."""
+
     def __init__(self, full: StoredRun, others: dict[str, StoredRun]) -> None:
         self._full = full
         self._others = others
@@ -69,25 +72,26 @@ class _Drawing:
         unit = quantity.unit.replace("m2", "m²").replace("m3", "m³")
         figure = Figure(figsize=(11.5, 4.6 if name == "voltage" else 8.4))
         figure.suptitle(f"{quantity.title} [{unit}]")
-        gaps = {model: pairing.difference(name) for model, pairing in self._pairings.items()}
+        differences = {model: pairing.difference(name) for model, pairing in self._pairings.items()}
         if name == "voltage":
             curves, last = figure.subplots(1, 2, gridspec_kw=_MARGINS | {"top": 0.86, "bottom": 0.2})
             for model, run in ({"full": self._full} | self._others).items():
-                series = broken(run.timeseries, run.timeseries["Time [s]"])
+                series = with_breaks(run.timeseries, run.timeseries["Time [s]"])
                 curves.plot(series["Time [s]"], series["Voltage [V]"], **_STYLES[model])
             curves.set(title="(a) Each model", xlabel="Time [s]", ylabel=unit)
             last.set_title("(b) Absolute error")
         else:
             grid = figure.add_gridspec(2, 2, **_MARGINS)
-            (self._history if self._plane.dimension == 1 else self._map)(figure.add_subplot(grid[0]), name, unit)
+            is_slice = self._plane.dimension == 1
+            draw_full_model = self._history if is_slice else self._map
+            draw_errors = self._errors_along_z if is_slice else self._error_maps
+            draw_full_model(figure.add_subplot(grid[0]), name, unit)
             self._profiles(figure.add_subplot(grid[1]), name, unit)
-            (self._errors_along_z if self._plane.dimension == 1 else self._error_maps)(
-                figure.add_subplot(grid[2]), gaps, unit
-            )
+            draw_errors(figure.add_subplot(grid[2]), differences, unit)
             last = figure.add_subplot(grid[3])
             last.set_title("(d) Absolute error, averaged over the electrode")
-        for model, gap in gaps.items():
-            last.plot(self._pairings[model].times, gap.over_time, **_STYLES[model])
+        for model, difference in differences.items():
+            last.plot(self._pairings[model].times, difference.over_time, **_STYLES[model])
         _logarithmic(last, "Time [s]", unit)
         handles = [Line2D([], [], label=model, **_STYLES[model]) for model in ("full", *self._others)]
         figure.legend(handles=handles, loc="lower center", ncols=len(handles), frameon=False, handlelength=3.5)
@@ -112,10 +116,9 @@ class _Drawing:
 
     def _map(self, axes: Axes, name: str, unit: str) -> None:
         row = self._shown[1]
-        values = self._full.timeseries["Voltage [V]"][row] * (name == "positive_collector_potential")
-        values = np.concatenate(
-            [self._full.sample(name, *part.T)[row] - values for part in np.array_split(self._points, 16) if len(part)]
-        )
+        offset = self._full.timeseries["Voltage [V]"][row] if name == "positive_collector_potential" else 0.0
+        parts = np.array_split(self._points, 16)  # A sample holds every time, so parts save memory.
+        values = np.concatenate([self._full.sample(name, *part.T)[row] - offset for part in parts if len(part)])
         drawn = axes.tripcolor(self._mesh, values, cmap=_colours(name), shading="gouraud")
         for contact in self._plane.contacts:
             y, z = 1e3 * self._plane.nodes[contact.facets].T
@@ -126,12 +129,16 @@ class _Drawing:
         axes.figure.colorbar(drawn, ax=axes).formatter.set_useOffset(False)  # type: ignore[attr-defined]
 
     def _profiles(self, axes: Axes, name: str, unit: str) -> None:
-        """Less the full model's mean along the line, where a drift in time would otherwise hide the shapes."""
+        """Draw each model along a line across the electrode, at three times.
+
+        Temperatures and concentrations drift in time, which would hide their shapes, so the full model's mean along the
+        line is subtracted from them.
+        """
         points, axis = self._line(name)
         along = 1e3 * points[:, axis]
         full = values_of(self._full, name, points)[self._shown]
         drifts = name == "temperature" or name.endswith("concentration")
-        level = np.nanmean(full, axis=1, keepdims=True) * drifts
+        level = np.nanmean(full, axis=1, keepdims=True) if drifts else 0.0
         axes.plot(along, (full - level).T, **_STYLES["full"])
         for model, pairing in self._pairings.items():
             rows = [np.abs(pairing.times - self._times[row]).argmin() for row in self._shown]
@@ -146,22 +153,22 @@ class _Drawing:
         axes.set_ylabel(f"{unit}, less the full model's mean" if drifts else unit)
         axes.ticklabel_format(axis="y", useOffset=False)
 
-    def _errors_along_z(self, axes: Axes, gaps: dict[str, Difference], unit: str) -> None:
+    def _errors_along_z(self, axes: Axes, differences: dict[str, Difference], unit: str) -> None:
         order = self._points[:, 1].argsort()
-        for model, gap in gaps.items():
-            axes.plot(1e3 * self._points[order, 1], gap.over_plane[order], **_STYLES[model])
+        for model, difference in differences.items():
+            axes.plot(1e3 * self._points[order, 1], difference.over_plane[order], **_STYLES[model])
         axes.set_title("(c) Absolute error, averaged over time")
         _logarithmic(axes, "z [mm]", unit)
 
-    def _error_maps(self, panel: Axes, gaps: dict[str, Difference], unit: str) -> None:
+    def _error_maps(self, panel: Axes, differences: dict[str, Difference], unit: str) -> None:
         panel.set_title(f"(c) Absolute error, averaged over time [{unit}]")
         panel.set_axis_off()
-        for number, (model, gap) in enumerate(gaps.items()):
+        for number, (model, difference) in enumerate(differences.items()):
             left = 0.56 * (number % 2) - 0.08
             bottom = 0.5 - 0.55 * (number // 2)
             axes = panel.inset_axes((left, bottom, 0.4, 0.4))
             axes.set_axis_off()
-            values = np.nan_to_num(gap.over_plane)
+            values = np.nan_to_num(difference.over_plane)
             drawn = axes.tripcolor(self._mesh, values, cmap="magma_r", vmin=0, shading="gouraud")
             axes.set_aspect("equal")
             axes.set_title(model, fontsize="medium")
@@ -179,7 +186,7 @@ def _colours(name: str) -> str:
 
 
 def _logarithmic(axes: Axes, xlabel: str, unit: str) -> None:
-    """Errors that are exactly zero, as on a grounded tab, are not allowed to stretch the axis."""
+    """Give a panel of errors a logarithmic axis, which errors near zero, as on a grounded tab, do not stretch."""
     axes.set(xlabel=xlabel, ylabel=unit)
     curves = [np.asarray(line.get_ydata()) for line in axes.lines]
     typical = [np.median(values[values > 0]) for values in curves if (values > 0).any()]

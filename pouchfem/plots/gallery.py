@@ -1,4 +1,4 @@
-"""The standard set of pictures of a run."""
+"""Draws the standard set of pictures of a run, for `pouchfem plot` and its report."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -34,19 +34,19 @@ class Picture:
 
 @dataclass
 class Gallery:
-    """What could be drawn, and for each reason the files that it kept from being drawn."""
+    """The pictures that were drawn. `missing` lists the names of the others, under the reason for each."""
 
     pictures: list[Picture] = field(default_factory=list)
     missing: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def notes(self) -> list[str]:
-        """What was left out, in sentences."""
+        """A sentence for each reason that some pictures were left out."""
         return [f"Left out {', '.join(names)}: {reason}." for reason, names in self.missing.items()]
 
 
 def of_run(result: StoredRun, time: float | None = None, field: str | None = None, mapper: Callable = map) -> Gallery:
-    """Everything that the folder allows. `mapper` may be the `map` of a pool of processes."""
+    """Draw every picture that a run has the data for. `mapper` may be the `map` of a pool of processes."""
     choices.check_time(result, time)
     labels = field_names(result) if field else []
     if field and labels:
@@ -91,7 +91,7 @@ def _attempt(make: Callable[[], bytes]) -> bytes | str:
 
 
 def _under_load(result: StoredRun) -> float | None:
-    """Return the last time with at least half the largest current: a closing rest would show little."""
+    """Return the last time with at least half the largest current, since a closing rest would show little."""
     current = np.abs(result.timeseries["Current [A]"])
     loaded = result.timeseries["Time [s]"][current >= current.max(initial=0) / 2]
     return float(loaded[-1]) if len(loaded) else None

@@ -7,16 +7,18 @@ from pouchfem.arrays import Array, Indices
 from pouchfem.results.stored import StoredRun
 
 _GAP_SHARE = 0.15
-_MAXIMUM_NAMES = 10
+"""All the gaps together are drawn this wide, as a share of the time that has rows."""
+_MAXIMUM_TICKS = 10
+"""About this many cycles at most are numbered on an axis, so that their labels do not overlap."""
 
 
 def gaps_of(series: dict[str, Array]) -> Indices:
-    """Return the first row after each gap. Otherwise one step gives way to the next with no time between them."""
+    """Return the first row after each gap, which is where step numbers are skipped and time passes too."""
     return np.flatnonzero((np.diff(series["Step"]) > 1) & (np.diff(series["Time [s]"]) > 0)) + 1
 
 
-def broken(series: dict[str, Array], times: Array) -> dict[str, Array]:
-    """Return the columns at some `times`, with NaN in each gap, so that no curve crosses it."""
+def with_breaks(series: dict[str, Array], times: Array) -> dict[str, Array]:
+    """Return the columns with `times` as their time, and with NaN in each gap, so that no curve crosses it."""
     gaps = gaps_of(series)
     return {name: np.insert(values, gaps, np.nan) for name, values in (series | {"Time [s]": times}).items()}
 
@@ -46,7 +48,7 @@ def name_cycles(axes: Axes, result: StoredRun) -> None:
     named = [0]
     places = closed_times(series)
     for start in gaps:
-        if places[start] - places[named[-1]] > places[-1] / _MAXIMUM_NAMES:
+        if places[start] - places[named[-1]] > places[-1] / _MAXIMUM_TICKS:
             named.append(start)
     ended = np.searchsorted(cycles.get("End time [s]", []), series["Time [s]"][named], side="right")
     numbers = np.append(0, cycles.get("Cycle", []))[ended] + 1

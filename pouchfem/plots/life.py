@@ -25,12 +25,15 @@ def draw_life(figure: Figure, result: StoredRun) -> None:
         raise InputError("the run has ended no pass of a repeat")
     panels = {}
     for label, pattern in _PANELS.items():
-        curves = {match[1]: cycles[name] for name in cycles if (match := re.fullmatch(pattern, name))}
+        matches = (re.fullmatch(pattern, name) for name in cycles)
+        curves = {match[1]: cycles[match[0]] for match in matches if match}
         if curves:
             panels[label] = curves
     numbers = cycles["Cycle"]
-    dotted = cycles["Simulated"] > 0
-    dots = {"marker": ".", "markevery": dotted.tolist()} if not dotted.all() or len(dotted) < 30 else {}
+    is_simulated = cycles["Simulated"] > 0
+    dots = (
+        {"marker": ".", "markevery": is_simulated.tolist()} if not is_simulated.all() or len(is_simulated) < 30 else {}
+    )
     for axes, (label, curves) in zip(style.grid(figure, len(panels), 3, (4.6, 3.4)), panels.items(), strict=True):
         for name, values in curves.items():
             axes.plot(numbers, values, label=name, **dots)  # type: ignore[arg-type]
@@ -38,6 +41,6 @@ def draw_life(figure: Figure, result: StoredRun) -> None:
             axes.legend(fontsize=8, loc="upper left")
         style.finish_curves(axes, "Cycle", label, curves.values())
         axes.locator_params("x", integer=True)
-    skipped = int((~dotted).sum())
+    skipped = int((~is_simulated).sum())
     title = f"Cycles: {len(numbers)}"
     figure.suptitle(f"{title}, of which {skipped} were skipped; dots mark the others" if skipped else title)

@@ -19,8 +19,10 @@ from pouchfem.results.planar import MapDescription
 from pouchfem.results.stored import StoredRun
 
 _SHADES = 64
-_BESIDE = 1.35
+"""A map has this many contour levels. More would look smoother, and take longer to draw."""
+_COLOUR_BAR_INCHES = 1.35
 _MAXIMUM_ROWS = 2000
+"""A slice's history is thinned to about this many times, which is more than a panel has pixels across."""
 
 
 def draw_maps(figure: Figure, result: StoredRun, name: str | None, time: float | None) -> None:
@@ -36,13 +38,14 @@ def draw_maps(figure: Figure, result: StoredRun, name: str | None, time: float |
         times = gaps.closed_times(result.timeseries)
         breaks = np.searchsorted(rows, after)
         drawn = np.insert(times[rows], breaks, times[after])
-        for axes, each in zip(style.grid(figure, len(names), 3, (5.6, 3.4), _BESIDE), names, strict=True):
+        for axes, each in zip(style.grid(figure, len(names), 3, (5.6, 3.4), _COLOUR_BAR_INCHES), names, strict=True):
             label = maps[each].label
             values = result._nodal(each)[rows]
             if each == "positive_collector_potential":  # the voltage's fall would hide the variation with z
                 label = "Positive collector less voltage [V]"
                 values = values - result.timeseries["Voltage [V]"][rows, None]
-            _history(axes, plane, maps[each], label, drawn, np.insert(values, breaks, np.nan, axis=0)).bar(figure, axes)
+            scale = _history(axes, plane, maps[each], label, drawn, np.insert(values, breaks, np.nan, axis=0))
+            scale.bar(figure, axes)
             gaps.name_cycles(axes, result)
             if time is not None:
                 axes.axvline(times[row], color="white", linestyle="--", linewidth=1)
@@ -50,10 +53,14 @@ def draw_maps(figure: Figure, result: StoredRun, name: str | None, time: float |
     width, height = np.ptp(plane.nodes, axis=0)
     tall = float(np.clip(3.6 * height / width, 2.6, 4.4))
     size = (max(min(tall * width / height, 5.0), 1.2) + 2.4, tall + 0.7)
-    for axes, each in zip(style.grid(figure, len(names), 4 if size[0] < 4.9 else 3, size, _BESIDE), names, strict=True):
-        _face(axes, plane, maps[each], result._nodal(each)[row]).bar(figure, axes)
+    columns = 4 if size[0] < 4.9 else 3
+    panels = style.grid(figure, len(names), columns, size, _COLOUR_BAR_INCHES)
+    for axes, each in zip(panels, names, strict=True):
+        scale = _face(axes, plane, maps[each], result._nodal(each)[row])
+        scale.bar(figure, axes)
         for sensor in result.summary["case"].get("sensor", []):
-            if "lead" not in sensor and each == "_".join(filter(None, (sensor.get("face"), "temperature"))):
+            map_of_sensor = f"{sensor['face']}_temperature" if sensor.get("face") else "temperature"
+            if "lead" not in sensor and each == map_of_sensor:
                 style.mark_sensor(axes, sensor["name"], (sensor["y"] * MM, sensor["z"] * MM))
     figure.suptitle(f"t = {times[row]:.6g} s")
 
@@ -63,7 +70,8 @@ def _parts(plane: Plane, quantity: MapDescription) -> list[Indices]:
 
     Regions may overlap, so each is drawn by itself.
     """
-    return [plane.cells[cells] for region in quantity.regions if len(cells := plane.within((region,)))]
+    by_region = (plane.within((region,)) for region in quantity.regions)
+    return [plane.cells[cells] for cells in by_region if len(cells)]
 
 
 def _shading(scale: Scale) -> dict:
@@ -71,6 +79,7 @@ def _shading(scale: Scale) -> dict:
 
 
 def _face(axes: Axes, plane: Plane, quantity: MapDescription, values: Array) -> Scale:
+    """Draw a map over the cell's face, with the outline and the tabs, and return its colour scale."""
     parts = _parts(plane, quantity)
     nodes = plane.nodes * MM
     scale = Scale.of(quantity.label, [values[cells] for cells in parts])
@@ -93,14 +102,15 @@ def _face(axes: Axes, plane: Plane, quantity: MapDescription, values: Array) -> 
     if np.ptp(body) < 1e-6 * (scale.high - scale.low):
         axes.text(0.5, 0.5, f"{body[0, 0]:.6g} throughout", ha="center", color="white", transform=axes.transAxes)
     margin = 0.08 * np.ptp(nodes, axis=0).max()
-    (left, bottom) = nodes.min(axis=0) - margin
-    (right, top) = nodes.max(axis=0) + margin
+    left, bottom = nodes.min(axis=0) - margin
+    right, top = nodes.max(axis=0) + margin
     axes.set(xlabel="y [mm]", ylabel="z [mm]", aspect="equal", xlim=(left, right), ylim=(bottom, top))
     axes.locator_params(nbins="auto", steps=[1, 5, 10])
     return scale
 
 
 def _history(axes: Axes, plane: Plane, quantity: MapDescription, label: str, times: Array, values: Array) -> Scale:
+    """Draw a slice's map against time and height, with the tabs, and return its colour scale."""
     if times[0] == times[-1]:
         times = times[0] + np.array([0, 1e-3])
         values = values[[-1, -1]]
@@ -124,7 +134,9 @@ def _history(axes: Axes, plane: Plane, quantity: MapDescription, label: str, tim
 def _chains(cells: Indices, z: Array) -> list[Indices]:
     """Return a slice's cells in unbroken runs: an overhang has one at each end."""
     cells = cells[np.argsort(z[cells[:, 1]])]
-    return np.split(cells, np.flatnonzero(z[cells[1:]].min(axis=1) > z[cells[:-1]].max(axis=1)) + 1)
+    bottoms = z[cells].min(axis=1)
+    tops = z[cells].max(axis=1)
+    return np.split(cells, np.flatnonzero(bottoms[1:] > tops[:-1]) + 1)
 
 
 def _colour(contact: Contact) -> str:

@@ -18,7 +18,7 @@ _DPI = 130
 
 
 def shown(draw: Drawing) -> Figure:
-    """Draw on a figure of pyplot's."""
+    """Draw on a new pyplot figure, which is closed again if the drawing fails."""
     from matplotlib import pyplot
 
     figure = pyplot.figure()
@@ -42,7 +42,7 @@ def saved(draw: Drawing, path: Path) -> Figure:
 
 
 def png(draw: Drawing) -> bytes:
-    """Draw into memory, compressed lightly for speed."""
+    """Return a drawing as the bytes of a PNG, compressed lightly for speed."""
     figure = Figure(dpi=_DPI)
     draw(figure)
     canvas = FigureCanvasAgg(figure)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pouchfem.arrays import Array
 from pouchfem.errors import InputError
 from pouchfem.plots import style
-from pouchfem.plots.gaps import broken
+from pouchfem.plots.gaps import with_breaks
 from pouchfem.readers.logs.measured import read_measured
 from pouchfem.results import choices
 from pouchfem.results.stored import StoredRun
@@ -32,7 +32,12 @@ def draw_overlay(
 ) -> None:
     """Draw a curve for each run, over a dot for each measured point."""
     runs = [result, *map(_opened, others)]
-    names = _names(runs) if labels is None else [labels] if isinstance(labels, str) else list(map(str, labels))
+    if labels is None:
+        names = _names(runs)
+    elif isinstance(labels, str):
+        names = [labels]
+    else:
+        names = list(map(str, labels))
     if len(names) != len(runs):
         raise InputError(f"labels has {len(names)} names for {len(runs)} runs; give one for each, this run's first")
     if column not in result.timeseries:
@@ -40,7 +45,7 @@ def draw_overlay(
     across = _TIME if column in result.timeseries else "Cycle"
     (axes,) = style.panels(figure, 1, 1, (7.0, 4.2))
     for number, run in enumerate(runs):
-        series = broken(run.timeseries, run.timeseries[_TIME]) if across == _TIME else run.cycles
+        series = with_breaks(run.timeseries, run.timeseries[_TIME]) if across == _TIME else run.cycles
         if column not in series:
             table = "time series" if across == _TIME else "table of cycles"
             raise InputError(f"{run.folder}: its {table} has no column {column!r}")
@@ -66,14 +71,15 @@ def _opened(run: object) -> StoredRun:
 def _names(runs: list[StoredRun]) -> list[str]:
     """Return a label for each run: as much of the end of its folder's path as tells it from the others."""
     paths = [run.folder.parts for run in runs]
-    count = next(n for n in range(1, max(map(len, paths)) + 1) if len({p[-n:] for p in paths}) == len(set(paths)))
+    lengths = range(1, max(map(len, paths)) + 1)
+    count = next(length for length in lengths if len({path[-length:] for path in paths}) == len(set(paths)))
     return [str(Path(*path[-count:])) for path in paths]
 
 
 def _points(measured: Measured, across: str, column: str) -> tuple[Array, Array]:
     is_file = isinstance(measured, str | PathLike)
     source = str(measured) if is_file else "measured"
-    more = " is read: of a file, just a voltage and temperatures are; give others as a mapping" * is_file
+    more = " is read: of a file, just a voltage and temperatures are; give others as a mapping" if is_file else ""
     table = read_measured(Path(measured)) if isinstance(measured, str | PathLike) else measured
     if not hasattr(table, "keys"):
         raise InputError("measured must be a file, or a mapping of column names to arrays")

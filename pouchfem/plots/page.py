@@ -1,4 +1,4 @@
-"""Parts of a self-contained HTML page. Every text that comes in is escaped."""
+"""Builds the parts of a self-contained HTML report. Every text that comes in is escaped."""
 
 import base64
 from collections.abc import Iterable, Sequence
@@ -29,7 +29,7 @@ def page(title: str, parts: Iterable[str]) -> bytes:
 
 
 def section(title: str, *parts: str) -> str:
-    """Return a heading over some parts; nothing if they are empty."""
+    """Return some parts under a heading, or an empty string if they are all empty."""
     return f"<h2>{escape(title)}</h2>\n{''.join(parts)}" if any(parts) else ""
 
 
@@ -39,12 +39,12 @@ def paragraph(text: str) -> str:
 
 
 def bullets(texts: Sequence[str]) -> str:
-    """Return a list; nothing if it is empty."""
+    """Return a bulleted list, or an empty string if there are no texts."""
     return f"<ul>{''.join(f'<li>{escape(str(text))}</li>' for text in texts)}</ul>" if texts else ""
 
 
 def table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
-    """Return each row's first cell names it."""
+    """Return a table, in which the first cell of each row is that row's heading."""
 
     def line(names: Sequence[object], values: Sequence[object] = ()) -> str:
         cells = [f"<{tag}>{escape(str(v))}</{tag}>" for tag, group in (("th", names), ("td", values)) for v in group]

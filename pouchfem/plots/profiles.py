@@ -37,9 +37,8 @@ def draw_profiles(figure: Figure, result: StoredRun, time: float | None, y: floa
     number = choices.nearest(result, frames.times, time)
     point = _point(frames.plane, y, z)
     lines = _through(frames, number, point)
-    place = ", ".join(
-        f"{a} = {v * style.MM:.4g} mm" for a, v in list(zip("yz", point, strict=True))[-frames.plane.dimension :]
-    )
+    coordinates = list(zip("yz", point, strict=True))[-frames.plane.dimension :]  # A slice has only z.
+    place = ", ".join(f"{axis} = {metres * style.MM:.4g} mm" for axis, metres in coordinates)
     if not lines:
         raise InputError(f"the point {place} is outside the cell; y and z are in metres")
     outlines = [np.array([(s.start, 0), (s.end, 0), (s.end, 1), (s.start, 1)]) * (1e6, 1) for s, _ in lines]
@@ -51,8 +50,11 @@ def draw_profiles(figure: Figure, result: StoredRun, time: float | None, y: floa
         bands = PolyCollection(outlines, facecolors=tints, linewidths=0, zorder=0, transform=axes.get_xaxis_transform())
         axes.add_collection(bands, autolim=False)
         axes.set_xlim(frames.slabs[0].start * 1e6, frames.slabs[-1].end * 1e6)
-    names_ = {slab.role: slab.name for slab in frames.slabs}
-    key = [Patch(facecolor=_TINTS.get(role, _COVER_TINT), edgecolor="0.5", label=name) for role, name in names_.items()]
+    layer_names = {slab.role: slab.name for slab in frames.slabs}
+    key = [
+        Patch(facecolor=_TINTS.get(role, _COVER_TINT), edgecolor="0.5", label=name)
+        for role, name in layer_names.items()
+    ]
     figure.legend(handles=key, loc="lower center", ncols=5, frameon=False)
     figure.suptitle(f"t = {frames.times[number]:.6g} s, {place}")
 
@@ -97,4 +99,5 @@ def _through(frames: Frames, number: int, point: Array) -> list[tuple[Slab, dict
 
 
 def _elements(levels: Array) -> Array:
+    """Return the values at a layer's levels as a row of three for each quadratic element."""
     return np.column_stack([levels[:-1:2], levels[1::2], levels[2::2]])

@@ -1,4 +1,4 @@
-"""Triangles and lines under a fixed camera, as a map from pixels to the values at the triangles' corners.
+"""Turns triangles and lines under a fixed camera into a map from pixels to the values at the triangles' corners.
 
 They are painted from back to front, once. A picture of any values is then a look-up, and needs no OpenGL.
 """
@@ -26,7 +26,7 @@ class Lookup:
 
 
 class Raster:
-    """Whatever is added hides what was added before. Places are in the coordinates of `extent`."""
+    """A canvas on which whatever is added hides what was added before. Places are in the coordinates of `extent`."""
 
     def __init__(self, extent: tuple[float, float, float, float], pixels: int) -> None:
         left, right, bottom, top = extent
@@ -34,6 +34,7 @@ class Raster:
         self.columns, self.rows = (max(8, round(pixels * side / sides.max())) for side in sides)
         self._origin = np.array([left, top])
         self._zoom = np.array([self.columns, -self.rows]) / sides
+        # Each pixel holds the number of the last triangle, or group of lines, that covers it, or else -1.
         self._faces, self._lines = (Image.new("I", (self.columns, self.rows), -1) for _ in range(2))
         self._corners = [np.empty((0, 3), dtype=np.int64)]
         self._places = [np.empty((0, 3, 2))]
@@ -80,8 +81,9 @@ class Raster:
         covered = faces >= 0
         face = faces[covered]
         places = np.concatenate(self._places).astype(np.float32)
+        # The weights are barycentric. From a triangle's first corner, a and b are its edges, and (u, v) is the pixel.
         first = places[:, 0].T
-        (a, b) = (places[:, 1:] - places[:, :1]).transpose(1, 2, 0)
+        a, b = (places[:, 1:] - places[:, :1]).transpose(1, 2, 0)
         area = a[0] * b[1] - a[1] * b[0]
         area[area == 0] = np.inf
         u = np.broadcast_to(across.astype(np.float32), faces.shape)[covered] - first[0].take(face)

@@ -1,4 +1,4 @@
-"""The HTML report of a run, and of a comparison."""
+"""Builds the HTML report of a run, and that of a comparison."""
 
 import json
 from collections.abc import Iterator
@@ -13,10 +13,11 @@ from pouchfem.results.folder import COMPARISON
 from pouchfem.results.stored import StoredRun
 
 _LONGEST_VALUE = 2000
+"""A value of the case is cut off after this many characters, so that a long table does not swamp the page."""
 
 
 def run_page(result: StoredRun, gallery: Gallery) -> bytes:
-    """Return how a run ended, its pictures, and what it was."""
+    """Return a run's HTML report: how it ended, its pictures, and the case that it solved."""
     summary = result.summary
     return page(
         f"pouchfem run: {result.folder.name}",
@@ -30,7 +31,7 @@ def run_page(result: StoredRun, gallery: Gallery) -> bytes:
 
 
 def comparison_page(folder: Path, gallery: Gallery) -> bytes:
-    """Return the tables of comparison.json, and its figures."""
+    """Return a comparison's HTML report: the tables of comparison.json, and the figures."""
     from pouchfem.results.differences import QUANTITIES  # it loads SciPy, which a run's page does without
 
     found = files.read_json(folder / COMPARISON)
@@ -75,7 +76,8 @@ def _facts(result: StoredRun) -> Iterator[tuple[str, str]]:
     yield "Model", f"{summary['model']}, {summary['unknowns']:,} unknowns"
     if len(series["Time [s]"]):
         yield "Last row", f"{series['Time [s]'][-1]:.6g} s, {series['Voltage [V]'][-1]:.4f} V"
-        yield "Discharged", f"{series['Discharge capacity [A.h]'][-1]:.5g} A.h{' net' * bool(result.cycles)}"
+        net = " net" if result.cycles else ""
+        yield "Discharged", f"{series['Discharge capacity [A.h]'][-1]:.5g} A.h{net}"
         yield "Hottest", f"{result._extreme('Maximum temperature [K]'):.2f} K"
         yield "Lowest anode potential", f"{result._extreme('Minimum anode potential [V]'):.4f} V"
     cycles = result.cycles
@@ -85,10 +87,8 @@ def _facts(result: StoredRun) -> Iterator[tuple[str, str]]:
             yield name, f"{cycles[name][-1]:.4g}"
     if not running:
         yield "Balance errors", ", ".join(f"{name} {value:.1e}" for name, value in summary["balance"].items())
-        yield (
-            "Run time",
-            f"{summary['timings']['total']:.1f} s on {summary['ranks']} rank{'s' * (summary['ranks'] > 1)}",
-        )
+        ranks = "ranks" if summary["ranks"] > 1 else "rank"
+        yield "Run time", f"{summary['timings']['total']:.1f} s on {summary['ranks']} {ranks}"
 
 
 def _provenance(summary: dict[str, Any]) -> list[str]:
@@ -105,7 +105,6 @@ def _dotted(tables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str
             yield from _dotted(value, f"{prefix}{key}.")
         else:
             text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-            yield (
-                prefix + key,
-                text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]} ... (the rest is in summary.json)",
-            )
+            if len(text) > _LONGEST_VALUE:
+                text = f"{text[:_LONGEST_VALUE]} ... (the rest is in summary.json)"
+            yield prefix + key, text

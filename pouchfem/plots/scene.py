@@ -1,4 +1,7 @@
-"""The layered cell in 3D, with its thickness stretched: an unlit parallel projection, seen from above."""
+"""Projects the layered cell in 3D, with its thickness stretched. The view is parallel, unlit and from above.
+
+A `Scene` paints into a `Raster`, which `views.py` and `animation.py` colour and label.
+"""
 
 import math
 
@@ -14,6 +17,7 @@ from pouchfem.plots.raster import Raster
 from pouchfem.results.frames import Frames
 
 _FEW_LAYERS = 21
+"""Up to this many layers each get an outline. With more, outlines would hide the field, so only the outer two do."""
 _OUTLINE = (style.OUTLINE, 1 / 700)
 _TAB_WIDTH = 1 / 200
 _BOX_FACES = np.array([[0, 4, 7, 3], [1, 2, 6, 5], [0, 1, 5, 4], [3, 7, 6, 2], [0, 3, 2, 1], [4, 5, 6, 7]])
@@ -43,7 +47,8 @@ class Scene:
         layout = frames.layout
         size = float(np.ptp(plane.nodes, axis=0).max())
         self.stretch = stretch_of(frames, stretch)
-        self._gap = apart * (0.1 if self.flat else 0.75) * size / (len(slabs) - 1)
+        all_gaps = (0.1 if self.flat else 0.75) * size
+        self._gap = all_gaps / (len(slabs) - 1) if apart else 0.0
 
         y, z = tab_direction(plane, plane.contacts[0])
         turn, tilt = (math.pi / 2, 0) if self.flat else (math.atan2(z, y) + 1.05, 0.42)  # the tabs face the viewer
@@ -58,8 +63,8 @@ class Scene:
         table = heights[:, None, None] * screen[0] + plane.nodes @ screen[1:]
         self._places = np.concatenate([table.reshape(-1, 2), self._leads.reshape(-1, 3) @ screen])
         seen = self._places[np.append(layout.points >= 0, np.ones(8 * len(self._leads), dtype=bool))]
-        (left, bottom) = seen.min(axis=0) - 0.01 * size
-        (right, top) = seen.max(axis=0) + 0.01 * size
+        left, bottom = seen.min(axis=0) - 0.01 * size
+        right, top = seen.max(axis=0) + 0.01 * size
         self.extent = (left, right, bottom, top)
         """What a picture covers, in the coordinates of `project`."""
 
@@ -74,7 +79,7 @@ class Scene:
         return np.concatenate([self.height(places[..., 0], slabs)[..., None], places[..., 1:]], axis=-1)
 
     def sensors(self) -> list[tuple[str, tuple[float, float]]]:
-        """Return each one's name, and its place in the picture."""
+        """Return each sensor's name, and its place in the picture."""
         places = (self.project(place[0], place[1:]) for place in self._drawn(self._sensors))
         return list(zip(self.frames.sensor_names, places, strict=False))
 
@@ -84,6 +89,7 @@ class Scene:
         return float(place @ self._right), float(place @ self._up)
 
     def _foil(self, positive: bool) -> int:
+        """Return the number of the uppermost foil of one polarity, among the slabs."""
         return max(n for n, slab in enumerate(self.frames.slabs) if slab.role == FOILS[positive])
 
     def tabs(self) -> list[tuple[bool, tuple[float, float]]]:
@@ -93,9 +99,8 @@ class Scene:
         for contact in plane.contacts:
             foil = self._foil(contact.positive)
             height = self.height(self.frames.slabs[foil].end, foil)
-            beyond = tab_middle(plane, contact) + 0.03 * np.ptp(plane.nodes, axis=0).max() * tab_direction(
-                plane, contact
-            )
+            margin = 0.03 * np.ptp(plane.nodes, axis=0).max()
+            beyond = tab_middle(plane, contact) + margin * tab_direction(plane, contact)
             places.append((contact.positive, self.project(height, beyond)))
         return places
 
@@ -110,7 +115,7 @@ class Scene:
         return np.append(self.frames.read(number, self.label), leads)
 
     def paint(self, values: Array, pixels: int) -> Raster:
-        """Return the faces of the layers in which there are values, and the outlines of all."""
+        """Return a raster with the outlines of the layers, and the faces of those in which the field has values."""
         raster = Raster(self.extent, pixels)
         layout = self.frames.layout
         rows = np.isfinite(values[: layout.points.size]).reshape(layout.points.shape).any(axis=1)
@@ -126,12 +131,13 @@ class Scene:
         return raster
 
     def _points(self, levels: Indices, nodes: Indices) -> Indices:
+        """Return the scene's numbers for the points at some levels and planar nodes."""
         return levels * len(self.frames.plane.nodes) + nodes
 
     def _fill(self, raster: Raster, triangles: Indices) -> None:
         raster.add_triangles(triangles.reshape(-1, 3), self._places[triangles.reshape(-1, 3)])
 
-    def _curtain(self, levels: Indices, lines: Indices) -> Indices:
+    def _side_triangles(self, levels: Indices, lines: Indices) -> Indices:
         """Return the triangles across a layer, under lines of three planar nodes."""
         grid = self._points(levels[:, None], lines[:, None, :])
         return np.stack([grid[:, :-1, :-1], grid[:, :-1, 1:], grid[:, 1:, 1:], grid[:, 1:, :-1]], axis=-1)[..., _HALVES]
@@ -146,7 +152,7 @@ class Scene:
         for number, (slab, levels) in enumerate(zip(self.frames.slabs, self.frames.layout.levels, strict=True)):
             cells = plane.cells[plane.within(slab.role.regions)]
             if filled[number]:
-                self._fill(raster, self._curtain(levels, cells))
+                self._fill(raster, self._side_triangles(levels, cells))
             if self._is_outlined(number):
                 z = plane.nodes[cells.ravel(), 1]
                 corners = self._points(levels[[0, -1], None], cells.ravel()[[z.argmin(), z.argmax()]])
@@ -154,7 +160,7 @@ class Scene:
         raster.add_lines(self._places[np.concatenate(outlines)], *_OUTLINE)
 
     def _paint_layer(self, raster: Raster, number: int, filled: list[bool]) -> None:
-        """Over the layers below it: its lower edge, the sides that face the viewer, its top, and its upper edge."""
+        """Paint a layer over those below: its lower edge, the sides that face the viewer, its top, its upper edge."""
         plane = self.frames.plane
         slabs = self.frames.slabs
         levels = self.frames.layout.levels[number]
@@ -169,7 +175,7 @@ class Scene:
 
         outline(levels[0], facets)
         if filled[number]:
-            self._fill(raster, self._curtain(levels, front))
+            self._fill(raster, self._side_triangles(levels, front))
             outline(levels[0], front)
             is_under = not self._gap and number + 1 < len(slabs) and filled[number + 1]
             bare = tuple(each for each in regions if not is_under or each not in slabs[number + 1].role.regions)
@@ -181,9 +187,7 @@ class Scene:
                 raster.add_lines(ends, style.POSITIVE if contact.positive else style.NEGATIVE, _TAB_WIDTH)
 
     def _sorted_leads(self) -> tuple[Indices, Indices]:
-        """Return the leads' cells from back to front: those that point away from the viewer, and those that point
-        towards.
-        """
+        """Return the cells of the leads that point away from the viewer, and of the rest, each from back to front."""
         plane = self.frames.plane
         centres = self._leads.mean(axis=1)[:, 1:]
         middles = np.array([tab_middle(plane, contact) for contact in plane.contacts])

@@ -1,4 +1,4 @@
-"""The picture and the report of a sweep, a fit and an impedance spectrum."""
+"""Draws the picture and writes the report of a sweep, a fit or an impedance spectrum."""
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -16,7 +16,9 @@ from pouchfem.results.folder import REPORT
 type Columns = Mapping[str, Sequence[Any]]
 
 _MAXIMUM_LINES = 12
+"""A sweep with more curves than this gets no legend, which would cover its panel."""
 _MAXIMUM_ROWS = 2000
+"""A report's table is cut off after this many rows. The CSV file has them all."""
 _NET = ("Discharge capacity [A.h]", "Discharge energy [W.h]")
 """These columns are net of what was charged, and so say little after some cycles."""
 
@@ -46,12 +48,12 @@ def _table(columns: Columns) -> str:
 
 
 def _plain(text: object) -> str:
-    """Matplotlib would take what lies between two dollar signs for a formula."""
+    """Return a short label with its dollar signs escaped, which Matplotlib would otherwise take for a formula's."""
     return str(text)[:60].replace("$", r"\$")
 
 
 def report_sweep(folder: Path, case: str, keys: list[str], table: Columns) -> None:
-    """Write a sweep's report, which has each result against the first key, and a line for each of the rest."""
+    """Write a sweep's report. It plots each result against the first key, with a curve for each set of the others."""
     _report(
         folder, "sweep", case, lambda figure: draw_sweep(figure, keys, table), [page.section("Runs", _table(table))]
     )
@@ -115,17 +117,19 @@ def fitted_rows(fit: dict[str, Any]) -> list[list[str]]:
 
 
 def draw_fit(figure: Figure, panels: list[FitPanel]) -> None:
-    """Draw a row for each panel, with its curves and with what the fit misses."""
+    """Draw a row for each measured column, with its curves and with the fit's residual."""
     axes = style.panels(figure, 2 * len(panels), 2, (5.6, 3.2))
-    for curves, misses, panel in zip(axes[::2], axes[1::2], panels, strict=True):
+    for curves, residual_axes, panel in zip(axes[::2], axes[1::2], panels, strict=True):
         curves.plot(panel.times, panel.measured, color="black", linewidth=2.4, label=_plain(panel.file))
         curves.plot(panel.times, panel.first, ":", label="Before")
         (line,) = curves.plot(panel.times, panel.fitted, label="Fitted")
         curves.legend(fontsize=8)
         style.finish_curves(curves, "Time [s]", _plain(panel.column), [panel.measured, panel.first, panel.fitted])
-        miss = panel.fitted - panel.measured
-        misses.plot(panel.times, miss, color=line.get_color())
-        style.finish_curves(misses, "Time [s]", f"Fitted less measured {panel.column[-3:]}", [miss, np.zeros(1)])
+        residual = panel.fitted - panel.measured
+        residual_axes.plot(panel.times, residual, color=line.get_color())
+        style.finish_curves(
+            residual_axes, "Time [s]", f"Fitted less measured {panel.column[-3:]}", [residual, np.zeros(1)]
+        )
 
 
 def report_impedance(folder: Path, case: str, table: Columns, notices: list[str]) -> None:
@@ -135,7 +139,7 @@ def report_impedance(folder: Path, case: str, table: Columns, notices: list[str]
 
 
 def draw_impedance(figure: Figure, table: Columns) -> None:
-    """Nyquist's plot with its decades marked, and Bode's two."""
+    """Draw a Nyquist plot with its decades marked, and the Bode plots of modulus and phase."""
     order = np.argsort(table["Frequency [Hz]"])
     hertz, real, imaginary, modulus, phase = (np.array(values)[order] for values in table.values())
     nyquist, sizes, phases = style.panels(figure, 3, 3, (4.6, 4.0))
@@ -146,7 +150,8 @@ def draw_impedance(figure: Figure, table: Columns) -> None:
     places = 1e3 * np.column_stack([real, -imaginary])
     last = np.full(2, np.inf)
     apart = np.ptp(places, axis=0).max() / 20
-    for row in np.flatnonzero(np.abs(np.log10(hertz) - np.log10(hertz).round()) < 1e-6):
+    is_decade = np.abs(np.log10(hertz) - np.log10(hertz).round()) < 1e-6
+    for row in np.flatnonzero(is_decade):
         if np.linalg.norm(places[row] - last) > apart:
             last = places[row]
             nyquist.annotate(f"{hertz[row]:g} Hz", tuple(last), (2, 5), textcoords="offset points", size=7, rotation=40)

@@ -1,4 +1,4 @@
-"""What all pictures share: labels, colours and panels."""
+"""Holds the labels, colours and layouts of panels that all pictures share."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -55,7 +55,7 @@ def limits(values: Iterable[Array], label: str = "") -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Scale:
-    """A quantity's colours."""
+    """A quantity's colour scale: the name of a Matplotlib colour map, and the range that it spans."""
 
     label: str
     colours: str
@@ -65,7 +65,7 @@ class Scale:
 
     @classmethod
     def of(cls, label: str, values: Iterable[Array]) -> "Scale":
-        """Colours diverge from zero where the sign matters and changes; otherwise they run from dark to light."""
+        """Choose the scale for some values. It diverges from zero where the sign matters and changes."""
         low, high = limits(values, label)
         size = max(-low, high)
         if label.startswith("Ohmic") and high > max(100 * low, -low):  # a tab's corners would leave all else black
@@ -74,12 +74,13 @@ class Scale:
             return cls(label, "RdBu", -size, size)
         if min(-low, high) > 0.02 * size and ("current" in label or "heat" in label):
             return cls(label, "RdBu_r", -size, size)
-        return cls(label, next((c for word, c in _SEQUENTIAL.items() if word in label.lower()), "viridis"), low, high)
+        colours = next((name for word, name in _SEQUENTIAL.items() if word in label.lower()), "viridis")
+        return cls(label, colours, low, high)
 
     @property
     def norm(self) -> Normalize:
-        """Takes values to 0 to 1."""
-        return (LogNorm if self.logarithmic else Normalize)(self.low, self.high)
+        """Matplotlib's mapping of the scale's range onto 0 to 1."""
+        return LogNorm(self.low, self.high) if self.logarithmic else Normalize(self.low, self.high)
 
     def shares(self, values: Array) -> Array:
         """Return where values lie on the colour bar, from 0 to 1, in single precision. NaN stays."""
@@ -91,7 +92,7 @@ class Scale:
         """Colour some pixels of a picture that is (rows, columns, RGBA). NaN is white."""
         colours = np.full((257, 4), 255, dtype=np.uint8)
         colours[:256] = colormaps[self.colours](np.linspace(0, 1, 256), bytes=True)
-        shades = np.fmin((256 * shares).clip(0, 255), 256).astype(np.intp)
+        shades = np.fmin((256 * shares).clip(0, 255), 256).astype(np.intp)  # fmin sends NaN to the last row
         picture.view(np.uint32).ravel()[pixels] = colours.view(np.uint32).ravel().take(shades)
 
     def bar(self, figure: Figure, axes: Axes, beside: bool = True) -> None:
@@ -121,7 +122,7 @@ class _Plain(ScalarFormatter):
 
 
 def plain() -> ScalarFormatter:
-    """Tick labels that read as they stand, with no offset to add."""
+    """Return a formatter whose tick labels read as they stand, with no offset to add."""
     formatter = _Plain(useOffset=False, useMathText=False)
     formatter.set_powerlimits((-4, 6))
     return formatter
@@ -148,7 +149,7 @@ def grid(
     below: float = 0.0,
     shared: bool = False,
 ) -> list[Axes]:
-    """Like `panels`, with fixed margins: fitting them to the labels takes longer than the drawing does.
+    """Make a grid of panels as `panels` does, but with fixed margins, since fitting them takes longer than drawing.
 
     Each panel has `right` inches free at its side, and the figure `below` inches at its foot.
     """

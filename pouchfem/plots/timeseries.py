@@ -23,10 +23,10 @@ _PANELS = {
 
 
 def draw_timeseries(figure: Figure, result: StoredRun) -> None:
-    """Voltage, current, temperature, heat and anode potential; then each pair's current, or the capacity."""
-    series = gaps.broken(result.timeseries, gaps.closed_times(result.timeseries))
+    """Draw the voltage, current, temperature, heat and anode potential, and each pair's current or the capacity."""
+    series = gaps.with_breaks(result.timeseries, gaps.closed_times(result.timeseries))
     times = series["Time [s]"]
-    choices.nearest(result, times, None)
+    choices.nearest(result, times, None)  # refuses a run that has no rows
     pairs = [values for name, values in series.items() if name.startswith("Pair ")]
     wanted = _PANELS | ({} if pairs else {"Discharge capacity [A.h]": ["Discharge capacity [A.h]"]})
     panels = style.grid(figure, 6, 3, (4.2, 3.0), shared=True)

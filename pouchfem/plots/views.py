@@ -15,8 +15,9 @@ from pouchfem.results.frames import Frames
 from pouchfem.results.stored import StoredRun
 
 BAR = (0.83, 0.17, 0.02, 0.68)
+"""The colour bar's left, bottom, width and height, as shares of the figure."""
 _PIXELS = 1332
-"""Twice those that a saved picture has for the scene, which smooths its edges."""
+"""The scene is painted with twice the pixels that a saved picture has for it, which smooths its edges."""
 
 
 def draw_view(
@@ -69,12 +70,14 @@ def compose(figure: Figure, scene: Scene, picture: np.ndarray) -> Axes:
     sides = np.ptp(plane.nodes[plane.cells[plane.within((Region.BODY,))]], axis=(0, 1))[-plane.dimension :]
     sizes = " \N{MULTIPLICATION SIGN} ".join(f"{s * MM:.4g}" for s in (*sides, slabs[-1].end - slabs[0].start))
     note = f"{sizes} mm, with the thickness stretched {scene.stretch:g} times"
-    figure.text(0.5, 0.035, note + scene.flat * "; z runs to the right", ha="center", size=9, color="0.3")
+    if scene.flat:
+        note += "; z runs to the right"
+    figure.text(0.5, 0.035, note, ha="center", size=9, color="0.3")
     return axes
 
 
 def _label_layers(axes: Axes, scene: Scene) -> None:
-    """Name the layers at the left; of a stack, only the two outermost and the covers."""
+    """Name the layers at the left. Of a resolved stack, only the two outermost and the covers are named."""
     plane = scene.frames.plane
     slabs = scene.frames.slabs
     nodes = plane.nodes[np.unique(plane.cells[plane.within((Region.BODY, Region.OVERHANG))])]
@@ -84,6 +87,7 @@ def _label_layers(axes: Axes, scene: Scene) -> None:
     places = [scene.project(scene.height((slabs[n].start + slabs[n].end) / 2, n), corner) for n in numbers]
     width, height = np.diff(scene.extent)[::2]
     spacing = 0.04 * max(width, height)
+    # From the bottom up, each label is level with its layer if it can be, and leaves room for those above it.
     level = min(places[0][1], (places[0][1] + places[-1][1] - spacing * (len(places) - 1)) / 2) - spacing
     for index, (number, place) in enumerate(zip(numbers, places, strict=True)):
         highest = scene.extent[3] - spacing * (len(places) - 1 - index)
