@@ -1,1 +1,1 @@
-"""How far each reduced model is from the full one: estimated beforehand, and measured."""
+"""Finds how far each reduced model is from the full one: `check` estimates that, and `compare` measures it."""

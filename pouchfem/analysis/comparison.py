@@ -62,11 +62,11 @@ def run_comparison(spec: Spec, folder: Path, overwrite: bool, progress: bool) ->
     with contextlib.ExitStack() as held:
         on_root(comm, lambda: held.enter_context(files.locked(folder)))
         on_root(comm, lambda: _refuse_to_overwrite(folder, overwrite))
-        before = on_root(comm, lambda: _stamp(folder))
+        before = on_root(comm, lambda: _modification_times(folder))
         try:
             attempt("full", _as_model(spec, "full"))
         finally:  # an old comparison stands until its reference is replaced, so that a refused case destroys nothing
-            on_root(comm, lambda: _forget(folder, before))
+            on_root(comm, lambda: _remove_stale_results(folder, before))
         for model in MODELS[1:]:
             attempt(model, _as_model(spec, model))
         plain = _changed(_as_model(spec, "full"), "output", fields=False)
@@ -95,12 +95,13 @@ def _refuse_to_overwrite(folder: Path, overwrite: bool) -> None:
         raise InputError(f"{folder}: it already holds results; give --overwrite or another folder")
 
 
-def _stamp(folder: Path) -> list[int]:
+def _modification_times(folder: Path) -> list[int]:
     return [path.stat().st_mtime_ns for path in files.written(folder / "full")]
 
 
-def _forget(folder: Path, before: list[int]) -> None:
-    if _stamp(folder) == before:
+def _remove_stale_results(folder: Path, before: list[int]) -> None:
+    """Delete an earlier comparison's other files, if the full model's run has been rewritten since `before`."""
+    if _modification_times(folder) == before:
         return
     figures = (folder / "figures" / f"{name}.png" for name in QUANTITIES)
     for path in (folder / COMPARISON, *figures, *(path for name in _RUNS[1:] for path in files.written(folder / name))):
@@ -108,6 +109,10 @@ def _forget(folder: Path, before: list[int]) -> None:
 
 
 def _store(spec: Spec, folder: Path, failures: dict[str, str], origin: str) -> dict[str, Any]:
+    """Measure the differences between the runs, write comparison.json, and return its content.
+
+    `origin` names the run that those with finer columns and looser time steps are compared with.
+    """
     runs = {name: StoredRun(folder / name) for name in _RUNS if name not in failures}
     full = runs["full"]
     notices = list(runs["full"].summary["notices"])
@@ -130,7 +135,9 @@ def _store(spec: Spec, folder: Path, failures: dict[str, str], origin: str) -> d
         errors[model] = {name: difference.relative for name, difference in differences.items()}
         largest[model] = {name: difference.largest for name, difference in differences.items()}
     notices += [
-        _wear(model, runs[model].cycles) for model in MODELS if model in runs and "LLI [%]" in runs[model].cycles
+        _ageing_notice(model, runs[model].cycles)
+        for model in MODELS
+        if model in runs and "LLI [%]" in runs[model].cycles
     ]
     if _PLANE in runs and runs[_PLANE].summary["columns"] == full.summary["columns"]:
         notices.append("The planar mesh could not be changed, so the discretisation error leaves it out.")
@@ -152,12 +159,12 @@ def _store(spec: Spec, folder: Path, failures: dict[str, str], origin: str) -> d
     return files.read_json(folder / COMPARISON)
 
 
-def _wear(model: str, cycles: dict[str, Array]) -> str:
+def _ageing_notice(model: str, cycles: dict[str, Array]) -> str:
     return f"Cycles of `{model}`: {fade_of(cycles)}, with {cycles['LLI [%]'][-1]:.5g}% of the lithium lost."
 
 
 def _discretisation(runs: dict[str, StoredRun], base: StoredRun) -> dict[str, dict[str, float]]:
-    """Return each part that could be measured, and the root of the sum of their squares."""
+    """Return each part of the discretisation error that could be measured, and their root sum of squares."""
     parts = {}
     for name, reference in ((_PLANE, runs["full"]), (_COLUMNS, base), (_TIME, base)):
         if name not in runs:

@@ -1,7 +1,7 @@
-"""The other resolutions whose runs reveal a case's discretisation error.
+"""Chooses the other resolutions that `compare` runs, to measure a case's discretisation error.
 
-Errors in the plane, through the cell and in time add up, so each is measured alone, and the last two on the coarser
-plane that the first needs, where there is one.
+Errors in the plane, through the cell and in time add up, so each is measured alone. The first needs a run on a coarser
+plane. Where there is one, the other two use that plane too, as it is cheaper.
 """
 
 import math
@@ -14,7 +14,7 @@ from pouchfem.geometry.resolution import Resolution
 
 
 def can_coarsen(spec: Spec, now: Resolution) -> bool:
-    """Return whether doubling the sizes makes a much coarser plane. The outline may set a coarse mesh instead."""
+    """Return whether doubling the elements' sizes removes over a fifth of the nodes. The outline may prevent that."""
     try:
         present, coarser = (len(build_plane(spec, each).nodes) for each in (now, rescaled_plane(now, 2)))
     except InputError:
@@ -23,7 +23,10 @@ def can_coarsen(spec: Spec, now: Resolution) -> bool:
 
 
 def rescaled_plane(now: Resolution, factor: float) -> Resolution:
-    """Planar elements larger by a factor. Doubling changes a first-order result, as at tab corners, by its error."""
+    """Return a resolution whose planar elements are larger by a factor.
+
+    Doubling them changes a result that converges at first order, as at the corners of tabs, by its own error.
+    """
     return replace(
         now,
         across=now.across / factor,
@@ -35,7 +38,7 @@ def rescaled_plane(now: Resolution, factor: float) -> Resolution:
 
 
 def finer_columns(now: Resolution) -> Resolution:
-    """Twice the elements through the porous layers, and half as many nodes again in each particle."""
+    """Return a resolution with twice the elements through the porous layers, and 1.5 times the nodes in a particle."""
     return replace(
         now,
         electrode_cells=2 * now.electrode_cells,
@@ -48,5 +51,5 @@ def finer_columns(now: Resolution) -> Resolution:
 
 
 def looser_steps(now: Resolution) -> Resolution:
-    """Three times the tolerance, which a little more than doubles the error of the time steps."""
+    """Return a resolution with three times the tolerance, which a little more than doubles the time steps' error."""
     return replace(now, tolerance=3 * now.tolerance)

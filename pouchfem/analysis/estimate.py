@@ -1,4 +1,4 @@
-"""A priori errors: what each reduced model leaves out, put through the cell's linear response."""
+"""Estimates each reduced model's error before any run, from the cell's linear response to what that model omits."""
 
 import math
 
@@ -10,11 +10,7 @@ from pouchfem.analysis.path import Trajectory
 from pouchfem.analysis.response import Departure, Response
 from pouchfem.arrays import Array
 from pouchfem.case.spec import Spec
-from pouchfem.geometry.layers import (
-    ELECTRODES,
-    FOILS,
-    Stack,
-)
+from pouchfem.geometry.layers import ELECTRODES, FOILS, Stack
 from pouchfem.geometry.lengths import in_plane_transport
 from pouchfem.geometry.plane import Plane, Region
 from pouchfem.geometry.surfaces import CoolingIntegrals
@@ -29,7 +25,11 @@ _SURFACES = {
 
 
 class Estimate:
-    """Each defect is a pair: a voltage in the electric shapes and a heat in the thermal ones, at each point in time."""
+    """The estimated errors of the reduced models along one uniform solution.
+
+    What a model omits is its defect, or residual in the full equations. Each defect is a pair of arrays over time: a
+    voltage in the electric shapes, and a heat in the thermal ones.
+    """
 
     def __init__(
         self, spec: Spec, plane: Plane, pair: Stack, column: Column, operators: PlanarOperators, path: Trajectory
@@ -41,50 +41,55 @@ class Estimate:
         self._operators = operators
         self._path = path
         self._response = Response(column, operators, path, spec.isothermal)
-        self._out = column.respond(path.states)
+        self._outputs = column.respond(path.states)
         self._density = path.states[ColumnState.CURRENT]
         self._rise = path.states[ColumnState.TEMPERATURE] - spec.initial_temperature
         self._rate = np.diff(self._rise, prepend=0) / path.spans
-        self._drops = [self._response.field(drop(self._response.electric)) for drop in operators.drops]
+        self._drops = [self._response.project_field(drop(self._response.electric)) for drop in operators.drops]
         self._uniform = np.eye(len(self._response.drop))[0]
-        self._even = self._response.heat(operators.area)
-        self._joule = self._response.heat(operators.heating) * operators.area.sum()
+        self._uniform_heat = self._response.heat(operators.area)
+        self._joule_heat = self._response.heat(operators.heating) * operators.area.sum()
 
     def errors(self, zones: int) -> dict[str, dict[str, float]]:
-        """Normalised RMS errors, as `compare` defines them. So many `zones` divide one column's by their number."""
+        """Return each reduced model's normalised RMS error in each quantity, as `compare` defines it.
+
+        The model `zones` is taken to have the error of one column divided by the number of `zones`, added in quadrature
+        to that of `potential-pair`.
+        """
         operators = self._operators
         response = self._response
         density = self._density
         foils = operators.resistance * density**2
         volts = -np.outer(density, response.drop[0] - operators.resistance * self._uniform)
-        heats = np.outer(self._out[ColumnOutput.HEAT], self._even) + np.outer(foils, self._joule)
+        heats = np.outer(self._outputs[ColumnOutput.HEAT], self._uniform_heat) + np.outer(foils, self._joule_heat)
         heats -= self._losses(operators.cooling.mapped(response.heat))
         heats -= np.outer(self._rate, response.heat(operators.capacity))
         heats[:, :1] = 0  # the lumped balance holds
-        thickness = self._thickness()
-        first, thin = response.to(*_stacked((volts, heats), thickness))
+        thickness = self._through_cell_defects()
+        first, thin = response.solve(*_stacked((volts, heats), thickness))
 
         curved = self._curvature(first, volts)
         volts = volts + curved[0] + thickness[0]
         others = curved[1] + thickness[1]
         unseen = response.conducted(heats) * (1 - self._uniform)  # the ad-hoc model's column sees only the mean
         by_temperature = response.slopes[ColumnOutput.VOLTAGE, ColumnState.TEMPERATURE, :, None] * unseen
-        ideal = (-np.outer(operators.resistance * density, self._uniform), np.outer(foils, self._even))
-        planar, dfncc, dfn = response.to(
+        ideal = (-np.outer(operators.resistance * density, self._uniform), np.outer(foils, self._uniform_heat))
+        planar, dfncc, dfn = response.solve(
             *_stacked(
                 (volts + by_temperature, others), (volts, heats + others), (volts + ideal[0], heats + others + ideal[1])
             )
         )
-        every_column = self._measure(thin)
-        one_column = self._measure(planar)
+        every_column = self._relative_errors(thin)
+        one_column = self._relative_errors(planar)
         errors = {
             "potential-pair": every_column,
             "zones": {name: math.hypot(every_column[name], one_column[name] / zones) for name in QUANTITIES},
             "dfncc-thermal": one_column,
-            "dfncc": self._measure(dfncc),
-            "dfn": self._measure(dfn) | {name: float(density.any()) for name in QUANTITIES if "collector" in name},
+            "dfncc": self._relative_errors(dfncc),
+            "dfn": self._relative_errors(dfn)
+            | {name: float(density.any()) for name in QUANTITIES if "collector" in name},
         }
-        for name, leak in self._leaks().items():
+        for name, leak in self._in_plane_ionic_errors().items():
             for found in errors.values():
                 found[name] = float(np.hypot(found[name], leak))
         return errors
@@ -94,16 +99,16 @@ class Estimate:
         return np.outer(self._rise, cooling.conductance) - [cooling.heat_with_air(air) for air in self._path.air]
 
     def _curvature(self, first: Departure, volts: Array) -> tuple[Array, Array]:
-        """DFNCC's second-order defect: columns that differ have another mean voltage and heat than their mean.
+        """Return DFNCC's second-order defect: the mean voltage and heat of unlike columns are not those of their mean.
 
-        Where a potential turns steep the expansion fails. The defect is then held to the differences that drive it.
+        Where a potential turns steep the expansion fails. The defect is then limited to the differences that drive it.
         """
         spread = first.states[:, :, 1:]
         variances, axes = np.linalg.eigh(spread @ spread.transpose(0, 2, 1))
         shifts = (axes * np.sqrt(np.abs(variances))[:, None]).transpose(1, 2, 0)
         centre = self._path.states[:, None]
         sides = self._column.respond(centre + shifts) + self._column.respond(centre - shifts)
-        excess = np.nan_to_num(sides / 2 - self._out[:, None]).sum(axis=1)
+        excess = np.nan_to_num(sides / 2 - self._outputs[:, None]).sum(axis=1)
         warmer = (
             self._response.slopes[ColumnOutput.VOLTAGE, ColumnState.TEMPERATURE, :, None]
             * spread[:, ColumnState.TEMPERATURE]
@@ -112,39 +117,45 @@ class Estimate:
         excess *= np.minimum(1, bound / np.maximum(np.abs(excess[ColumnOutput.VOLTAGE]), 1e-300))
         currents = first.states[:, ColumnState.CURRENT]
         joule = np.einsum("km,mn,kn->k", currents, self._response.drop, currents)
-        heats = np.outer(excess[ColumnOutput.HEAT], self._even) + np.outer(joule, self._joule)
+        heats = np.outer(excess[ColumnOutput.HEAT], self._uniform_heat) + np.outer(joule, self._joule_heat)
         return np.outer(excess[ColumnOutput.VOLTAGE], self._uniform), heats
 
-    def _bypass(self) -> list[float]:
-        """Return how much each electrode adds to the in-plane conductance of its foil."""
+    def _electrode_conductance_shares(self) -> list[float]:
+        """Return each electrode's share of the in-plane conductance that it and its foil have together."""
         sheet = {a.role: a.thickness * self._column.mean[a.role]["solid_conductivity"] for a in self._pair.layers}
         return [sheet[e] / (sheet[e] + sheet[foil]) for e, foil in zip(ELECTRODES, FOILS, strict=True)]
 
-    def _thickness(self) -> tuple[Array, Array]:
-        """Potential-pair's defects: conduction along the electrodes, and the temperature's profile through the cell."""
-        gained = sum(share * drop[0] for share, drop in zip(self._bypass(), self._drops, strict=True))
+    def _through_cell_defects(self) -> tuple[Array, Array]:
+        """Return potential-pair's defects: conduction along the electrodes, and the through-cell temperature."""
+        gained = sum(
+            share * drop[0] for share, drop in zip(self._electrode_conductance_shares(), self._drops, strict=True)
+        )
         volts = np.outer(self._density, gained)
-        heats = -np.outer(self._density * volts[:, 0], self._joule)
+        heats = -np.outer(self._density * volts[:, 0], self._joule_heat)
         if self._spec.isothermal or (self._spec.geometry.resolve and self._spec.geometry.pairs > 1):
             return volts, heats  # in a resolved stack, potential-pair keeps that profile
-        warmer, saved = self._profile()
+        warmer, saved = self._temperature_profile_defects()
         return volts + np.outer(warmer, self._uniform), heats + saved
 
-    def _profile(self) -> tuple[Array, Array]:
-        """Biot effects: the voltage gained by layers off the mean temperature, and the heat kept by cooler faces."""
+    def _temperature_profile_defects(self) -> tuple[Array, Array]:
+        """Return the voltage gained by layers that are off the mean temperature, and the heat kept by cooler faces.
+
+        Both grow with the Biot number. The profile is quasi-steady, and is integrated over 16 slices of each layer.
+        """
         layers = self._pair.layers
         faces = self._operators.faces
-        width, tag, capacity, conductivity = np.repeat(
-            [(a.thickness / 16, a.role.tag, a.material.heat_capacity, a.material.thermal_conductivity) for a in layers],
-            16,
-            0,
-        ).T
+        by_layer = [
+            (layer.thickness / 16, layer.role.tag, layer.material.heat_capacity, layer.material.thermal_conductivity)
+            for layer in layers
+        ]
+        width, tag, capacity, conductivity = np.repeat(by_layer, 16, axis=0).T
+        # Each row spreads one source over the slices: each electrode's heat, the ohmic heat, and what is stored.
         places = width * np.array(
             [*(tag == role.tag for role in ELECTRODES), ~np.isin(tag, [role.tag for role in FOILS]), capacity]
         )
         places /= places.sum(axis=1, keepdims=True)
         losses = self._losses(faces.mapped(lambda each: each.sum(axis=1) / self._operators.area.sum()))
-        anode, cathode, heat = self._out[[ColumnOutput.ANODE_HEAT, ColumnOutput.CATHODE_HEAT, ColumnOutput.HEAT]]
+        anode, cathode, heat = self._outputs[[ColumnOutput.ANODE_HEAT, ColumnOutput.CATHODE_HEAT, ColumnOutput.HEAT]]
         sources = np.column_stack([anode, cathode, heat - anode - cathode, losses.sum(axis=1) - heat]) @ places
         falls = (sources.cumsum(axis=1) - sources / 2 - losses[:, :1]) * width / conductivity
         profile = falls / 2 - falls.cumsum(axis=1)
@@ -154,8 +165,8 @@ class Estimate:
         gains = np.column_stack([-anode, cathode, voltage + anode - cathode]) @ places[:3]
         return (gains * profile).sum(axis=1), -profile[:, [0, -1]] @ self._response.heat(faces.conductance.T).T
 
-    def _leaks(self) -> dict[str, float]:
-        """Errors from ions that run along the plane and must react where the foils' gradients end, at the tabs.
+    def _in_plane_ionic_errors(self) -> dict[str, float]:
+        """Return the errors from ions that run along the plane, and must react at the tabs, where its gradients end.
 
         The electrolyte's potential follows each foil, and the ions enter each electrode, in inverse proportion to that
         electrode's impedance. They react within their spreading length, or the mesh's last nodes if those are wider.
@@ -169,40 +180,38 @@ class Estimate:
         area = self._operators.area / self._pair.copies
         lengths = np.zeros(len(plane.nodes))
         body = Conduction(plane, plane.within((Region.BODY,)), 1).stiffness()
-        gradients = [  # each foil's outward gradient on the electrode's edge, per ampere
-            sign
-            * (
-                area / mean[foil.role]["solid_conductivity"] / foil.thickness
-                - body @ drop(np.ones((len(area), 1)))[:, 0]
-            )
-            / area.sum()
-            for sign, foil, drop in zip((-1, 1), self._pair.of(*FOILS), self._operators.drops, strict=True)
-        ]
+        gradients = []  # each foil's outward gradient on the electrode's edge, per ampere
+        for sign, foil, drop in zip((-1, 1), self._pair.of(*FOILS), self._operators.drops, strict=True):
+            source = area / mean[foil.role]["solid_conductivity"] / foil.thickness
+            uniform_drop = drop(np.ones((len(area), 1)))[:, 0]
+            gradients.append(sign * (source - body @ uniform_drop) / area.sum())
         facets = plane.boundary((Region.BODY,))[0]
         np.add.at(lengths, facets, plane.facet_weights(facets))
         at = lengths > 0
         strips = np.maximum(area, lengths * in_plane_transport(cell)[0] ** 0.5)[at]
 
-        slopes = np.abs(
-            self._response.slopes[
-                [ColumnOutput.ANODE_POTENTIAL, ColumnOutput.CATHODE_POTENTIAL], : ColumnState.TEMPERATURE
-            ]
-        )
+        potentials = [ColumnOutput.ANODE_POTENTIAL, ColumnOutput.CATHODE_POTENTIAL]
+        slopes = np.abs(self._response.slopes[potentials, : ColumnState.TEMPERATURE])
         slopes[:, ColumnState.CHARGE] *= np.abs(states[ColumnState.CHARGE]) / (np.abs(self._density).max() or np.inf)
         shares = slopes.sum(axis=1)[::-1] / slopes.sum(axis=(0, 1))
         along = (ionic * self._density * shares).T @ (np.array(gradients)[:, at] * np.sqrt(area.sum() / strips))
         found = {_CURRENT: self._rms(shares[1, :, None] * along) / (self._rms(self._density) or np.inf)}
         for (name, row), share, capacity in zip(_SURFACES.items(), shares, self._column.capacities, strict=True):
             charge = ((share * self._path.spans)[:, None] * along).cumsum(axis=0)
-            found[name] = self._rms(charge / capacity) / self._rms(self._out[row])
+            found[name] = self._rms(charge / capacity) / self._rms(self._outputs[row])
         return found
 
-    def _measure(self, departure: Departure) -> dict[str, float]:
+    def _relative_errors(self, departure: Departure) -> dict[str, float]:
+        """Return, for each compared quantity, the RMS of a departure over the RMS of the quantity itself."""
         currents = departure.states[:, ColumnState.CURRENT]
         density = self._density
-        pairs = {"voltage": (departure.voltage, self._out[ColumnOutput.VOLTAGE] - self._operators.resistance * density)}
+        pairs = {
+            "voltage": (departure.voltage, self._outputs[ColumnOutput.VOLTAGE] - self._operators.resistance * density)
+        }
         total = currents + np.outer(density, self._uniform)
-        for side, drop, share in zip(("negative", "positive"), self._drops, self._bypass(), strict=True):
+        for side, drop, share in zip(
+            ("negative", "positive"), self._drops, self._electrode_conductance_shares(), strict=True
+        ):
             pairs[f"{side}_collector_potential"] = ((currents - share * total) @ drop, total @ drop)
         pairs[_CURRENT] = (currents, total)
         pairs["temperature"] = (
@@ -210,7 +219,7 @@ class Estimate:
             self._path.states[ColumnState.TEMPERATURE],
         )
         for name, row in _SURFACES.items():
-            pairs[name] = (np.einsum("sk,ksm->km", self._response.slopes[row], departure.states), self._out[row])
+            pairs[name] = (np.einsum("sk,ksm->km", self._response.slopes[row], departure.states), self._outputs[row])
         return {name: self._rms(error) / (self._rms(size) or np.inf) for name, (error, size) in pairs.items()}
 
     def _rms(self, values: Array) -> float:
@@ -219,5 +228,6 @@ class Estimate:
 
 
 def _stacked(*defects: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Return the voltages and the heats of several defects, each with a last axis over the defects."""
     volts, heats = zip(*defects, strict=True)
     return np.stack(volts, axis=2), np.stack(heats, axis=2)

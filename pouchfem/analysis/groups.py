@@ -1,13 +1,11 @@
-"""The paper's time scales and dimensionless groups, for any cell."""
+"""Computes the time scales and dimensionless groups of Timms et al. (2021) for any cell, which `check` prints."""
 
 import math
 from dataclasses import replace
 
 from pouchfem.case.spec import Spec
 from pouchfem.constants import FARADAY
-from pouchfem.geometry.layers import (
-    Stack,
-)
+from pouchfem.geometry.layers import Stack
 from pouchfem.mechanisms.intercalation import particles_of
 from pouchfem.physics.materials import Collector
 from pouchfem.physics.outputs import SIDES
@@ -16,9 +14,11 @@ type Named = dict[str, float | None]
 
 
 def scales(spec: Spec, pair: Stack, length: float, density: float, h: float) -> tuple[Named, Named]:
-    """Time scales in seconds, and groups, from one pair, a planar length, a current density and the faces' mean h.
+    """Return a pair's time scales in seconds, and its dimensionless groups.
 
-    Laws are taken at the initial state. What has no value, as the discharge time of a cell at rest, is None.
+    `length` is the planar length scale, `density` the current density, and `h` the faces' mean heat transfer
+    coefficient. Laws are taken at the initial state. What has no value, such as the discharge time of a cell at rest,
+    is None.
     """
     cell = spec.cell
     at = spec.cell.conditions(spec.initial_temperature)
@@ -30,7 +30,7 @@ def scales(spec: Spec, pair: Stack, length: float, density: float, h: float) -> 
     whole = sum(layer.thickness for layer in pair.layers)
     capacity = sum(a.material.heat_capacity * a.thickness for a in pair.layers) / whole
     conductivity = sum(sum(a.material.thermal_conductivities[1:]) / 2 * a.thickness for a in pair.layers) / whole
-    volts = at.thermal_voltage
+    thermal_voltage = at.thermal_voltage
     delta = porous / length
     maximum = anode.maximum_concentration
     discharge = _ratio(FARADAY * maximum * porous, density)
@@ -47,18 +47,18 @@ def scales(spec: Spec, pair: Stack, length: float, density: float, h: float) -> 
         times[f"{name}_reaction"] = particles.maximum_concentration / (exchange * particles.surface_area)
         groups[f"C_{name[0]}"] = times[f"{name}_diffusion"] / discharge
         groups[f"C_r{name[0]}"] = times[f"{name}_reaction"] / discharge
-        groups[f"sigma_{name[0]}"] = _ratio(volts * electrode.conductivity, density * porous)
+        groups[f"sigma_{name[0]}"] = _ratio(thermal_voltage * electrode.conductivity, density * porous)
     for name, foil in (("cn", pair.layers[0].material), ("cp", pair.layers[-1].material)):
         assert isinstance(foil, Collector)
-        groups[f"sigma_{name}"] = _ratio(volts * foil.conductivity, density * porous)
+        groups[f"sigma_{name}"] = _ratio(thermal_voltage * foil.conductivity, density * porous)
     rise = _ratio(density, h)  # the paper's tabled 2.4 K at 1C is the current density times one volt, over h
     groups |= {
         "epsilon": 1 / (delta**2 * min(groups["sigma_cn"], groups["sigma_cp"])),
         "C_e": times["electrolyte_diffusion"] / discharge,
-        "kappa_e": _ratio(volts * kappa, density * porous),
+        "kappa_e": _ratio(thermal_voltage * kappa, density * porous),
         "C_th": times["planar_heat_diffusion"] / discharge,
         "h": h * porous / conductivity,
-        "B": volts * h * length**2 / (conductivity * porous),
+        "B": thermal_voltage * h * length**2 / (conductivity * porous),
         "Theta": rise / spec.initial_temperature,
     }
     return _finite(times), _finite(groups)

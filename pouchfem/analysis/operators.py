@@ -1,4 +1,4 @@
-"""The plane's linear operators, and the few shapes that the departure from a uniform cell is made of."""
+"""Builds the plane's linear operators for the error estimates, and the few shapes that they are projected on."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,11 +9,7 @@ from scipy.sparse.linalg import splu
 
 from pouchfem.arrays import Array
 from pouchfem.case.spec import Spec
-from pouchfem.geometry.layers import (
-    FOILS,
-    POSITIVE_ELECTRODE,
-    Stack,
-)
+from pouchfem.geometry.layers import FOILS, POSITIVE_ELECTRODE, Stack
 from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.surfaces import cooling_integrals
@@ -24,7 +20,10 @@ type Operator = Callable[[Array], Array]
 
 
 class PlanarOperators:
-    """Arrays have a value for each planar node, and count all the cell's pairs."""
+    """The foils' resistance and the cell's heat capacity, conduction and cooling, as linear operators in the plane.
+
+    Arrays have a value for each planar node, and count all the cell's pairs.
+    """
 
     def __init__(self, spec: Spec, plane: Plane, pair: Stack) -> None:
         points = Points(plane, pair)
@@ -48,26 +47,27 @@ class PlanarOperators:
         surfaces = cooling_integrals(spec, points)
         self.cooling = surfaces.mapped(partial(np.bincount, points.column))
         self.faces = surfaces.mapped(lambda row: row[points.at[:, [0, -1]].T] * (self.area > 0))
-        """The same on the negative face and on the positive one, as (2, nodes)."""
+        """The cooling of the negative face and of the positive one, as (2, nodes)."""
 
     def drop(self, densities: Array) -> Array:
-        """G: what both foils take from the voltage that each column sees."""
+        """Return the voltage that both foils take from each column at some current densities (G in `Response`)."""
         return self.drops[0](densities) + self.drops[1](densities)
 
     def shapes(self, duration: float | None) -> tuple[Array, Array]:
-        """Krylov bases for the current density and the temperature (none without a `duration`), the constant first.
+        """Return Krylov bases for the current density and for the temperature, each with the constant shape first.
 
-        Each is orthonormal in the mean weighted by its own measure: area, and heat capacity.
+        The first is orthonormal in the mean weighted by area, and the second in that weighted by heat capacity. The
+        thermal shapes suit changes over about `duration` seconds, and there are none if that is None.
         """
         one = np.ones((len(self.area), 1))
         area = self.area[:, None]
+        # Deeper bases would follow a more uneven cell, and enlarge the dense system that is solved at each time.
         electric = _krylov(one, self.drop, 20, self.area)
         if duration is None:
             return electric, one[:, :0]
         capacity = self.capacity[:, None]
-        solve = splu(
-            (self.conduction + scipy.sparse.diags_array(self.cooling.conductance + self.capacity / duration)).tocsc()
-        ).solve
+        heat_matrix = self.conduction + scipy.sparse.diags_array(self.cooling.conductance + self.capacity / duration)
+        solve = splu(heat_matrix.tocsc()).solve
         sources = np.column_stack([self.capacity, *self.cooling, self.heating, area * electric[:, :6]])
         thermal = _krylov(np.hstack([one, solve(sources)]), lambda v: solve(capacity * v), 3, self.capacity)
         return _krylov(np.hstack([electric, thermal]), self.drop, 1, self.area), thermal
@@ -83,9 +83,10 @@ def _krylov(block: Array, operator: Operator, depth: int, measure: Array) -> Arr
     basis = block[:, :0]
     for level in range(depth):
         known = basis.shape[1]
-        for vector in (operator(block) if level else block).T:
+        candidates = operator(block) if level else block
+        for vector in candidates.T:
             size = np.sqrt(weights @ vector**2)
-            for _ in range(2):
+            for _ in range(2):  # A second pass of Gram-Schmidt removes the first one's round-off.
                 vector = vector - basis @ (basis.T @ (weights * vector))
             left = np.sqrt(weights @ vector**2)
             if left > 1e-9 * size:

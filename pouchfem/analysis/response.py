@@ -1,4 +1,4 @@
-"""The potential-pair equations, linearised about the uniform solution and projected on a few planar shapes."""
+"""Solves the potential-pair equations, linearised about the uniform solution and projected on a few planar shapes."""
 
 from typing import NamedTuple
 
@@ -44,17 +44,22 @@ class Response:
         )
         self._joule = 2 * np.outer(self.heat(operators.heating) * self._area, self.drop[0])
 
-    def field(self, values: Array) -> Array:
-        """Nodal values, in the electric shapes."""
+    def project_field(self, values: Array) -> Array:
+        """Return the coefficients of some nodal values in the electric shapes."""
         return self._weighted.T @ values
 
     def heat(self, watts: Array) -> Array:
-        """Return each node's heat, in the thermal shapes."""
+        """Return the heat at the nodes, projected on the thermal shapes and per area of electrode."""
         return self.thermal.T @ watts / self._area
 
-    def to(self, voltages: Array, heats: Array) -> list[Departure]:
-        """Solve for several defects at once; both arrays are (points, shapes, defects)."""
-        m, n, count = *self._overlap.shape, voltages.shape[2]
+    def solve(self, voltages: Array, heats: Array) -> list[Departure]:
+        """Return the departure that each of several defects causes, by backward Euler steps along the path.
+
+        Both arrays are (points, shapes, defects).
+        """
+        # The unknowns are the current in m electric shapes, the temperature in n thermal ones, and the voltage.
+        m, n = self._overlap.shape
+        count = voltages.shape[2]
         states = np.zeros((ColumnState.TEMPERATURE, m, count))
         temperature = np.zeros((n, count))
         kept = np.empty((count, len(voltages), len(ColumnState), m))
@@ -65,7 +70,9 @@ class Response:
         matrix[0, -1] = 1
         mixing = self._overlap.T @ self._overlap
         for k, span in enumerate(self.path.spans):
-            (*v, v_t), (*q, q_t) = self.slopes[[ColumnOutput.VOLTAGE, ColumnOutput.HEAT], :, k]
+            *v, v_t = self.slopes[ColumnOutput.VOLTAGE, :, k]
+            *q, q_t = self.slopes[ColumnOutput.HEAT, :, k]
+            # Over one span, the current, the charge and the lags each gain this multiple of the new current.
             gain = np.array([1, span, *(span / (span + self._lags[:, k]))])
             states *= np.array([0, 1, *(1 - gain[2:])])[:, None, None]
             # An impedance below zero, where a potential runs the wrong way, would make a mode resonate.
@@ -85,7 +92,7 @@ class Response:
         return [Departure(*pair) for pair in zip(kept, terminal, strict=True)]
 
     def conducted(self, heats: Array) -> Array:
-        """Return the temperature, in the electric shapes, that heats make when the columns do not answer to it."""
+        """Return the temperature, in the electric shapes, that some heats cause with no feedback from the columns."""
         rates, modes = np.linalg.eigh(self._loss)
         temperature = np.zeros(len(rates))
         found = []

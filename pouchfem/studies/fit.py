@@ -25,19 +25,21 @@ from pouchfem.studies.uncertainty import uncertainty_of
 from pouchfem.studies.varied_keys import Varied, varied_of
 
 FITTED = "fitted.toml"
-VOLTS, KELVINS = 0.01, 0.5
-"""Misses of these sizes count alike."""
-STEP = 0.01
-"""A derivative is taken over this share of a value's scale each way. It is long, so the time steps' errors do not show.
-"""
-MISSED = 1e3
-"""The residual of every point of a trial that has no results."""
+VOLTAGE_SCALE = 0.01
+TEMPERATURE_SCALE = 0.5
+"""Residuals are divided by these volts and kelvins, which sets how the fit weighs voltage against temperature."""
+DIFFERENCE_STEP = 0.01
+"""A derivative is taken over this share of a value's scale each way, long enough to hide the time steps' errors."""
+FAILED_RESIDUAL = 1e3
+"""Every point of a trial that has no results gets this residual, so that the optimiser backs away."""
 ON_BOUND = 2e-3
+"""A fitted value within this share of its scale from a bound is reported as on that bound."""
 MAXIMUM_TRIALS = 60
+"""The fit stops after this many trials, not counting the runs for derivatives."""
 
 
 class _Problem:
-    """The residuals and their derivatives, at places on the values' scales."""
+    """The residuals and their derivatives, as functions of `shares`: each key's place on its scale from 0 to 1."""
 
     def __init__(self, case: Case, experiments: list[Experiment], varied: list[Varied], received: list[int]) -> None:
         self._case = case
@@ -68,9 +70,9 @@ class _Problem:
     def series(self, predictions: list[Prediction]) -> list[Array]:
         """Return the residuals of each measured column of each file."""
         return [
-            (prediction.columns[name] - measured) / (VOLTS if name == VOLTAGE else KELVINS)
+            (prediction.columns[name] - measured) / (VOLTAGE_SCALE if name == VOLTAGE else TEMPERATURE_SCALE)
             if prediction.columns
-            else np.full(len(measured), MISSED)
+            else np.full(len(measured), FAILED_RESIDUAL)
             for experiment, prediction in zip(self.experiments, predictions, strict=True)
             for name, measured in experiment.measured.items()
         ]
@@ -79,16 +81,16 @@ class _Problem:
         return np.concatenate(self.series(self.predictions(shares)))
 
     def jacobian(self, shares: Array) -> Array:
-        """Return the residuals' derivatives by central differences, or from one side where the other is out of bounds
-        or fails.
-        """
-        places = [np.clip(shares + sign * STEP * axis, 0, 1) for axis in np.eye(len(shares)) for sign in (-1, 1)]
-        sides = [
-            (shares, self.residuals(shares))
-            if any(each.failure for each in predictions)
-            else (place, np.concatenate(self.series(predictions)))
-            for place, predictions in zip(places, self._predicted(places, shares), strict=True)
+        """Return the residuals' derivatives by central differences, one-sided at a bound or beside a failed run."""
+        places = [
+            np.clip(shares + sign * DIFFERENCE_STEP * axis, 0, 1) for axis in np.eye(len(shares)) for sign in (-1, 1)
         ]
+        sides = []
+        for place, predictions in zip(places, self._predicted(places, shares), strict=True):
+            if any(each.failure for each in predictions):
+                sides.append((shares, self.residuals(shares)))
+            else:
+                sides.append((place, np.concatenate(self.series(predictions))))
         self.stuck = []
         slopes = []
         for each, (low, lower), (high, upper) in zip(self.varied, sides[::2], sides[1::2], strict=True):
@@ -102,7 +104,7 @@ class _Problem:
 def run_fit(
     case: Case, folder: Path, experiments: list[Experiment], vary: Mapping[str, Any], overwrite: bool, progress: bool
 ) -> dict[str, Any]:
-    """Return the content of fit.json, which every rank gets."""
+    """Fit the keys in `vary`, write the folder, and return the content of fit.json on every rank."""
     comm = MPI.COMM_WORLD
     varied = varied_of(case, vary)
     start = np.array([each.start for each in varied])
@@ -114,13 +116,14 @@ def run_fit(
             check_first_trial(experiment, first)
 
         def at_each_improvement(shares: Array) -> Array:
+            """Store and print the best values so far, and return the Jacobian, which SciPy asks for only there."""
             best = {"status": "running", "values": problem.values(shares), "errors": _errors(problem, start, shares)}
             on_root(comm, lambda: _store(case, folder, best))
             values = ", ".join(f"{key} = {value:.5g}" for key, value in problem.values(shares).items())
-            say(f"{_misses(best)}: {values}", shown)
+            say(f"{_rms_summary(best)}: {values}", shown)
             return problem.jacobian(shares)
 
-        # The first step may be as long as the start is far from 0, so the solver sees the scales from 1 to 2.
+        # SciPy's first trust radius is the start's distance from 0, so the scales are moved to run from 1 to 2.
         found = least_squares(
             lambda moved: problem.residuals(moved - 1),
             start + 1,
@@ -152,7 +155,7 @@ def _rms(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def _misses(document: dict[str, Any]) -> str:
+def _rms_summary(document: dict[str, Any]) -> str:
     sizes = ((each["rms"], each["column"] == VOLTAGE) for each in document["errors"])
     return "RMS " + ", ".join(f"{1e3 * rms:.3g} mV" if is_voltage else f"{rms:.3g} K" for rms, is_voltage in sizes)
 

@@ -1,4 +1,4 @@
-"""What the studies' folders share: one study at a time, nothing replaced unasked, and tables that stay text."""
+"""Locks a study's folder, guards its results against being replaced unasked, and writes its tables and progress."""
 
 import contextlib
 import csv
@@ -24,7 +24,8 @@ def held(folder: Path, study: str, may_exist: bool, flags: str = "--overwrite") 
     def check() -> None:
         others = [name for name, mark in files.STUDIES.items() if name != study and (folder / mark).exists()]
         if others or files.written(folder):
-            raise InputError(f"{folder}: it holds the results of a {[*others, 'run'][0]}; choose another folder")
+            kind = others[0] if others else "run"
+            raise InputError(f"{folder}: it holds the results of a {kind}; choose another folder")
         if (folder / files.STUDIES[study]).exists() and not may_exist:
             raise InputError(f"{folder}: it already holds results; give {flags} or another folder")
 
@@ -41,7 +42,8 @@ def write_table(path: Path, columns: Mapping[str, Sequence[Any]]) -> None:
     """Write some columns as CSV, with one line for each row, and with no text that a spreadsheet would run."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerows([map(_cell, row) for row in (columns, *zip(*columns.values(), strict=True))])
+    writer.writerow(map(_cell, columns))
+    writer.writerows(map(_cell, row) for row in zip(*columns.values(), strict=True))
     files.replace(path, text.getvalue().encode(errors="replace"))
 
 

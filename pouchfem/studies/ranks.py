@@ -9,7 +9,7 @@ from pouchfem.simulation.building import wait_for_all
 
 
 def apart[T](comm: MPI.Intracomm, work: Callable[[], T]) -> T:
-    """Work on each rank for as long as that takes. If one meets bad input or a failing file, all raise its error."""
+    """Do each rank's own `work`, and wait for all. If one meets bad input or a failing file, all raise its error."""
 
     def work_and_wait() -> T:
         try:

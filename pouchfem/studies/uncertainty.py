@@ -1,4 +1,4 @@
-"""How well a fit's data determine its values, from the residuals and their derivatives at the end."""
+"""Estimates how well a fit's data determine its values, from the final residuals and their derivatives."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -10,7 +10,7 @@ from pouchfem.arrays import Array
 
 ALIKE = 0.99
 """Two values whose errors are correlated by more than this cannot be told apart."""
-_NO_SAY = 1e-3
+_SINGULAR_VALUE_CUTOFF = 1e-3
 """A direction whose effect is less than this share of the strongest is within the derivatives' own error."""
 
 
@@ -35,17 +35,17 @@ def uncertainty_of(jacobian: Array, series: Sequence[Array]) -> Uncertainty:
         jacobian = np.pad(jacobian, ((0, count - rows), (0, 0)))
         spreads = np.pad(spreads, (0, count - rows), "maximum")
     has_effect = jacobian.any(axis=0)
-    sizes = np.where(has_effect, np.linalg.norm(jacobian, axis=0), 1)
-    patterns, strengths, directions = np.linalg.svd(jacobian / sizes, full_matrices=False)
-    moves = (directions.T / np.maximum(strengths, 1e-12)) @ (patterns.T * spreads)
+    column_norms = np.where(has_effect, np.linalg.norm(jacobian, axis=0), 1)
+    left_vectors, singular_values, directions = np.linalg.svd(jacobian / column_norms, full_matrices=False)
+    moves = (directions.T / np.maximum(singular_values, 1e-12)) @ (left_vectors.T * spreads)
     covariance = moves @ moves.T
     scaled = np.sqrt(np.diag(covariance))
     correlations = covariance / np.outer(scaled, scaled)
 
-    weak = directions[strengths < _NO_SAY * strengths.max(initial=0)]
-    is_blind = (np.abs(weak) > 0.1).any(axis=0) | ~has_effect | (rows <= count)
+    weak = directions[singular_values < _SINGULAR_VALUE_CUTOFF * singular_values.max(initial=0)]
+    is_undetermined = (np.abs(weak) > 0.1).any(axis=0) | ~has_effect | (rows <= count)
     absorbed = np.sqrt(rows / max(rows - count, 1))  # the values have taken up some of the errors
-    deviations = np.where(is_blind, np.inf, absorbed * scaled / sizes)
+    deviations = np.where(is_undetermined, np.inf, absorbed * scaled / column_norms)
     pairs = [(a, b) for a, b in combinations(range(count), 2) if abs(correlations[a, b]) > ALIKE]
     return Uncertainty(deviations, correlations, pairs)
 

@@ -1,4 +1,4 @@
-"""The keys that a fit varies, each on a scale from 0 to 1."""
+"""Maps each key that a fit varies onto a scale from 0 at its lower bound to 1 at its upper one."""
 
 import math
 import re
@@ -25,7 +25,7 @@ class Varied:
 
     @property
     def is_logarithmic(self) -> bool:
-        """Whether its scale is."""
+        """Whether the key's scale is logarithmic."""
         return self.low > 0 and self.high >= 10 * self.low
 
     def value(self, share: float) -> float:
@@ -40,13 +40,12 @@ class Varied:
 
     @property
     def start(self) -> float:
-        """The case's value, a little inside the bounds; or else their middle."""
+        """The place on the scale where the fit starts: the case's value, a little inside the bounds, or else 0.5."""
         if self.given is None:
             return 0.5
         scale = np.log if self.is_logarithmic else np.asarray
-        return float(
-            np.clip(np.interp(scale(max(self.given, self.low)), scale([self.low, self.high]), [0, 1]), 0.02, 0.98)
-        )
+        share = np.interp(scale(max(self.given, self.low)), scale([self.low, self.high]), [0, 1])
+        return float(np.clip(share, 0.02, 0.98))
 
 
 def varied_of(case: Case, vary: Mapping[str, Any]) -> list[Varied]:
@@ -76,6 +75,7 @@ def varied_of(case: Case, vary: Mapping[str, Any]) -> list[Varied]:
 
 
 def _number_at(case: Case, key: str) -> float | None:
+    """Return the resolved case's value at a dotted key, or None if that is no plain number. Lists count from 1."""
     value: Any = spec_of(case).resolved
     for name in re.sub(r"\[([0-9]+)\]", r".\1", key).split("."):
         if isinstance(value, list) and name.isdigit():
