@@ -34,7 +34,7 @@ def check_time(result: StoredRun, time: float | None) -> None:
 
 
 def nearest(result: StoredRun, times: Array, time: float | None) -> int:
-    """Return which of a run's stored times is nearest; the first if two are alike, and the last for None."""
+    """Return the index of the stored time nearest to `time`. It is the first of a tie, and the last row for None."""
     check_time(result, time)
     if not len(times):
         raise InputError("the run had not written its first results")

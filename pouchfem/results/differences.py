@@ -1,4 +1,4 @@
-"""The difference between two runs of one case. This starts no MPI."""
+"""Measures the difference between two runs of one case, for `compare` and its figures. It starts no MPI."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -95,7 +95,8 @@ class Pairing:
             end = min(elapsed[0][-1], elapsed[1][-1])
             shared = np.append(elapsed[0][elapsed[0] < end], end)
             times.append(clocks[0][steps[0][step].start] + shared)
-            durations.append(np.convolve(np.diff(shared, prepend=0, append=end), [0.5, 0.5], "valid"))
+            gaps = np.diff(shared, prepend=0, append=end)
+            durations.append(np.convolve(gaps, [0.5, 0.5], "valid"))  # the trapezium rule's weights
             for found, known, rows in zip(stencils, elapsed, steps, strict=True):
                 places, weights = _stencil(known, shared)
                 found.append((rows[step].start + places, weights))
@@ -152,9 +153,10 @@ def step_rows(result: StoredRun) -> dict[int, slice]:
 
 
 def _stencil(known: Array, wanted: Array) -> tuple[Indices, Array]:
-    """Three rows for each wanted time, with the weights of a parabola in sqrt(time), as diffusion follows a jump.
+    """Return three rows for each wanted time, and their weights for interpolation.
 
-    Beside a row that nearly repeats another, a parabola would magnify noise, so a straight line stands in.
+    The weights are those of a parabola in sqrt(time), which is how diffusion follows a jump in the load. Beside a row
+    that nearly repeats another, a parabola would magnify noise, so a straight line stands in.
     """
     x = np.sqrt(known)
     at = np.sqrt(wanted)
@@ -173,5 +175,6 @@ def _stencil(known: Array, wanted: Array) -> tuple[Indices, Array]:
 
 
 def _matrix(stencils: list[tuple[Indices, Array]], rows: int) -> csr_array:
+    """Return the sparse matrix that interpolates a run's `rows` by some stencils, which have three entries each."""
     places, weights = (np.concatenate(part) for part in zip(*stencils, strict=True))
     return csr_array((weights.ravel(), places.ravel(), 3 * np.arange(len(places) + 1)), shape=(len(places), rows))

@@ -1,4 +1,4 @@
-"""The fields of a results folder, read back as tables of levels by planar nodes, whichever ranks wrote them."""
+"""Reads a results folder's fields back as tables of levels by planar nodes, whichever ranks wrote them."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +18,7 @@ from pouchfem.results.vtk import fittings_name, frame_name
 
 @dataclass(frozen=True)
 class Slab:
-    """Where a layer lies in x."""
+    """One layer of the mesh: its role, its pair, and where it lies in x."""
 
     role: Role
     pair: int
@@ -27,7 +27,7 @@ class Slab:
 
     @property
     def name(self) -> str:
-        """Its role in words."""
+        """The layer's role in words."""
         return self.role.name.replace("_", " ")
 
 
@@ -65,7 +65,7 @@ class Frames:
         self._layouts: dict[tuple[int, ...], FrameLayout] = {}
 
     def labels(self, number: int) -> list[str]:
-        """Return the fields of a frame."""
+        """Return the labels of the fields in a frame."""
         return read_index(self._folder / frame_name(number))[0]
 
     @cached_property
@@ -74,14 +74,16 @@ class Frames:
         return self._layout(self._pieces(0))
 
     def read(self, number: int, label: str) -> Array:
-        """Return a field as (levels, planar nodes), in single precision; NaN where it has no meaning."""
+        """Return a field as (levels, planar nodes), in single precision, with NaN where it has no meaning."""
         pieces = self._pieces(number)
-        values = np.concatenate([*(piece.read(label) for piece in pieces), np.full(1, np.nan, dtype=np.float32)])
+        absent = np.full(1, np.nan, dtype=np.float32)  # It goes last, where the layout's -1 finds it.
+        values = np.concatenate([*(piece.read(label) for piece in pieces), absent])
         return values[self._layout(pieces).points]
 
     def cells(self) -> tuple[Indices, Indices]:
         """Return the three levels and the planar nodes of each cell of the layered mesh."""
-        levels, nodes = [], []
+        levels = []
+        nodes = []
         for slab, own_levels in zip(self.slabs, self.layout.levels, strict=True):
             elements = np.column_stack([own_levels[:-2:2], own_levels[1::2], own_levels[2::2]])
             planar_cells = self.plane.cells[self.plane.within(slab.role.regions)]
@@ -104,7 +106,7 @@ class Frames:
         return [Piece(path) for path in read_index(self._folder / frame_name(number))[1]]
 
     def _layout(self, pieces: list[Piece]) -> FrameLayout:
-        """Frames share it, unless the run was resumed on other ranks."""
+        """Return the layout of a frame's pieces. Frames share one, unless the run was resumed on other ranks."""
         key = tuple(piece.points for piece in pieces)
         if key not in self._layouts:
             try:
@@ -123,7 +125,8 @@ class Frames:
             slab_of_point[cells] = np.searchsorted([slab.end for slab in self.slabs], middles)[:, None]
             first += piece.points
         xs: list[float] = []
-        levels, tables = [], []
+        levels = []
+        tables = []
         for number, slab in enumerate(self.slabs):
             points = np.flatnonzero(slab_of_point == number)
             x, level = np.unique(places[points, 0], return_inverse=True)
@@ -140,6 +143,7 @@ class Frames:
         Only a role's own are searched, as overlapping regions may share places.
         """
         nodes = np.unique(self.plane.cells[self.plane.within(role.regions)])
+        # As complex numbers, pairs of coordinates can be sorted and searched.
         known, wanted = (yz[:, 0] + 1j * yz[:, 1] for yz in (self.plane.nodes[nodes], places))
         order = np.argsort(known)
         found = order[np.searchsorted(known[order], wanted)]
@@ -149,7 +153,7 @@ class Frames:
 
 
 def field_names(result: StoredRun) -> list[str]:
-    """Return the fields that a run has written; none if its first frame cannot be read."""
+    """Return the fields that a run has written, or none if its first frame cannot be read."""
     try:
         return read_index(result.folder / files.FRAMES / frame_name(0))[0]
     except InputError:

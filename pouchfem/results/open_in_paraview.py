@@ -19,7 +19,10 @@ THICKNESS = 0.2  # as drawn, over the cell's longest side
 
 
 def results_folder() -> Path:
-    """Where this file lies. The GUI may not tell a script that: then its command line, or the working directory."""
+    """Return the folder of this script.
+
+    ParaView's GUI may not set `__file__`. The command line is then searched, and then the working directory.
+    """
     command = Path("/proc/self/cmdline")
     words = os.fsdecode(command.read_bytes()).split("\0") if command.exists() else sys.argv
     named = [word.removeprefix("--script=") for word in words if word.endswith(NAME)]
@@ -30,7 +33,7 @@ def results_folder() -> Path:
 
 
 def open_fields(folder: Path) -> tuple[Any, Any]:
-    """The reader, and the filter that stretches its output."""
+    """Return the reader of the fields, and the filter that stretches its output."""
     from paraview import simple
 
     fields = simple.PVDReader(registrationName="Fields", FileName=str(folder / "fields.pvd"))
@@ -45,7 +48,7 @@ def open_fields(folder: Path) -> tuple[Any, Any]:
 
 
 def open_fittings(folder: Path, stretched: Any) -> Any:
-    """The leads and sensors under the same stretch, if the run has any."""
+    """Return the leads and sensors under the same stretch as the fields, or None if the run has none."""
     from paraview import simple
 
     if not (folder / "fittings.pvd").exists():
@@ -60,7 +63,8 @@ def show(stretched: Any, fittings: Any = None) -> Any:
     """Draw the last time, with a colour range that follows the time. Grey marks where a field has no meaning."""
     from paraview import simple
 
-    view, scene = simple.GetActiveViewOrCreate("RenderView"), simple.GetAnimationScene()
+    view = simple.GetActiveViewOrCreate("RenderView")
+    scene = simple.GetAnimationScene()
     scene.UpdateAnimationUsingDataTimeSteps()
     scene.GoToLast()
     display = simple.Show(stretched, view)
@@ -75,17 +79,21 @@ def show(stretched: Any, fittings: Any = None) -> Any:
     simple.ColorBy(display, ("POINTS", FIELD))
     if fittings is not None:
         beside = simple.Show(fittings, view)
-        beside.Ambient, beside.Diffuse, beside.PointSize = 0.75, 0.25, 12
+        beside.Ambient, beside.Diffuse = 0.75, 0.25
+        beside.PointSize = 12
         simple.ColorBy(beside, ("POINTS", FIELD))
     display.RescaleTransferFunctionToDataRange(False, True)
     display.SetScalarBarVisibility(view, True)
     bar = simple.GetScalarBar(simple.GetColorTransferFunction(FIELD), view)
-    bar.AutomaticLabelFormat, bar.LabelFormat, bar.RangeLabelFormat = 0, "%-#.6g", "%-#.6g"
+    bar.AutomaticLabelFormat = 0
+    bar.LabelFormat = "%-#.6g"
+    bar.RangeLabelFormat = "%-#.6g"
 
     note = simple.Text(registrationName="Note", Text=f"x is stretched {stretched.Transform.Scale[0]:g} times")
     simple.Show(note, view)
     bounds = stretched.GetDataInformation().GetBounds()
-    view.CameraFocalPoint, view.CameraViewUp = [0, 0, 0], [0, 0, 1]
+    view.CameraFocalPoint = [0, 0, 0]
+    view.CameraViewUp = [0, 0, 1]
     view.CameraPosition = [0, -1, 0] if bounds[2] == bounds[3] else [1, -0.6, 0.5]
     simple.Render(view)
     simple.ResetCamera(view)
@@ -96,7 +104,7 @@ def show(stretched: Any, fittings: Any = None) -> Any:
 
 
 def main() -> None:
-    """Show the fields, and then do what suits the program that runs this."""
+    """Show the fields. Under pvbatch or pvpython, save a picture if one is named; pvpython otherwise opens a window."""
     from paraview import simple
 
     stretched = open_fields(results_folder())[1]

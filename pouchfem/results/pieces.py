@@ -1,4 +1,4 @@
-"""Reads single arrays from the .vtu files that `vtk` writes, without VTK."""
+"""Reads single arrays from the .vtu files that `vtk.py` writes, without the VTK library."""
 
 from pathlib import Path
 from xml.etree import ElementTree
@@ -9,6 +9,7 @@ from pouchfem.errors import InputError
 
 _DATA = b'<AppendedData encoding="raw">\n_'
 _LONGEST_HEAD = 1 << 16
+"""A file's XML must end within this many bytes, so that it is parsed without reading all the arrays."""
 
 
 class Piece:

@@ -1,4 +1,4 @@
-"""What each planar map of a run is: its name, its unit, and the layer in which it has a meaning.
+"""Describes each planar map of a run: its name, its unit, and the layer in which it has a meaning.
 
 A run writes these descriptions into its summary, so that its folder opens without the mechanisms that made it.
 """
@@ -27,7 +27,7 @@ class MapDescription(NamedTuple):
 
     @property
     def label(self) -> str:
-        """Its name and unit, as pictures show them."""
+        """The map's name and unit, as pictures show them."""
         return f"{self.name} [{self.unit}]" if self.unit else self.name
 
     @property

@@ -41,7 +41,8 @@ def sample_field(
         raise InputError(f"{call} needs either x, in metres, or a layer")
     if layer is None and (depth is not None or pair is not None):
         raise InputError(f"{call}: depth and pair go with a layer, not with x")
-    through = x if x is not None else 0.5 if depth is None else depth
+    depth_or_middle = 0.5 if depth is None else depth
+    through = depth_or_middle if x is None else x
     try:
         given = (np.atleast_1d(np.asarray(each, dtype=float)) for each in (through, 0 if y is None else y, z))
         xs, ys, zs = np.broadcast_arrays(*given)
@@ -55,7 +56,9 @@ def sample_field(
         slabs = _layer(slabs, layer, pair)
         xs = np.interp(xs, (0, 1), _faces(slabs))
     places = np.column_stack([xs.ravel(), ys.ravel(), zs.ravel()])
-    reach = 10 * np.array([frames.slabs[-1].end - frames.slabs[0].start, *[np.abs(plane.nodes).max()] * 2])
+    thickness = frames.slabs[-1].end - frames.slabs[0].start
+    size = np.abs(plane.nodes).max()
+    reach = 10 * np.array([thickness, size, size])  # A point beyond this suggests a mistake of units.
     stencils = list(_stencils(frames, slabs, places))
     if not stencils and (np.abs(places) > reach).any():
         raise InputError(f"{call}: every point lies outside the cell, and some far outside; x, y and z are in metres")
@@ -114,6 +117,7 @@ def _stencils(frames: Frames, slabs: list[Slab], places: Array) -> Iterator[tupl
         ends = layout.x[levels[::2]]
         element = np.searchsorted(ends[1:-1], x)
         across = quadratic_weights((x - ends[element]) / np.diff(ends)[element])
-        entries = levels[2 * element[:, None] + np.arange(3)][:, :, None] * len(plane.nodes) + nodes[:, None]
+        element_levels = levels[2 * element[:, None] + np.arange(3)]
+        entries = element_levels[:, :, None] * len(plane.nodes) + nodes[:, None]  # (points, 3 levels, planar nodes)
         weights = across[:, :, None] * planar[:, None]
         yield points, entries.reshape(len(points), -1), weights.reshape(len(points), -1)

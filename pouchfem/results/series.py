@@ -77,7 +77,7 @@ def read_header(folder: Path) -> list[str]:
 
 
 def read_timeseries(folder: Path) -> dict[str, Array]:
-    """Return the columns by name."""
+    """Return the columns of a folder's time series, by name."""
     return read_table(folder / files.TIMESERIES)
 
 

@@ -1,4 +1,4 @@
-"""VTK XML files of the layered mesh: one piece per rank, an index per frame, and a collection over time.
+"""Writes the layered mesh as VTK XML files: one piece per rank, an index per frame, and a collection over time.
 
 They are written here rather than by DOLFINx, whose writer needs one distributed mesh, or by VTK, which takes longer to
 load than a small run takes.
@@ -30,10 +30,10 @@ type Arrays = Mapping[str, np.ndarray]
 
 
 class Grid:
-    """Cells of any shapes, each with some numbers of its own."""
+    """An unstructured grid of cells of any VTK types, with integer data such as its layer on each cell."""
 
     def __init__(self, coordinates: np.ndarray, blocks: Mapping[int, np.ndarray], numbers: Arrays) -> None:
-        """`blocks` holds the points of the cells of each VTK type."""
+        """Make a grid from `blocks`, the points of the cells of each VTK type, and `numbers`, the cells' data."""
         shapes = np.repeat(list(blocks), [len(cells) for cells in blocks.values()])
         sizes = np.concatenate([np.full(len(cells), cells.shape[1]) for cells in blocks.values()])
         self._counts = f'NumberOfPoints="{len(coordinates)}" NumberOfCells="{len(shapes)}"'
@@ -52,7 +52,7 @@ class Grid:
         blocks: list[bytes | memoryview] = []
         lines = []
         offset = 0
-        for section, arrays in ({"PointData": _single(fields)} | self._sections).items():
+        for section, arrays in ({"PointData": _single_precision(fields)} | self._sections).items():
             lines.append(f"<{section}>")
             for name, array in arrays.items():
                 lines.append(f'<DataArray {_describe(name, array)} format="appended" offset="{offset}"/>')
@@ -67,7 +67,8 @@ class Grid:
     def write_index(self, path: Path, fields: Arrays, pieces: Sequence[str]) -> None:
         """Write the file that joins the ranks' pieces."""
         lines = ['<PUnstructuredGrid GhostLevel="0">']
-        for section, arrays in ({"PointData": _single({k: v[:0] for k, v in fields.items()})} | self._sections).items():
+        empty_fields = {name: values[:0] for name, values in fields.items()}  # An index needs only their types.
+        for section, arrays in ({"PointData": _single_precision(empty_fields)} | self._sections).items():
             if section != "Cells":
                 lines += [
                     f"<P{section}>",
@@ -87,14 +88,14 @@ def layered_grid(points: Points) -> Grid:
         grid = cells.reshape(-1, 3, 3)
         downward = coordinates[grid[:, 2, 0], 2] < coordinates[grid[:, 0, 0], 2]
         cells = np.where(downward[:, None, None], grid[:, ::-1], grid).reshape(-1, 9)
-    (shape, order) = _CELLS[cells.shape[1]]
+    shape, order = _CELLS[cells.shape[1]]
     level = points.level[cells[:, 0]]
     numbers = {"Layer": stack.tag[level].astype(np.uint8), "Pair": stack.pair[level].astype(np.int32) + 1}
     return Grid(coordinates, {shape: cells[:, order]}, numbers)
 
 
 def fittings_grid(fittings: Fittings) -> Grid:
-    """Eight points for each cell of the leads, and then one for each sensor."""
+    """Return the grid of the leads and sensors: eight points for each cell of a lead, and then one for each sensor."""
     corners = fittings.boxes.reshape(-1, 3)
     sensors = len(fittings.sensors)
     blocks = {_BOX: np.arange(len(corners)).reshape(-1, 8), _VERTEX: len(corners) + np.arange(sensors)[:, None]}
@@ -102,7 +103,7 @@ def fittings_grid(fittings: Fittings) -> Grid:
     return Grid(np.concatenate([corners, fittings.sensors]), blocks, {"Layer": tags})
 
 
-def _single(fields: Arrays) -> Arrays:
+def _single_precision(fields: Arrays) -> Arrays:
     return {name: values.astype(np.float32) for name, values in fields.items()}
 
 
@@ -122,9 +123,11 @@ def fittings_name(number: int) -> str:
 
 
 def write_collections(folder: Path, times: Sequence[float], with_fittings: bool) -> None:
-    """List the frames with their times."""
+    """Write the .pvd files that list the frames with their times."""
     lists: dict[str, Callable[[int], str]] = {files.COLLECTION: frame_name}
-    for name, named in (lists | {files.FITTINGS: fittings_name} if with_fittings else lists).items():
+    if with_fittings:
+        lists[files.FITTINGS] = fittings_name
+    for name, named in lists.items():
         sets = "".join(
             f'<DataSet timestep="{t:.12g}" file="{files.FRAMES}/{named(n)}"/>\n' for n, t in enumerate(times)
         )

@@ -1,4 +1,4 @@
-"""The zones that a run chose. They are kept, so that it resumes with them whatever would be chosen by then."""
+"""Stores the zones that a run chose, so that it resumes with the same ones even if the choice would now differ."""
 
 import io
 from pathlib import Path
@@ -12,7 +12,7 @@ from pouchfem.results import folder as files
 
 
 class Zoning(NamedTuple):
-    """Each site's zone and features; and in a resolved stack, the shapes of its temperatures."""
+    """Each site's zone and features, and in a resolved stack the shapes of its temperature."""
 
     labels: Indices
     features: Array
