@@ -247,7 +247,7 @@ class Clocks:
         return starts
 
     def _with_unit_from_dates(self, clock: Clock) -> Clock:
-        """Return a clock that states no unit in the unit that dates beside it show, or else in seconds as it is."""
+        """Infer the unit of a clock whose header states none, from dates beside it. If none fits, it stays in s."""
         for dates in self._others(self.columns, clock, rows=1000):
             if not dates.dated or dates.seconds[-1] < 10 * dates.tick:
                 continue
