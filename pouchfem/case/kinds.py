@@ -271,8 +271,11 @@ class Table(Kind):
         return suggest(name, self.keys)
 
     def defaults(self) -> Tree:
-        """Return the keys that have defaults, at every depth."""
-        found = {name: kind.defaults() if isinstance(kind, Table) else kind.default for name, kind in self.keys.items()}
+        """Return the keys that have defaults, at every depth. A table with required keys is there only if given."""
+        found = {
+            name: kind.defaults() if isinstance(kind, Table) and not kind.required else kind.default
+            for name, kind in self.keys.items()
+        }
         return {name: value for name, value in found.items() if value is not None}
 
     def fits(self, value: Any) -> bool:

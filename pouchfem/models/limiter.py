@@ -63,6 +63,7 @@ class CurrentLimiter:
         has_double_layer = any(isinstance(each, DoubleLayer) for each in model.spec.cell.negative_electrode.mechanisms)
         self._anode_approach = DOUBLE_LAYER_APPROACH if has_double_layer else 0.0
         self._sensors = {sensor.name: model.thermal.sensed_by(sensor) for sensor in model.spec.sensors}
+        self._sheet_slots, self._sheets, self._sheet_shares = model.thermal.sheets()
         self._is_prepared = True
 
     def impose(self, control: Control, value: Callable[[float], float], limits: tuple[Condition, ...]) -> None:
@@ -84,11 +85,14 @@ class CurrentLimiter:
 
         Each ampere adds `answer` to the state, and `shift` times that to its rates.
         """
-        self._shift = shift
         for vector, own in ((self._y, y), (self._rates, rates), (self._answer, answer)):
             vector.fill(own)
-            if any(limit.quantity == "temperature" for limit in self._limits):
-                self._model.temperatures(vector.array)
+        self._answer_of_rates = shift * self._answer.array
+        if any(limit.quantity == "temperature" for limit in self._limits):
+            for array in (self._y.array, self._answer.array, self._rates.array, self._answer_of_rates):
+                self._model.temperatures(array)
+            self._even_out(self._rates.array)
+            self._even_out(self._answer_of_rates)
         self._current = float(self._y.array[self.slot])
 
         wanted = self._own_current(time)
@@ -101,6 +105,11 @@ class CurrentLimiter:
                 allowed = largest
                 self.binding = CODES["sensor" if limit.sensor else limit.quantity]
         return sign * allowed - self._current
+
+    def _even_out(self, rates: Array) -> None:
+        """Give each temperature the mean rate of its sheet. Its own rate evens out with that within milliseconds."""
+        means = np.bincount(self._sheets, self._sheet_shares * rates[self._sheet_slots])
+        rates[self._sheet_slots] = means[self._sheets]
 
     def _own_current(self, time: float) -> float:
         """Return the current that the step would draw without its limits."""
@@ -130,7 +139,7 @@ class CurrentLimiter:
 
         def foreseen(slots: Indices, seconds: float) -> Array:
             """Return the values at some slots as they will be in some seconds, at their present rates."""
-            moved = change * (1 + seconds * self._shift) * self._answer.array[slots]
+            moved = change * (self._answer.array[slots] + seconds * self._answer_of_rates[slots])
             return self._y.array[slots] + seconds * self._rates.array[slots] + moved
 
         if limit.quantity == "voltage":

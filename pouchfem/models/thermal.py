@@ -84,6 +84,19 @@ class Thermal:
         slots, which = np.unique(self.slots[chosen], return_inverse=True)
         return slots, np.bincount(which, amounts[chosen])
 
+    def sheets(self) -> tuple[Indices, Indices, Array]:
+        """Group the stack's temperatures by their column and their nearest foil; a single pair is one group.
+
+        Returns some slots, the number of each one's group, and its share of that group's heat capacity.
+        """
+        points = self.points
+        groups = points.column * (points.stack.node[-1] + 1) + points.stack.sheet_node[points.level]
+        size = len(self.workspace.layout)
+        entries, which = np.unique((groups * size + self.slots)[self.in_stack], return_inverse=True)
+        capacities = np.bincount(which, (points.volume * self._values["heat_capacity"])[self.in_stack])
+        _, numbers = np.unique(entries // size, return_inverse=True)
+        return entries % size, numbers, capacities / np.bincount(numbers, capacities)[numbers]
+
     def own_places(self) -> Array:
         """Return where each temperature of `own` lies, as rows of x, y, z and the value of `HOTTEST_TAB` there.
 

@@ -108,8 +108,11 @@ class Transfer:
 
         `fresh` are the values in a fresh cell, which any overhang keeps if only the model has it.
         """
-        old_sphere, new_sphere = (Sphere(each.shape[1]).weights for each in (old, fresh))
-        radial = keeping_mean(between_spheres(len(old_sphere), len(new_sphere)), old_sphere, new_sphere)
+        old_sphere = new_sphere = np.ones(1)
+        radial = np.eye(1)
+        if old.shape[1] > 1:
+            old_sphere, new_sphere = (Sphere(each.shape[1]).weights for each in (old, fresh))
+            radial = keeping_mean(between_spheres(len(old_sphere), len(new_sphere)), old_sphere, new_sphere)
         old_shared, shared = (self._shared(each.points, role) for each in (self._stored, self._model))
         is_moved = (shared > 0)[:, None]
         new = np.where(is_moved, np.clip(self._map(role)(old) @ radial.T, old.min(), old.max()), fresh)

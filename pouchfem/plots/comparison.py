@@ -116,9 +116,8 @@ class _Drawing:
 
     def _map(self, axes: Axes, name: str, unit: str) -> None:
         row = self._shown[1]
-        offset = self._full.timeseries["Voltage [V]"][row] if name == "positive_collector_potential" else 0.0
         parts = np.array_split(self._points, 16)  # A sample holds every time, so parts save memory.
-        values = np.concatenate([self._full.sample(name, *part.T)[row] - offset for part in parts if len(part)])
+        values = np.concatenate([values_of(self._full, name, part)[row] for part in parts if len(part)])
         drawn = axes.tripcolor(self._mesh, values, cmap=_colours(name), shading="gouraud")
         for contact in self._plane.contacts:
             y, z = 1e3 * self._plane.nodes[contact.facets].T
@@ -163,16 +162,18 @@ class _Drawing:
     def _error_maps(self, panel: Axes, differences: dict[str, Difference], unit: str) -> None:
         panel.set_title(f"(c) Absolute error, averaged over time [{unit}]")
         panel.set_axis_off()
+        pitch = 1.05 / max((len(differences) + 1) // 2, 2)  # The maps stand two in a row, each under its title.
+        height = 0.72 * pitch
         for number, (model, difference) in enumerate(differences.items()):
             left = 0.56 * (number % 2) - 0.08
-            bottom = 0.5 - 0.55 * (number // 2)
-            axes = panel.inset_axes((left, bottom, 0.4, 0.4))
+            bottom = 1 - pitch * (number // 2 + 1)
+            axes = panel.inset_axes((left, bottom, 0.4, height))
             axes.set_axis_off()
             values = np.nan_to_num(difference.over_plane)
             drawn = axes.tripcolor(self._mesh, values, cmap="magma_r", vmin=0, shading="gouraud")
             axes.set_aspect("equal")
             axes.set_title(model, fontsize="medium")
-            bar = panel.inset_axes((left + 0.41, bottom, 0.02, 0.4))
+            bar = panel.inset_axes((left + 0.41, bottom, 0.02, height))
             panel.figure.colorbar(drawn, cax=bar, ticks=[0, values.max()], format="{x:.2g}")
 
 

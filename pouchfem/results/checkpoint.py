@@ -100,6 +100,7 @@ class Position:
         self.block_marks = []
         self.passes = {}
         self.capacities = {}
+        self.approach_times = {}
 
 
 def _state(folder: Path, generation: int, rank: int) -> Path:

@@ -29,6 +29,8 @@ class ConservationCheck:
         self._has_mixing = model.spec.cell.heat_of_mixing
         self._leaving = outputs.HEAT if self._isothermal else outputs.COOLING
         """An isothermal cell gives off at once all the heat that its terms make."""
+        self._surfaces = model.thermal.cooling.outputs
+        """Heat may come in by one of these and leave by another. Half of the sum of their sizes has then moved."""
         is_resumed = bool(totals)
         for name in _RUNNING_TOTALS:
             totals.setdefault(name, 0.0)
@@ -55,7 +57,8 @@ class ConservationCheck:
         passed = 3600 * (scalars[outputs.CAPACITY] - history.scalars[-2][outputs.CAPACITY])
         totals["heat_in"] += supplied - scalars[outputs.VOLTAGE] * (passed - charge)
         totals["heat_out"] += given_off
-        totals["heat_moved"] += max(abs(made), abs(given_off))
+        through_surfaces = (end - history.times[-2]) * sum(abs(scalars[output]) for output in self._surfaces) / 2
+        totals["heat_moved"] += max(abs(made), abs(given_off), through_surfaces)
         totals["heat_made"] += abs(made)
         totals["diffusion_loss"] += sum(lost)
 

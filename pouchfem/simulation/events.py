@@ -146,9 +146,13 @@ def in_words(condition: Condition) -> str:
     return f"{condition.value:g}{_UNITS[condition.quantity]}{place}"
 
 
+def output_of(condition: Condition) -> Output:
+    """Return the output that a condition watches."""
+    return outputs.temperature_at(condition.sensor) if condition.sensor else _OUTPUTS[condition.quantity]
+
+
 def _excess(condition: Condition, origin: float, one_c: float, scalars: Outputs) -> float:
-    output = outputs.temperature_at(condition.sensor) if condition.sensor else _OUTPUTS[condition.quantity]
-    measured = scalars[output] - origin
+    measured = scalars[output_of(condition)] - origin
     return condition.excess(measured / one_c if condition.quantity == "c_rate" else measured)
 
 

@@ -10,6 +10,7 @@ from pouchfem.arrays import Array
 from pouchfem.engine.declarations import Output
 from pouchfem.engine.terms import State
 from pouchfem.models.evaluator import OutputEvaluator, ScalarOutputs
+from pouchfem.physics.outputs import BINDING_LIMIT
 from pouchfem.simulation.events import Event
 from pouchfem.simulation.schedule import Segment
 from pouchfem.solver.stepper import Stepper
@@ -39,6 +40,8 @@ class SegmentIntegrator:
         self._stepper = stepper
         self._evaluator = evaluator
         self._has_kinks = segment.kinks is not None
+        self.has_switched = False
+        """Whether another limit began to bind in the last time step. No polynomial holds across that moment."""
         self._being_left = {number: each for number, each in enumerate(watched) if each.is_just_met(scalars)}
         self._watched = [each.eased() if number in self._being_left else each for number, each in enumerate(watched)]
         self.state = state
@@ -54,6 +57,7 @@ class SegmentIntegrator:
         state = self._stepper.state
         scalars = self._evaluator.read(state, time)
         self.history.add(time, scalars)
+        self.has_switched = scalars[BINDING_LIMIT] != self.scalars[BINDING_LIMIT]
         met = [event for event in self._watched if event.margin(scalars) <= 0]
         if met:
             self.event, time = self._locate_first(met, time, scalars)
@@ -73,7 +77,7 @@ class SegmentIntegrator:
 
         def time_of(event: Event) -> float:
             def margin(time: float) -> float:
-                return event.margin(self._evaluator.read(self._state_at(time), time))
+                return event.margin(self.outputs_at(time))
 
             return first_zero(margin, self.now, end, event.margin(self.scalars), event.margin(at_end))
 
@@ -84,7 +88,11 @@ class SegmentIntegrator:
     def _state_at(self, time: float) -> State:
         """Return the state within the last time step. Near a kink the potentials are solved for, not interpolated."""
         state = self._stepper.at(time)
-        return self._stepper.consistent(time, state.y) if self._has_kinks else state
+        return self._stepper.consistent(time, state.y) if self._has_kinks or self.has_switched else state
+
+    def outputs_at(self, time: float) -> ScalarOutputs:
+        """Return the outputs within the last time step, from the state and not from the outputs' own polynomial."""
+        return self._evaluator.read(self._state_at(time), time)
 
 
 class History:

@@ -17,9 +17,11 @@ from pouchfem.case.steps import Block, Step
 from pouchfem.errors import Interrupted, SolverError
 from pouchfem.models.cooling_breakpoints import CoolingBreakpoints
 from pouchfem.models.evaluator import ScalarOutputs
+from pouchfem.models.limiter import SHORTEST_APPROACH
 from pouchfem.results.checkpoint import Position
 from pouchfem.runtime import MPI, PETSc, stage
 from pouchfem.simulation import events
+from pouchfem.simulation.approach import approach_time
 from pouchfem.simulation.cycle_ageing import CycleAgeing
 from pouchfem.simulation.events import Event, Nearness, Scope
 from pouchfem.simulation.integration import SegmentIntegrator
@@ -32,6 +34,8 @@ from pouchfem.solver.stepper import Stalled, error_message
 
 MINIMUM_PROGRESS = 1e-2
 """Seconds. After a stall the integrator starts afresh, as long as each start has gained at least so much."""
+ROUND_OFF = 1e-12
+"""Two times are the same if they differ by less than this share of the run's time."""
 MAXIMUM_NOTICES = 100
 """A run keeps so many notices of single steps, and as many again of how its repeats and the run itself ended."""
 
@@ -203,6 +207,7 @@ class ProtocolRunner:
         if event and event.is_unmet_limit:
             outcome = "was skipped" if position.step_start is None else f"ended at {self._problem.time:.6g} s"
             self._tell(f"{name} {outcome}: {event.reason}.")
+            position.approach_times.pop(step.digest, None)  # If the step comes round again, it is tried again.
         if position.step_start is None and event and event.block:
             self._tell(f"{name} was skipped, with the rest of its block: the block's end condition already holds.")
         elif position.step_start is None and event and not event.is_unmet_limit:
@@ -222,7 +227,8 @@ class ProtocolRunner:
     def _integrate_with_restarts(self, step: Step, segment: Segment) -> Event | None:
         """Integrate a segment, and return any event that ends it.
 
-        The integrator starts afresh at each breakpoint of the cooling, and after a stall for as long as that helps.
+        The integrator starts afresh at each breakpoint of the cooling, when another limit begins to bind, and after a
+        stall for as long as that helps.
         """
         while True:
             started = self._problem.time
@@ -233,9 +239,11 @@ class ProtocolRunner:
             try:
                 watched, event = self._begin_segment(step, segment)
                 event = event or self._integrate(step, replace(segment, end=end), watched)
-                if event or end == segment.end:
+                reached = segment.start + self._problem.time - started
+                has_arrived = reached > end - ROUND_OFF * (1 + self._problem.time)
+                if event or (has_arrived and end == segment.end):
                     return event
-                segment = replace(segment, start=end)
+                segment = replace(segment, start=end if has_arrived else reached)
             except Stalled:
                 gained = self._problem.time - started
                 if gained < MINIMUM_PROGRESS:
@@ -246,6 +254,7 @@ class ProtocolRunner:
         """Put a segment's load on. Returns the events to watch for, and any that holds already."""
         position = self._position
         problem = self._problem
+        problem.model.limiter.approach_time = position.approach_times.get(step.digest, SHORTEST_APPROACH)
         state, scalars = problem.under_load(segment)
         opens_step = position.step_start is None
         if opens_step:
@@ -263,6 +272,10 @@ class ProtocolRunner:
         event = next(filter(holds, watched), None)
         if opens_step and event and event.scope in (Scope.STEP, Scope.BLOCK):
             return watched, event  # The step is skipped, and must change nothing.
+        if not event and step.keeps("temperature") and step.digest not in position.approach_times:
+            later = [each for each in self._schedule.segments(step) if each.start > segment.start]
+            position.approach_times[step.digest] = approach_time(problem, step, [segment, *later], watched)
+            return self._begin_segment(step, segment)
 
         self._ageing.enter(problem.scalars, scalars, 0)
         problem.move_to(state, scalars)
@@ -293,7 +306,10 @@ class ProtocolRunner:
             self._tell(f"The {event.reason} was passed as soon as step {position.step + 1} began.")
 
     def _integrate(self, step: Step, segment: Segment, watched: list[Event]) -> Event | None:
-        """Take time steps to the end of a segment whose load is on, or to the first event, which is returned."""
+        """Take time steps to the end of a segment whose load is on, or to the first event, which is returned.
+
+        They also stop where another limit has begun to bind, unless the segment has kinks of its own anyway.
+        """
         problem = self._problem
         integrator = problem.integrator(segment, watched)
         origin = problem.time
@@ -308,7 +324,7 @@ class ProtocolRunner:
                 self._check_time_step(origin + integrator.before)
                 elapsed = segment.start + integrator.now
                 self._progress.update(self._position.step, elapsed, problem.time, problem.scalars)
-                if integrator.event or has_arrived:
+                if integrator.event or has_arrived or (integrator.has_switched and segment.kinks is None):
                     return integrator.event
                 self._poll_signals()
 
@@ -341,7 +357,11 @@ class ProtocolRunner:
         end = origin + integrator.now
         if self._recorder.keeps_rows:
             times = self._output_times.rows(start, end, closes_step)
-            self._recorder.rows_between(times, self._position.step, integrator.history, origin)
+            if integrator.has_switched:
+                for time in times:
+                    self._recorder.rows([time], self._position.step, integrator.outputs_at(time - origin).values[None])
+            else:
+                self._recorder.rows_between(times, self._position.step, integrator.history, origin)
         for time in self._output_times.frames(start, end):
             self._recorder.frame(time, self._problem.stepper.at(time - origin))
 

@@ -159,6 +159,8 @@ class Skipper:
             self._measured.pop()
         elif self._measured:
             self._replace_until = number + (number - self._measured[-1].number) // 4
+        if not self._measured:
+            self._first_settled = y
         self._measured.append(latest)
         if len(self._measured) < TERMS:
             return False
@@ -206,13 +208,19 @@ class Skipper:
         numbers = [each.number for each in self._measured]
         ages = np.array([each.age for each in self._measured])
         ageing_rates = np.array([each.ageing for each in self._measured])
-        count = min(room, numbers[-1], GROWTH * (numbers[-1] - numbers[0]))
-        while count >= SHORTEST:
+        longest = None
+        shortest_left = SHORTEST
+        count = longest_left = min(room, numbers[-1], GROWTH * (numbers[-1] - numbers[0]))
+        while shortest_left <= longest_left:  # This is a bisection, which tries the longest jump first.
             jump = Extrapolation(numbers, ages, ageing_rates, count)
-            if jump.share_of_age > 0 and is_safe(jump) and (plan := self._accurate_plan(jump)):
-                return plan
-            count = min(count - 1, round(0.85 * count))
-        return None
+            plan = self._accurate_plan(jump) if jump.share_of_age > 0 and is_safe(jump) else None
+            if plan:
+                longest = plan
+                shortest_left = count + 1
+            else:
+                longest_left = count - 1
+            count = (shortest_left + longest_left) // 2
+        return longest
 
     def jumped(self, plan: Plan) -> None:
         """Note that a jump has been taken."""
@@ -233,7 +241,10 @@ class Skipper:
         )
 
         size = changes.largest(wanted)
-        over_life = np.minimum(size / jump.share_of_age + NEGLIGIBLE_DRIFT, 0.5)
+        # A repeating variable's error counts against its drift over the life. Its present drift alone would not do, as
+        # that vanishes wherever the variable levels off, which plated lithium does after some tens of cycles.
+        so_far = changes.largest(latest.settled - self._first_settled)
+        over_life = np.minimum(np.maximum(size / jump.share_of_age, so_far) + NEGLIGIBLE_DRIFT, 0.5)
         allowed = self._tolerance * np.where(changes.is_slow, size + NEGLIGIBLE, over_life)
         estimated = changes.largest(error)
         if not (estimated < allowed).all() or (size[~changes.is_slow] > LONGEST_CHANGE).any():

@@ -130,31 +130,36 @@ class TransientProblem:
         must run. Only time steps can tell, so a few are taken on trial, up to any other of the `watched` events.
         Nothing of them is kept, and the first segment's load is left on.
         """
-        origin = self.model.origin
         first = self.evaluator.read(state)
         has_departed = Event("it has moved away", Scope.STEP, lambda scalars: event.band - event.margin(scalars))
         stops = [event.eased(), has_departed, *(each for each in watched if not each.holds_at_once(first))]
         try:
-            *_, last = self._trial(segments, state, stops)
+            *_, (_, last) = self.trial(segments, state, stops)
         except Stalled:
             last = first
-        self.model.origin = origin
+        self.model.origin = self.time
         self._impose(segments[0])
         return event.margin(last) > max(event.margin(first), 0) + SMALLEST_DEPARTURE * event.band
 
-    def _trial(self, segments: Sequence[Segment], state: State, stops: list[Event]) -> Iterator[ScalarOutputs]:
-        """Yield the outputs after each time step through some segments, up to the first of some events."""
+    def trial(
+        self, segments: Sequence[Segment], state: State, stops: list[Event]
+    ) -> Iterator[tuple[float, ScalarOutputs]]:
+        """Yield the seconds and the outputs after each time step through some segments, until one of some events.
+
+        The problem keeps its own state, but its load must be put on again afterwards.
+        """
+        self.model.origin = self.time
         for segment in segments:
             self._impose(segment)
             state = self.stepper.consistent(0, state.y)
             scalars = self.evaluator.read(state)
-            yield scalars
+            yield self.model.origin - self.time, scalars
             if any(each.margin(scalars) <= 0 for each in stops):
                 return
             integrator = SegmentIntegrator(self.stepper, self.evaluator, segment, stops, state, scalars)
             while integrator.now < segment.duration:
                 integrator.advance(segment.next_kink(integrator.now))
-                yield integrator.scalars
+                yield self.model.origin - self.time + integrator.now, integrator.scalars
                 if integrator.event:
                     return
             state = integrator.state

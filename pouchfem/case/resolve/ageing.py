@@ -14,7 +14,6 @@ def ageing_mechanisms(options: Ageing, layer: str, materials: dict[str, Tree], r
     """
     found = []
     side = layer.partition("_")[0]
-    options = options.within(side)
     lacking = {key: list[str]() for key in materials}
     for mechanism in AGEING_MECHANISMS:
         needed = mechanism.needs(options, side)
@@ -28,7 +27,7 @@ def ageing_mechanisms(options: Ageing, layer: str, materials: dict[str, Tree], r
             lacking[key] += [name for name in needed if name not in table and report.sound(f"{key}.{name}")]
             values = {name: table[name] for name in (*needed, *optional) if name in table}
             values = {name: value.law if isinstance(value, Formula) else value for name, value in values.items()}
-            found.append(mechanism(options=options, material=table.get("name", ""), **values))
+            found.append(mechanism(options=options.within(side), material=table.get("name", ""), **values))
     for key, names in lacking.items():
         if names:
             report.problem(key, f"[ageing] needs values that the parameter set lacks: {', '.join(names)}")

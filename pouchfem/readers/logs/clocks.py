@@ -255,7 +255,7 @@ class Clocks:
                 description = f"{label(clock.column)} in {unit}"
                 scaled = replace(clock, seconds=scale * clock.seconds, scale=scale, description=description)
                 if _agree(replace(scaled, seconds=scaled.seconds[:1000], tick=0), dates):
-                    return replace(scaled, unit_assumed=False)
+                    return replace(scaled, tick=scale * clock.tick, unit_assumed=False)
         return clock
 
 
