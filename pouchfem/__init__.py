@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pouchfem.errors import InputError, Interrupted, SolverError
     from pouchfem.physics.added import Mechanism, Point
     from pouchfem.results.result import Result, load
-    from pouchfem.studies.api import fit, impedance, sweep
+    from pouchfem.studies.api import design, fit, impedance, optimise, pulses, sweep
 
     __version__: str
 
@@ -29,9 +29,12 @@ __all__ = [
     "SolverError",
     "check",
     "compare",
+    "design",
     "fit",
     "impedance",
     "load",
+    "optimise",
+    "pulses",
     "run",
     "sweep",
 ]
@@ -40,7 +43,7 @@ _HOMES = {
     "run": "api",
     "check": "analysis.api",
     "compare": "analysis.api",
-    **dict.fromkeys(("sweep", "fit", "impedance"), "studies.api"),
+    **dict.fromkeys(("sweep", "fit", "impedance", "design", "pulses", "optimise"), "studies.api"),
     "Case": "case",
     "Simulation": "driving",
     "Mechanism": "physics.added",

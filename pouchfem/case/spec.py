@@ -53,6 +53,8 @@ class OutputSettings:
 
     interval: float
     fields: bool
+    particles: bool | None
+    """Whether the fields hold each particle's stoichiometry at every radial node."""
     field_interval: float | None
     """Seconds of cell time between ParaView frames; None gives about 50 frames."""
     cycles: tuple[int, ...] | None

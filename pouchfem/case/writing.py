@@ -13,9 +13,9 @@ from pouchfem.case.syntax.sentences import parse_sentence
 from pouchfem.readers.pybamm.entries import PREFIX
 from pouchfem.readers.text import Located
 
-_FILE_KEYS = ("follow", "file")
+_FILE_KEYS = ("follow", "file", "state")
 """The keys whose value is always a file's name."""
-_WORD_KEYS = ("name", "material", "time", "current", "power", "c_rate", "voltage")
+_WORD_KEYS = ("name", "material", "time", "current", "power", "c_rate", "voltage", "keeping")
 """The keys whose value is never a file's name, even if it looks like one."""
 
 

@@ -32,6 +32,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _report(128 + stop.signal, str(stop))
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
+    except BrokenPipeError:  # The reader of the output, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
     except Exception:
         runtime = sys.modules.get("pouchfem.runtime")
         if runtime:

@@ -81,10 +81,46 @@ def parser() -> argparse.ArgumentParser:
         "sweep", "run every combination of some keys' values; under mpirun, several at once", "the runs, sweep.csv"
     )
     text = "a key and its values, each as for --set; give it once for each key"
-    sub.add_argument("--vary", action="append", required=True, metavar="KEY=A,B,C", help=text)
+    sub.add_argument("--vary", action="append", default=[], metavar="KEY=A,B,C", help=text)
+    text = "some varied keys that change together, and so have equally many values"
+    sub.add_argument("--link", action="append", default=[], metavar="KEY,KEY", help=text)
+    text = "a CSV file with a key at the head of each column, and a design in each row"
+    sub.add_argument("--designs", type=Path, metavar="FILE", help=text)
     group = sub.add_mutually_exclusive_group()
     group.add_argument("--resume", action="store_true", help="run only the combinations that the folder lacks")
     group.add_argument("--overwrite", **overwrite)  # type: ignore[arg-type]
+
+    purpose = "find the values of some keys that make a result least or greatest; under mpirun, several runs at once"
+    sub = study("optimise", purpose, "the runs, optimum.json, optimum.toml, trials.csv")
+    text = "a key and its bounds; give it once for each key"
+    sub.add_argument("--vary", action="append", required=True, metavar="KEY=LOW:HIGH", help=text)
+    group = sub.add_mutually_exclusive_group(required=True)
+    group.add_argument("--minimise", metavar="COLUMN", help="one of the columns of a sweep's table")
+    group.add_argument("--maximise", metavar="COLUMN", help="likewise")
+    text = "a limit on another column, as in 'End time [s] <= 20 min'; give it once for each"
+    sub.add_argument("--subject-to", action="append", default=[], metavar="LIMIT", help=text)
+    sub.add_argument("--max-runs", type=int, metavar="N", help="in all (default: 30, and 20 more for each key)")
+    group = sub.add_mutually_exclusive_group()
+    group.add_argument("--resume", action="store_true", help="go on from the trials that the folder holds")
+    group.add_argument("--overwrite", **overwrite)  # type: ignore[arg-type]
+
+    purpose = "map the resistance and the power limit over state of charge and temperature, and fit a circuit"
+    sub = study("pulses", purpose, "pulses.csv, circuit.csv, ocv.csv")
+    sub.add_argument("--soc", metavar="A,B", help="the states of charge (default: 0.1,0.3,0.5,0.7,0.9)")
+    sub.add_argument("--temperature", metavar="A,B", help="in kelvin, or with units (default: 0, 25 and 45 degC)")
+    sub.add_argument("--duration", metavar="SECONDS", help="of a pulse (default: 10)")
+    sub.add_argument("--c-rate", metavar="RATE", help="of the pulses that give the resistance (default: 1)")
+    sub.add_argument("--anode", metavar="VOLTS", help="the least anode potential that limits the power of a charge")
+    sub.add_argument("--drive-cycle", type=Path, metavar="FILE", help="a log on which the circuit is judged")
+    sub.add_argument("--state", type=Path, metavar="DIR", help="a run of the cell, whose last state is tested")
+    sub.add_argument("--overwrite", **overwrite)  # type: ignore[arg-type]
+
+    sub = command("design", "print a cell's capacity, energy, mass, size and balance, without running it", case=True)
+    sub.add_argument("--json", action="store_true", help="print the sheet as JSON")
+    sub.add_argument(
+        "-o", "--output", type=Path, metavar="DIR", help="a folder for design.json, a picture and a report"
+    )
+    sub.add_argument("--overwrite", **overwrite)  # type: ignore[arg-type]
 
     sub = study("fit", "adjust some keys to measured voltages and temperatures", "fit.json, fitted.toml")
     text = "a file of measurements; give it once for each"

@@ -12,14 +12,11 @@ from pouchfem.studies.api import fit
 
 def main(options: Namespace) -> None:
     """Fit, and print the values."""
-    vary = dict(map(_bounds, options.vary))
-    if len(vary) < len(options.vary):
-        raise InputError("--vary: a key is given twice; give each once, with its bounds")
     found = fit(
         options.case,
         options.output,
         options.data,
-        vary,
+        bounds_of(options.vary),
         follow=options.follow,
         from_first_voltage=options.from_first_voltage,
         overrides=parse_overrides(options.set),
@@ -39,6 +36,14 @@ def main(options: Namespace) -> None:
     for notice in found["notices"]:
         print(f"Note: {notice}")
     print(f"The fit has {found['status']}. Results: {options.output}, with fit.json, fitted.toml and report.html")
+
+
+def bounds_of(words: list[str]) -> dict[str, tuple[Any, Any]]:
+    """Return the bounds that some --vary flags give, by key."""
+    vary = dict(map(_bounds, words))
+    if len(vary) < len(words):
+        raise InputError("--vary: a key is given twice; give each once, with its bounds")
+    return vary
 
 
 def _bounds(word: str) -> tuple[str, tuple[Any, Any]]:

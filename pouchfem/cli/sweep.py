@@ -13,15 +13,33 @@ from pouchfem.studies.api import sweep
 
 def main(options: Namespace) -> None:
     """Run the combinations, and say how they ended."""
-    vary: dict[str, list[Any]] = {}
+    vary: dict[Any, list[Any]] = {}
     for word in options.vary:
         key, values = _values(word)
         vary[key] = vary.get(key, []) + values
-    flags = {"resume": options.resume, "overwrite": options.overwrite, "progress": not options.quiet}
+    for word in options.link:
+        _link(vary, tuple(key.strip() for key in word.split(",")))
+    flags = {
+        "designs": options.designs,
+        "resume": options.resume,
+        "overwrite": options.overwrite,
+        "progress": not options.quiet,
+    }
     table = sweep(options.case, options.output, vary, overrides=parse_overrides(options.set), **flags)
     if is_root() and not options.quiet:
         print("Runs:    " + ", ".join(f"{count} {status}" for status, count in Counter(table["Status"]).items()))
         print(f"Results: {options.output}, with sweep.csv, sweep.png and report.html")
+
+
+def _link(vary: dict[Any, list[Any]], keys: tuple[str, ...]) -> None:
+    """Make some keys of `vary` change together."""
+    if len(set(keys)) < max(len(keys), 2) or not set(keys) <= set(vary):
+        raise InputError(f"--link: expected two or more keys that each have a --vary, not {show(','.join(keys))}")
+    columns = [vary.pop(key) for key in keys]
+    if len({len(values) for values in columns}) > 1:
+        counts = " and ".join(str(len(values)) for values in columns)
+        raise InputError(f"--link: {show(','.join(keys))}: they have {counts} values, and need equally many")
+    vary[keys] = list(zip(*columns, strict=True))
 
 
 def _values(word: str) -> tuple[str, list[Any]]:

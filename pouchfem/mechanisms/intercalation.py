@@ -12,7 +12,7 @@ import numpy as np
 from pouchfem.constants import FARADAY
 from pouchfem.engine.declarations import Bound, Law, Output, Parameter, Range, Sum, Value, Variable
 from pouchfem.engine.maths import clip, exp, sqrt
-from pouchfem.physics import outputs, ranges, sums
+from pouchfem.physics import losses, outputs, ranges, sums
 from pouchfem.physics.enthalpy import ParticleEnthalpy
 from pouchfem.physics.materials import Electrode
 from pouchfem.physics.point import (
@@ -231,6 +231,17 @@ class Intercalation(BuiltInMechanism):
         point.add(sums.SURFACE_STOICHIOMETRY, _inside(particle.surface))
         point.add(sums.OCP, self.ocp(_inside(particle.surface), at.temperature))
         self._report(point, particle, density)
+        if point.reports_losses:
+            self._report_losses(point, particle, equilibrium)
+
+    def _report_losses(self, point: LayerPoint, particle: Particle, at_surface: Value) -> None:
+        """Report this material's part of the integrals from which the voltage is split."""
+        share = self.sites / point.total(sums.SITES) if self.material else 1
+        point.report(losses.SURFACE_POTENTIAL[point.side], share * at_surface)
+        point.report(losses.SHIFT[point.side], share * point.total(sums.OCP_SHIFT))
+        point.report(losses.FILM_DROP[point.side], share * point.total(sums.FILM_DROP))
+        point.report(losses.sites_of(point.side, self.material), self.sites)
+        point.report(losses.lithium_of(point.side), self.sites * particle.mean)
 
     def _report(self, point: LayerPoint, particle: Particle, density: Value) -> None:
         """Report the electrode's outputs.

@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
+from pouchfem.arrays import Array
 from pouchfem.case.spec import Spec
-from pouchfem.geometry.layers import FOILS
+from pouchfem.geometry.layers import FOILS, Role
 from pouchfem.geometry.resolution import Resolution
 from pouchfem.geometry.surfaces import series_of
 from pouchfem.models.few_columns import OneColumn
@@ -25,6 +28,9 @@ class Dfn(OneColumn):
     def planar_resolution(cls, resolution: Resolution) -> Resolution:
         """Ask for a plain grid. The model needs only areas from the plane, and Gmsh would take a tenth of its run."""
         return replace(resolution, as_grid=True)
+
+    def _mean_drops(self, role: Role, shares: Array) -> Array:
+        return np.array([self._paths()[FOILS.index(role)].resistance])
 
     def _paths(self) -> list[CurrentPath]:
         return [in_parallel(series_of(self.spec, role)) for role in FOILS]

@@ -13,6 +13,7 @@ from pouchfem.arrays import Array, Indices, distinct
 from pouchfem.engine.declarations import Bound, Output, Reduction
 from pouchfem.engine.program import Call, Program, accumulate, add_up, extremes, gather, link
 from pouchfem.engine.terms import State
+from pouchfem.models.losses import VoltageSplit
 from pouchfem.models.maps import Maps
 from pouchfem.models.model import Model, Reported
 from pouchfem.models.state_of_charge import StateOfCharge
@@ -105,6 +106,7 @@ class ScalarReductions:
         self.range_ends = list(bounded)
         pair_count = model.stack.pairs if model.stack.pairs > 1 else 0
         pairs = [Output(f"Pair {number + 1} current", "A", "total") for number in range(pair_count)]
+        self._split = VoltageSplit(model) if model.spec.cell.reports_losses else None
         in_order = [
             *_LEADING_COLUMNS,
             *pairs,
@@ -114,6 +116,7 @@ class ScalarReductions:
             *(outputs.temperature_at(sensor.name) for sensor in model.spec.sensors),
             *_HOTTEST_PLACE,
             outputs.BINDING_LIMIT,
+            *(self._split.outputs if self._split else ()),
             outputs.STORED_HEAT,
             outputs.COOLING,
             *(end.output for end in self.range_ends),
@@ -133,6 +136,8 @@ class ScalarReductions:
             self._add_extreme(end.output, slots)
         self._add_temperatures()
         self._add_cooling()
+        for output, weights, slots in self._split.weighted if self._split else ():
+            self._add_weighted(output, weights, slots)
         if pairs:
             self._add_pairs(pairs, next(each for each in reported if each.output == outputs.CURRENT_DENSITY))
         self._prepare_places(next(each for each in declared if each.output == outputs.MINIMUM_ANODE_POTENTIAL))
@@ -241,6 +246,8 @@ class ScalarReductions:
         values[self._binding] = self._model.limiter.binding
         for numerator, denominator in self._ratios:
             values[numerator] /= values[denominator]
+        if self._split:
+            self._split.complete(values, self.places)
         if self._state_of_charge:
             values[self.places[outputs.STATE_OF_CHARGE.name]] = self._state_of_charge(values)
 

@@ -44,6 +44,17 @@ class FewColumns(Model):
         """Return how far each drawn point's column lies below the negative terminal, and each (foil, node)'s heat."""
         raise NotImplementedError
 
+    def foil_potential(self, role: Role, shares: Array) -> tuple[Array, Indices]:
+        drops = self._mean_drops(role, shares)
+        if role == FOILS[0]:
+            return -drops, self.column_currents
+        return np.append(drops, 1), np.append(self.column_currents, self.unknowns.scalar(VOLTAGE))
+
+    def _mean_drops(self, role: Role, shares: Array) -> Array:
+        """Return the mean drop from some foils to their terminal, for an ampere through each column."""
+        pairs = np.arange(self.stack.pairs)
+        return (shares @ self.foil_drops[role])[(pairs + 1 - FOILS.index(role)) // 2].mean(axis=0)
+
     def add_foil_fields(self, fields: dict[Output, Array], points: Points) -> None:
         if not self.foil_drops:
             return

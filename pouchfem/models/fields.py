@@ -7,9 +7,11 @@ from pouchfem.engine.declarations import Output
 from pouchfem.engine.layout import Layout
 from pouchfem.engine.program import Program, link
 from pouchfem.engine.terms import State
-from pouchfem.geometry.layers import FOILS
+from pouchfem.geometry.layers import ELECTRODES, FOILS
+from pouchfem.mechanisms.intercalation import STOICHIOMETRY, materials_of
 from pouchfem.models.model import Model
 from pouchfem.physics import outputs
+from pouchfem.physics.point import prefix_of
 
 
 class Fields:
@@ -72,8 +74,25 @@ class Fields:
         if model.thermal.points is model.points:
             rise = model.drawn(rise, self.points)
         fields[outputs.TEMPERATURE] = model.start.temperature + rise
+        if model.spec.output.particles:
+            fields |= self._inside_particles()
         model.add_foil_fields(fields, self.points)
         return {output.label: values for output, values in fields.items()}
+
+    def _inside_particles(self) -> dict[Output, Array]:
+        """Return the stoichiometry at each radial node of each material, in the workspace's state."""
+        model = self._model
+        found: dict[Output, Array] = {}
+        for role in ELECTRODES:
+            for material in materials_of(getattr(model.spec.cell, role.name)):
+                name = f"{role.name}.{prefix_of(material.material)}{STOICHIOMETRY.name}"
+                variable = next(each for each in model.unknowns.states if each.name == name)
+                for node, slots in enumerate(model.unknowns.interior(variable)):
+                    own = np.zeros(len(model.points))
+                    own[model.points.own(role)] = model.workspace.y.array[slots]
+                    field = found.setdefault(outputs.radial_field(node, material.material), np.nan * own)
+                    field[model.points.span[role]] = self._sum_over_ranks(own)[model.points.span[role]]
+        return {output: model.drawn(values, self.points) for output, values in found.items()}
 
     def of_fittings(self) -> dict[str, Array]:
         """Return the temperatures at the eight corners of each cell of the leads, and then at the sensors.

@@ -17,12 +17,11 @@ from pouchfem.geometry.layers import NEGATIVE_ELECTRODE
 from pouchfem.mechanisms.double_layer import DoubleLayer
 from pouchfem.physics.balances import ELECTROLYTE_POTENTIAL, SOLID_POTENTIAL
 from pouchfem.physics.circuit import CURRENT, VOLTAGE, current_drawn
+from pouchfem.physics.outputs import LIMIT_CODES
 
 if TYPE_CHECKING:
     from pouchfem.models.model import Model
 
-CODES = {"anode_potential": 1, "temperature": 2, "voltage": 3, "sensor": 4}
-"""The values of the column `Binding limit`, which is 0 while the step has its own load."""
 SHORTEST_APPROACH = 5.0
 """Seconds. A temperature nears its limit no faster than with this time constant. Less would need shorter time steps."""
 WARMING_PER_C = 0.01
@@ -98,12 +97,12 @@ class CurrentLimiter:
         wanted = self._own_current(time)
         sign = 1 if wanted > 0 else -1
         allowed = abs(wanted)
-        self.binding = CODES["anode_potential"] if self._control == "anode" else 0
+        self.binding = LIMIT_CODES["anode_potential"] if self._control == "anode" else 0
         for limit in self._limits:
             largest = max(self._largest_size(limit, sign), 0) if limit.restrains(sign) else math.inf
             if largest < allowed:
                 allowed = largest
-                self.binding = CODES["sensor" if limit.sensor else limit.quantity]
+                self.binding = LIMIT_CODES["sensor" if limit.sensor else limit.quantity]
         return sign * allowed - self._current
 
     def _even_out(self, rates: Array) -> None:

@@ -34,7 +34,7 @@ from pouchfem.models.properties import properties, start_of
 from pouchfem.models.thermal import Thermal
 from pouchfem.models.unknowns import Identifications, Unknowns, estimated_unknowns
 from pouchfem.physics import outputs
-from pouchfem.physics.balances import FIELDS
+from pouchfem.physics.balances import FIELDS, SOLID_POTENTIAL
 from pouchfem.results.zoning import Zoning
 from pouchfem.runtime import MPI
 
@@ -300,6 +300,17 @@ class Model(ABC):
     def column_currents(self) -> Indices:
         """The slots of the currents that `foil_drops` are multiplied by."""
         return np.empty(0, dtype=np.int64)
+
+    def foil_potential(self, role: Role, shares: Array) -> tuple[Array, Indices]:
+        """Return the weights and slots whose sum over all ranks is a mean potential of one polarity's foils.
+
+        The planar nodes have some `shares` in that mean. It is a change since the start, like the state's potentials.
+        """
+        points = self.points
+        own = points.own(role)
+        through = points.stack.weight / points.stack.weight[points.stack.tag == role.tag].sum()
+        weights = shares[points.columns[points.column[own]]] * through[points.level[own]]
+        return weights, self.unknowns.slots(SOLID_POTENTIAL)[own]
 
     def pair_currents(self) -> tuple[Array, Indices] | None:
         """Return a matrix and the slots from which it gives each pair's current, or None if the pairs are meshed."""

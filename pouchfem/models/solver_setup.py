@@ -25,7 +25,7 @@ SLACK = 1e-3
 """The laws are rounded off at the ends of a variable's range, so it may pass them by this share of its scale."""
 _MANY_PAIRS = 6
 """From so many pairs, two factorisations of half the sheets by MUMPS save more than the third solve that they need."""
-_TEMPERATURES = (TEMPERATURE, LEAD_TEMPERATURE, WARMING, WARMING_AT_EXIT)
+TEMPERATURES = (TEMPERATURE, LEAD_TEMPERATURE, WARMING, WARMING_AT_EXIT)
 _IN_UNITS_OF_1C = (CURRENT, CAPACITY, ENERGY, TAB_CURRENT, WIRE_CURRENT, COLUMN_HEAT, ZONE_CURRENT, FOIL_HEAT)
 
 
@@ -45,7 +45,7 @@ def system_of(model: Model) -> System:
         is_algebraic[slots] = variable.algebraic
     is_temperature = np.zeros(model.layout.owned, dtype=bool)
     if not model.has_zones:
-        is_temperature[np.concatenate([slots_of[each] for each in _TEMPERATURES])] = True
+        is_temperature[np.concatenate([slots_of[each] for each in TEMPERATURES])] = True
     return System(
         workspace=model.workspace,
         residual=model.residual,

@@ -16,7 +16,7 @@ from pouchfem.constants import FARADAY
 from pouchfem.engine.declarations import Bound, Value, Variable
 from pouchfem.engine.equations import Equations
 from pouchfem.engine.maths import log
-from pouchfem.physics import outputs, ranges, sums
+from pouchfem.physics import losses, outputs, ranges, sums
 from pouchfem.physics.added import AddedMechanism
 from pouchfem.physics.enthalpy import STORED_ENTHALPY
 from pouchfem.physics.materials import Cell, Collector, Electrode, Material, Porous
@@ -144,6 +144,7 @@ class _Layer:
         self._point.initial_temperature = initial_temperature
         self._point.heat_of_mixing = cell.heat_of_mixing
         self._point.has_moving_limits = cell.has_moving_limits
+        self._point.reports_losses = cell.reports_losses
 
     def factor(self, material: Material, name: str) -> Value:
         """Return the ratio of a material's property to its initial value, as the temperature has changed it."""
@@ -178,6 +179,11 @@ class _Layer:
         point.report(outputs.ANODE_CHARGE, FARADAY * lithium - charge)
         for output in (outputs.ANODE_POTENTIAL, outputs.ANODE_POTENTIAL_MAP, outputs.MINIMUM_ANODE_POTENTIAL):
             point.report(output, point.potential_difference)
+        if point.reports_losses:
+            point.report(losses.VOLUME[point.side], 1)
+            point.report(losses.TEMPERATURE[point.side], point.conditions.temperature)
+            point.report(losses.SOLID_POTENTIAL[point.side], equations.unknown(SOLID_POTENTIAL))
+            point.report(losses.POTENTIAL_DIFFERENCE[point.side], point.potential_difference)
         # A double layer takes the energy (phi_s - phi_e) dq. All but a small part of that follows from its state.
         point.report(STORED_ENTHALPY, at_rest * charge)
         point.report(outputs.POWER_INPUT, point.total(sums.ENTHALPY) - change * point.rate(charge))
@@ -251,6 +257,9 @@ class _Layer:
         point.heat("Ohmic", ohmic_heat(current, potential))
 
         point.report(outputs.LITHIUM, held)
+        if point.reports_losses and not isinstance(material, Electrode):
+            point.report(losses.SEPARATOR_VOLUME, 1)
+            point.report(losses.IN_SEPARATOR, potential)
         point.report(outputs.ELECTROLYTE_POTENTIAL, potential - equations.constant(self._start.anode))
         point.report(outputs.CONCENTRATION, salt.initial_concentration * ratio)
 

@@ -324,6 +324,10 @@ class Cell:
     """The mechanisms that the user's script adds, in any layer."""
     rest_voltages: tuple[float, float] | None = None
     """The voltages that define the empty and the full cell, if its limits of stoichiometry were found from them."""
+    source_window: float = 1.0
+    """The share of the positive electrode's sites that the parameter source cycles. It defines the loading."""
+    reports_losses: bool = False
+    """Whether the equations report what the split of the voltage needs."""
     has_moving_limits: bool = False
     """Whether the limits of stoichiometry must be found from the state at each reading, as they must in a life."""
 

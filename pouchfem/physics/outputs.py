@@ -24,6 +24,8 @@ HEAT = Output("Heat generation", "W", "total")
 """The sum of the heats of every kind."""
 MINIMUM_ANODE_POTENTIAL = Output("Minimum anode potential", "V", "minimum", layer="negative_electrode")
 BINDING_LIMIT = Output("Binding limit", "", "total")
+LIMIT_CODES = {"anode_potential": 1, "temperature": 2, "voltage": 3, "sensor": 4}
+"""The value of the column `Binding limit` for each kind of limit. It is 0 where none binds."""
 """The code of the limit that holds the current back, or 0 if none does."""
 ENERGY = Output("Discharge energy", "W.h", "total")
 CYCLABLE = Output("Cyclable lithium", "mol", "total", layer="negative_electrode", listed=False)
@@ -64,6 +66,11 @@ TEMPERATURE = Output("Temperature", "K", "field")
 def temperature_at(sensor: str) -> Output:
     """Return the column of a sensor's temperature."""
     return Output(f"Temperature at {sensor}", "K", "total")
+
+
+def radial_field(node: int, material: str) -> Output:
+    """Return the field of the stoichiometry at one of a particle's radial nodes, which count from its centre."""
+    return Output(f"Stoichiometry at radial node {node + 1}" + (f" of {material}" if material else ""), "", "field")
 
 
 def facing_sites(side: str, material: str) -> Output:

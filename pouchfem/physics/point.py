@@ -104,6 +104,8 @@ class LayerPoint:
         """Whether the heat of diffusion inside the particles is counted."""
         self.has_moving_limits = False
         """Whether the state of charge is worked out from the lithium and the sites that the cell has now."""
+        self.reports_losses = False
+        """Whether the integrals in `physics/losses.py` are wanted."""
         self.rate = equations.rate
         self.local = equations.local
         self.integral = equations.integral

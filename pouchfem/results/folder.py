@@ -27,7 +27,15 @@ VIEW = "open_in_paraview.py"
 REPORT = "report.html"
 PICTURES = "pictures"
 COMPARISON = "comparison.json"
-STUDIES = {"comparison": COMPARISON, "sweep": "sweep.json", "fit": "fit.json", "spectrum": "impedance.csv"}
+STUDIES = {
+    "comparison": COMPARISON,
+    "sweep": "sweep.json",
+    "fit": "fit.json",
+    "spectrum": "impedance.csv",
+    "design sheet": "design.json",
+    "pulse map": "pulses.json",
+    "optimum": "optimum.json",
+}
 """The file by which a folder is known to hold each."""
 
 _WRITTEN = (f"{CHECKPOINT}/checkpoint.json", f"{CHECKPOINT}/state-*", SUMMARY, TIMESERIES, PLANE, PLANAR, ZONES)

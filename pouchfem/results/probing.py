@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pouchfem.arrays import Array, Indices
 from pouchfem.errors import InputError
 from pouchfem.geometry.layers import FOILS, NEGATIVE_ELECTRODE, POSITIVE_ELECTRODE, SEPARATOR
+from pouchfem.geometry.plane import Plane, Region
 from pouchfem.geometry.sampling import interpolation, quadratic_weights
 from pouchfem.results import choices
 from pouchfem.results.frames import Frames, Slab
@@ -16,6 +17,15 @@ from pouchfem.results.stored import StoredRun
 
 _SLACK = 1e-12
 """How far outside a layer a point may lie, in metres."""
+
+
+def place_or_centre(plane: Plane, y: float | None, z: float | None) -> Array:
+    """Return a (y, z). The default is the electrode's centre, or the nearest place to it outside a hole."""
+    body = plane.within((Region.BODY,))
+    centre = np.average(plane.centres[body], axis=0, weights=plane.weights[body].sum(axis=1))
+    if np.isnan(interpolation(plane, body, centre[None])[1]).any():
+        centre = plane.centres[body][np.linalg.norm(plane.centres[body] - centre, axis=1).argmin()]
+    return np.array([centre[0] if y is None else y, centre[1] if z is None else z], dtype=float)
 
 
 def sample_field(

@@ -15,6 +15,7 @@ from pouchfem.geometry.sampling import interpolation
 from pouchfem.names import suggest
 from pouchfem.results import folder as files
 from pouchfem.results.cycles import read_if_begun
+from pouchfem.results.design_sheet import DesignSheet
 from pouchfem.results.planar import MapDescription, maps_in
 from pouchfem.results.series import read_plane, read_timeseries
 
@@ -33,6 +34,13 @@ class StoredRun:
         self.cycles: dict[str, Array] = read_if_begun(self.folder / files.CYCLES)
         self.checkups: dict[str, Array] = read_if_begun(self.folder / files.CHECKUPS)
         self._opened = self._stamp()
+
+    @property
+    def design(self) -> DesignSheet:
+        """The design sheet of the run's cell, as `pouchfem.design` gives it."""
+        if not self.summary.get("design"):
+            raise InputError(f"{self.folder}: it holds no design sheet; `pouchfem design` gives that of its case")
+        return DesignSheet(self.folder.name, self.summary["design"])
 
     def checkup_curves(self, cycle: int) -> dict[str, Array]:
         """Return the rows of the time series that belong to one check-up, by column.

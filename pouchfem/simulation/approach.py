@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 from pouchfem.case.steps import Step
 from pouchfem.models.evaluator import ScalarOutputs
-from pouchfem.models.limiter import CODES, SHORTEST_APPROACH
-from pouchfem.physics.outputs import BINDING_LIMIT
+from pouchfem.models.limiter import SHORTEST_APPROACH
+from pouchfem.physics.outputs import BINDING_LIMIT, LIMIT_CODES
 from pouchfem.simulation.events import Event, output_of
 from pouchfem.simulation.schedule import Segment
 from pouchfem.simulation.transient import TransientProblem
@@ -48,7 +48,7 @@ def _overshoots(
         for time, scalars in problem.trial(segments, problem.state, watched):
             if excess(scalars) > allowed:
                 return True
-            if scalars[BINDING_LIMIT] not in (CODES["temperature"], CODES["sensor"]):
+            if scalars[BINDING_LIMIT] not in (LIMIT_CODES["temperature"], LIMIT_CODES["sensor"]):
                 free_until = time
             has_levelled = excess(scalars) < highest + OVERSHOOT / 10
             if has_levelled and time - free_until > SETTLING * seconds:

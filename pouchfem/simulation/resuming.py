@@ -37,10 +37,11 @@ def as_begun(case: Case, folder: Path) -> Case:
 
 
 def _beginning(folder: Path) -> Position | None:
-    """Return the revisions and the origin that a stored run or sweep began with, or None if nothing has begun."""
-    sweep = folder / files.STUDIES["sweep"]
-    if sweep.exists():
-        return Position(revisions=list(files.read_json(sweep).get("revisions", [])))
+    """Return the revisions and the origin that a stored run or study began with, or None if nothing has begun."""
+    for study in ("sweep", "optimum"):
+        mark = folder / files.STUDIES[study]
+        if mark.exists():
+            return Position(revisions=list(files.read_json(mark).get("revisions", [])))
     stored = read_position(folder)
     return stored[0] if stored else None
 

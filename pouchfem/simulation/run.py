@@ -62,7 +62,7 @@ def run_into_folder(
             model = building.model_of(team, spec, plane, resolution, stored, output=folder)
             try:
                 with problem_of(model, as_given, position, stored) as problem:
-                    _record_run(problem, folder, position, signals, is_shown, begun, comm.size)
+                    _record_run(problem, as_given, folder, position, signals, is_shown, begun, comm.size)
             except OSError as error:
                 cause = f"writing failed ({error.strerror}); --resume goes on from the last checkpoint"
                 raise SolverError(f"{folder}: {cause}") from None
@@ -108,6 +108,7 @@ def _say_finished(spec: Spec) -> None:
 
 def _record_run(
     problem: TransientProblem,
+    as_given: Spec,
     folder: Path,
     position: Position,
     signals: list[int],
@@ -131,7 +132,7 @@ def _record_run(
             of_start = [] if position.generation else position.notices
             for notice in (*spec.notices, *model.workspace.assembler.notices, *of_start):
                 progress.notice(notice)
-        summary = Summary(problem, position, begun, ranks)
+        summary = Summary(problem, as_given, position, begun, ranks)
 
         runner.save()
         summary.write(folder, "running", "running", recorder.summary)

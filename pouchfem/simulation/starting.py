@@ -26,7 +26,7 @@ from pouchfem.results.series import read_timeseries
 from pouchfem.simulation.resuming import differences, identity_of
 
 _MAY_DIFFER = (
-    *("model", "thermal", "mesh.", "stack.resolve", "initial.", "ageing.", "parameters"),
+    *("model", "thermal", "mesh.", "stack.resolve", "initial.", "ageing.", "design.", "parameters"),
     *("cooling.", "negative_cover", "positive_cover", "sensor"),
     *("cell.heat_of_mixing", "cell.contact_resistance", "cell.areal_capacity"),
     *(f"{layer}.{name}" for layer in LAYERS for name in ("density", "specific_heat", "thermal_conductivity")),
@@ -66,7 +66,8 @@ def with_origin(case: Case) -> Case:
         origin.charge.pop("soc", None)  # It is then only the parameter set's default.
 
     # The cell is compared as the stored run read it: with that release's defaults, and at that run's temperature.
-    bare = case.replace({"protocol": None, "initial.temperature": stored["initial.temperature"]})
+    without_steps = {"voltage_limits": list(spec.protocol.voltage_limits)}
+    bare = case.replace({"protocol": without_steps, "initial.temperature": stored["initial.temperature"]})
     bare = predating(bare, revisions_since(position.revisions, str(folder)))
     ours = identity_of(spec_of(continuing(bare, origin)))["case"]
     if _stoichiometries(ours) != _stoichiometries(stored) and "voltage" not in origin.charge:

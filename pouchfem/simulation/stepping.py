@@ -12,7 +12,7 @@ from typing import Any
 
 from pouchfem.runtime import on_root  # isort: skip
 
-from pouchfem.case.api import Case
+from pouchfem.case.api import Case, spec_of
 from pouchfem.case.driving import with_cooling
 from pouchfem.case.spec import Spec
 from pouchfem.engine.terms import State
@@ -81,7 +81,7 @@ class SteppedCell:
         self._is_playing = False
         self._first = self._journal.last
         self._folder = folder and JournalFolder(folder, self._first, position, identity_of(self.spec))
-        self._summary = Summary(problem, position, begun, ranks)
+        self._summary = Summary(problem, spec_of(case), position, begun, ranks)
 
         self._cooling: Cooling = (self.spec, None)
         stored = position.settings

@@ -1,5 +1,6 @@
 """Writes summary.json, which says how a run ended, what it solved and how well it conserved."""
 
+import functools
 import platform
 import resource
 import time
@@ -11,6 +12,13 @@ from pouchfem.runtime import PETSc, dolfinx_version, on_root  # isort: skip
 
 import numpy as np
 
+from pouchfem.case.keys.common import ELECTRODES
+from pouchfem.case.report import Refusal
+from pouchfem.case.spec import Spec
+from pouchfem.datasheet import datasheet_of
+from pouchfem.engine.sphere import Sphere
+from pouchfem.geometry.plane import Plane
+from pouchfem.mechanisms.intercalation import materials_of
 from pouchfem.models.model import Model
 from pouchfem.results import folder as files
 from pouchfem.results.checkpoint import Position
@@ -18,9 +26,14 @@ from pouchfem.simulation.transient import TransientProblem
 
 
 class Summary:
-    """Describes a problem that has just been set up. That began at the clock's time `begun`, on so many `ranks`."""
+    """Describes a problem that has just been set up. That began at the clock's time `begun`, on so many `ranks`.
 
-    def __init__(self, problem: TransientProblem, position: Position, begun: float, ranks: int) -> None:
+    `as_given` is its case, before the model left anything out of it.
+    """
+
+    def __init__(self, problem: TransientProblem, as_given: Spec, position: Position, begun: float, ranks: int) -> None:
+        model = problem.model
+        self._design = functools.cache(lambda: on_root(model.comm, lambda: _design(as_given, model.plane)))
         self._problem = problem
         self._position = position
         self._ranks = ranks
@@ -43,9 +56,32 @@ class Summary:
             },
             "solver": dict(sorted(problem.stepper.counts.items())),
             **of_recorder,
+            **_particles(problem.model),
+            "design": self._design(),
             "case": problem.model.spec.resolved,
         }
         on_root(problem.model.comm, lambda: files.write_json(folder / files.SUMMARY, summary))
+
+
+def _design(spec: Spec, plane: Plane) -> dict[str, Any] | None:
+    """Return the cell's design sheet, or None if it has no equilibrium between its voltage limits."""
+    try:
+        with np.errstate(all="ignore"):
+            sheet = datasheet_of(spec, plane)
+    except (Refusal, ZeroDivisionError):
+        return None
+    return sheet if np.isfinite(list(sheet["figures"].values())).all() else None
+
+
+def _particles(model: Model) -> dict[str, Any]:
+    """Return what a reader needs of the fields inside the particles, if the run writes those."""
+    if not (model.spec.output.particles and model.spec.output.fields):
+        return {}
+    electrodes = {layer: getattr(model.spec.cell, layer) for layer in ELECTRODES}
+    materials = {layer: [each.material for each in materials_of(own)] for layer, own in electrodes.items()}
+    return {
+        "particles": {"radii": np.sqrt(Sphere(model.resolution.radial_nodes).nodes).tolist(), "materials": materials}
+    }
 
 
 def _description(model: Model, notices: list[str], ranks: int) -> dict[str, Any]:

@@ -46,14 +46,16 @@ class TransientProblem:
         self.state = state or model.initial()
         self.stepper = stepper_of(model, self.state.y)
         if is_rough:
-            self.state = self._at_rest(self.state)
+            self.state = self.at_rest(self.state)
         self.evaluator = OutputEvaluator(model)
         self.scalars = self.evaluator.read(self.state)
         """The voltage, the temperatures and the other scalar outputs of the cell's present state."""
         self.conservation = ConservationCheck(model, self.evaluator, {} if totals is None else totals, self.state)
         self.ranges = RangeChecks(self.evaluator.scalars.range_ends)
 
-    def _at_rest(self, guess: State) -> State:
+    def at_rest(self, guess: State) -> State:
+        """Take the load off, and return a state with the potentials that fit it. If none do, the problem closes."""
+        self.model.limiter.impose("current", lambda _time: 0.0, ())
         try:
             return self.stepper.consistent(0, guess.y)
         except Stalled as stall:

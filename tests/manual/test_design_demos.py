@@ -10,7 +10,16 @@ from geometry_helpers import ROOT, case_of, plane_of
 
 
 @pytest.mark.parametrize(
-    "name", ["tab_placement", "stack_cooling", "fast_charge_defect", "silicon_map", "stack_life", "edge_plating"]
+    "name",
+    [
+        "tab_placement",
+        "stack_cooling",
+        "fast_charge_defect",
+        "silicon_map",
+        "stack_life",
+        "edge_plating",
+        "best_design",
+    ],
 )
 def test_the_demo_holds_and_draws_its_figure(name, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", [name, "--small", "-o", str(tmp_path)])

@@ -29,7 +29,8 @@ def blocks(page):
 
 
 def follow(name, folder):
-    """Do what a page says. Its case file takes the name under which the page saves it."""
+    """Do what a page says, and return what it prints. Its case file takes the name under which the page saves it."""
+    printed = ""
     page = ROOT / "docs" / f"{name}.md"
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for language, text in blocks(page):
@@ -39,6 +40,55 @@ def follow(name, folder):
         words = {"sh": ["bash", "-ec", text], "python": [sys.executable, "-c", text]}[language]
         done = subprocess.run(words, cwd=folder, env=environment, capture_output=True, text=True, check=False)
         assert done.returncode == 0, done.stderr
+        printed += done.stdout
+    return printed
+
+
+def last(folder, column):
+    return pouchfem.load(folder).timeseries[column][-1]
+
+
+def test_how_to_size_a_cell(tmp_path):
+    assert re.search(r"Pairs +50\n", follow("how-to-size", tmp_path))
+    with (tmp_path / "ragone" / "sweep.csv").open() as file:
+        energies = [float(row["Discharged specific energy [W.h/kg]"]) for row in csv.DictReader(file)]
+    slowest, *_, fastest = np.reshape(energies, (3, 5)).T
+    assert slowest.argmax() == 2 and fastest.argsort().tolist() == [2, 0, 1] and (tmp_path / "ragone.png").exists()
+
+
+def test_how_to_find_where_the_voltage_goes(tmp_path):
+    losses = {name: int(size) for name, size in re.findall(r"(.+) loss: (\d+) mV", follow("how-to-losses", tmp_path))}
+    assert sorted(losses, key=losses.get)[-3:] == ["Reaction", "Particle diffusion", "Electrolyte"]
+    assert losses["Foil"] + losses["Tab"] == pytest.approx(28, abs=2)
+    assert (tmp_path / "losses.png").exists() and (tmp_path / "particle.png").exists()
+
+
+def test_how_to_map_the_power_limit(tmp_path):
+    assert follow("how-to-pulses", tmp_path).count("anode") == 6
+    with (tmp_path / "map" / "pulses.csv").open() as file:
+        _, cold, _, _, warm, _ = (float(row["Discharge power [W]"]) for row in csv.DictReader(file))
+    assert (cold, warm) == pytest.approx((1300, 1700), abs=50)
+
+
+def test_how_to_put_a_controller_in_the_loop(tmp_path):
+    ended, pumped, hottest = map(float, re.findall(r"[\d.]+(?= s| degC)", follow("how-to-controller", tmp_path)))
+    assert (ended, pumped, hottest) == pytest.approx((2351, 910, 34.2), rel=0.03)
+
+
+def test_how_to_find_the_fastest_charge(tmp_path):
+    follow("how-to-fast-charge", tmp_path)
+    real, misled = (pouchfem.load(tmp_path / name).timeseries for name in ("real", "misled"))
+    assert real["Time [s]"][-1] > last(tmp_path / "flat", "Time [s]") + 100
+    assert set(real["Binding limit"]) == {0, 1, 2}
+    assert real["Maximum temperature [K]"].max() < 318.2 < 323 < misled["Maximum temperature [K]"].max()
+    assert real["Minimum anode potential [V]"].min() > 0.0099 > 0.008 > misled["Minimum anode potential [V]"].min()
+
+
+@pytest.mark.slow
+def test_how_to_test_an_aged_cell(tmp_path):
+    follow("how-to-aged-cell", tmp_path)
+    assert pouchfem.load(tmp_path / "life").checkups["SoH"][-1] <= 0.95
+    assert last(tmp_path / "aged", "Time [s]") > 1.1 * last(tmp_path / "fresh", "Time [s]")
 
 
 def test_how_to_package_a_cell(tmp_path):

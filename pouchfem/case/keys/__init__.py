@@ -85,6 +85,11 @@ _OUTPUT = Table(
     {
         "interval": SECONDS.means("Time between rows of the time series and of the planar maps.", 10.0),
         "fields": Flag(doc="Whether the 3D fields are written, for ParaView and for pictures.", default=True),
+        "losses": Flag(
+            doc="Whether the time series says [where the voltage goes](design.md#where-the-voltage-goes). Default: "
+            "`false`."
+        ),
+        "particles": Flag(doc="Whether the fields hold the profile inside every particle. Default: `false`."),
         "field_interval": SECONDS.means("Time between frames of the fields. Default: about 50 frames in all."),
         "cycles": Either(
             (ListOf(Integer(1, limits.STEPS), 1, 10_000), Integer(1, limits.STEPS)),
@@ -96,6 +101,24 @@ _OUTPUT = Table(
         ),
     },
     doc="What is written, and how often.",
+)
+_DESIGN = Table(
+    {
+        "loading": Number(
+            "A.h/m2",
+            above=0,
+            maximum=2000,
+            usual=(8, 2000),
+            doc="Capacity per area of the positive electrode, such as `4 mA.h/cm2`. It sets its thickness.",
+        ),
+        "np_ratio": Number(
+            minimum=0.2,
+            maximum=20,
+            doc="Capacity of all the negative electrode's sites, over the loading (N/P). It sets its thickness.",
+        ),
+        "capacity": Number("A.h", above=0, doc="Capacity that the cell must reach. It sets the fewest pairs that do."),
+    },
+    doc="Targets from which the cell is [sized](design.md#sizing-a-cell). With any of them, 1C is the cell's capacity.",
 )
 _INITIAL = Table(
     {
@@ -145,6 +168,7 @@ CASE = Table(
         ),
         "geometry": GEOMETRY,
         "stack": STACK,
+        "design": _DESIGN,
         "negative_tab": ListOf(Table(TAB), 1, lone=True, doc=TAB_DOC.format("negative_tab")),
         "positive_tab": ListOf(
             Table(TAB | {"condition": CONDITION}),

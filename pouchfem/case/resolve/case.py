@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from pouchfem.case import limits
 from pouchfem.case.keys import CASE, FORMAT
+from pouchfem.case.keys.common import ELECTRODES
 from pouchfem.case.laws import PLACE, Formula
 from pouchfem.case.origin import Origin, as_continued
 from pouchfem.case.report import Refusal, Report, Tree, show
+from pouchfem.case.resolve import design
 from pouchfem.case.resolve.added import with_added
 from pouchfem.case.resolve.cell import build_cell
 from pouchfem.case.resolve.external_surface import area_factor
@@ -85,8 +88,10 @@ def resolve(
     assert protocol is not None
     values["parameters"] = parameters["parameters"]
     values["ageing"].pop("earlier", None)
-    if not values["ageing"]:
-        del values["ageing"]
+    values["design"].pop("areal_capacity", None)
+    for name in ("ageing", "design"):
+        if not values[name]:
+            del values[name]
     spec = Spec(
         ageing=options,
         source=source,
@@ -120,6 +125,8 @@ def _build_hardware(values: Tree, given: Tree, parameters: Tree, mechanisms: Any
     """
     parts: Tree = {}
     outline = build_outline(values["geometry"], given.get("geometry", {}), report) if report.sound("geometry") else None
+    if values["design"] and outline:
+        _choose_pairs(values, given, parameters, outline, report)
     ambient = given.get("cooling", {}).get("ambient")
     if ambient and ambient.kind.of != PLACE:
         law = at_the_start(ambient)
@@ -157,6 +164,27 @@ def _build_hardware(values: Tree, given: Tree, parameters: Tree, mechanisms: Any
     if outline and report.sound("variation"):
         parts["variations"] = build_variations(values, parts["cell"], sampler, report)
     return parts
+
+
+def _choose_pairs(values: Tree, given: Tree, parameters: Tree, outline: Outline, report: Report) -> None:
+    """Put a design's thicknesses and pairs in `values`. The geometry needs them, so this builds a first cell."""
+    design.check_keys(values["design"], given, outline.area is not None, report)
+    if report.problems:
+        return
+    trial = _merge(values, {})
+    quiet = Report(report.source, predates=report.predates)
+    cell = build_cell(trial, given, parameters, Sampler(outline, values["geometry"]["overhang"], quiet), quiet)
+    if cell is None:  # What is wrong with it is reported when it is built again.
+        return
+    for layer in ELECTRODES:
+        values[layer]["thickness"] = getattr(cell, layer).thickness
+    if "capacity" in values["design"] and outline.area:
+        pairs = design.fewest_pairs(values["design"]["capacity"], trial["design"]["areal_capacity"] * outline.area)
+        if pairs > limits.PAIRS:
+            report.problem(
+                "design.capacity", f"it needs {pairs:,} pairs of this size, and the limit is {limits.PAIRS:,}"
+            )
+        values["stack"]["pairs"] = min(pairs, limits.PAIRS)
 
 
 def _build_geometry(values: Tree, parameters: Tree, surfaces: Surfaces, report: Report) -> Geometry | None:

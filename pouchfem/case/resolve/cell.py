@@ -14,9 +14,10 @@ from pouchfem.case.keys.common import ELECTRODES, LAYERS, POROUS
 from pouchfem.case.keys.materials import DECLARING, MATERIAL_KEYS
 from pouchfem.case.laws import Formula
 from pouchfem.case.report import Refusal, Report, Tree, show
-from pouchfem.case.resolve import inventory, start
+from pouchfem.case.resolve import design, inventory, start
 from pouchfem.case.resolve.ageing import ageing_mechanisms, warn_of_idle_ageing
 from pouchfem.case.resolve.blends import material_tables, names_of, size_classes, with_sizes
+from pouchfem.case.resolve.discharge import SlowDischarge
 from pouchfem.case.resolve.plane import Sampler
 from pouchfem.case.resolve.range_checks import check_laws
 from pouchfem.case.resolve.start import HIGH, INITIAL, LOW
@@ -72,12 +73,26 @@ def build_cell(values: Tree, given: Tree, parameters: Tree, sampler: Sampler | N
         cell = _filled(Cell, values["cell"], **parts)
         factors = _variation_factors(cell, values, sampler, report)
         cell = _settled(inventory.scaled(cell, factors), materials, values, given, parameters, bool(factors), report)
+        if values["design"]:
+            cell = _with_designed_capacity(cell, values, given)
         cell = inventory.scaled(cell, {layer: 1 / each for layer, each in factors.items()})
         cell = replace(cell, has_moving_limits=_has_moving_limits(cell, values, report))
+        cell = replace(cell, reports_losses=values["output"].get("losses", False))
         _check_polarity(cell, values["initial"]["temperature"], report)
         sized: Tree = {layer: with_sizes(getattr(cell, layer), classes[layer]) for layer in ELECTRODES}
         return replace(cell, **sized)
     return None
+
+
+def _with_designed_capacity(cell: Cell, values: Tree, given: Tree) -> Cell:
+    """Write a designed cell's thicknesses back to `values`. Return it with its capacity as 1C, unless that is given."""
+    for layer, electrode in zip(ELECTRODES, cell.electrodes, strict=True):
+        values[layer]["thickness"] = electrode.thickness
+    low, high = values["protocol"]["voltage_limits"]
+    values["design"]["areal_capacity"] = float(f"{SlowDischarge(cell, (low, high)).capacity:.7g}")
+    if {"areal_capacity", "nominal_capacity"}.isdisjoint(given.get("cell", {})):
+        values["cell"]["areal_capacity"] = values["design"]["areal_capacity"]
+    return replace(cell, areal_capacity=values["cell"]["areal_capacity"])
 
 
 def _materials(layer: str, values: Tree, given: Tree, parameters: Tree, report: Report) -> dict[str, Tree]:
@@ -260,6 +275,7 @@ def _settled(
     of_fresh_cell = (
         replace(report, notices=[]) if is_aged else report
     )  # What is said of it may not hold once it is aged.
+    as_given = cell
     cell = start.with_limits(cell, parameters.get("rest_voltages"), of_fresh_cell)
     for layer in ELECTRODES:
         _check_found_limits(getattr(cell, layer), materials[layer], report)
@@ -271,14 +287,14 @@ def _settled(
         }
         check_laws(values, found, report)
     socs = {layer: _inherited_soc(layer, values, given, parameters) for layer in ELECTRODES}
-    has_new_limits = "rest_voltages" not in parameters and inventory.needs_new_limits(cell, given, is_varied, report)
-    if has_new_limits:
-        cell = start.started(start.opened(cell), inventory.source_socs(parameters), cell.reference_temperature)
-        cell = start.rebalanced(cell, of_fresh_cell)
-    if not losses.lithium and (has_new_limits or "rest_voltages" in parameters):
-        inventory.tell_lithium_added(cell, parameters, report)
-    if has_new_limits and ("soc" in initial or INITIAL not in parameters["negative_electrode"]):
-        cell = start.opened(cell)
+    if values["design"]:
+        source = design.source_of(as_given, parameters)
+        cell = design.designed(cell, values["design"], source, of_fresh_cell)
+        socs = dict.fromkeys(ELECTRODES, initial.get("soc", source.state_of_charge))
+        has_new_limits = True
+    else:
+        cell = replace(cell, source_window=design.window_in_source(as_given, cell, parameters))
+        cell, has_new_limits = _with_own_inventory(cell, given, parameters, is_varied, report, of_fresh_cell)
 
     if is_aged:
         guide = "positive_electrode" if INITIAL in given.get("negative_electrode", {}) else "negative_electrode"
@@ -302,6 +318,22 @@ def _settled(
     if has_new_limits:
         _write_back(cell, materials)
     return cell
+
+
+def _with_own_inventory(
+    cell: Cell, given: Tree, parameters: Tree, is_varied: bool, report: Report, of_fresh_cell: Report
+) -> tuple[Cell, bool]:
+    """Return a cell with the lithium of the source's own state in its electrodes, and whether its limits are new."""
+    has_new_limits = "rest_voltages" not in parameters and inventory.needs_new_limits(cell, given, is_varied, report)
+    if has_new_limits:
+        cell = start.started(start.opened(cell), inventory.source_socs(parameters), cell.reference_temperature)
+        cell = start.rebalanced(cell, of_fresh_cell)
+    lithium_lost = given.get("cell", {}).get("lithium_lost", parameters["cell"].get("lithium_lost"))
+    if not lithium_lost and (has_new_limits or "rest_voltages" in parameters):
+        inventory.tell_lithium_added(cell, parameters, report)
+    if has_new_limits and ("soc" in given.get("initial", {}) or INITIAL not in parameters["negative_electrode"]):
+        cell = start.opened(cell)
+    return cell, has_new_limits
 
 
 def _write_back(cell: Cell, materials: Materials) -> None:

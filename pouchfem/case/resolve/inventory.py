@@ -127,18 +127,25 @@ def source_socs(parameters: Tree) -> dict[str, float]:
     return socs
 
 
+def source_sites(parameters: Tree, layer: str) -> float | None:
+    """Return the lithium that one of a source's own electrodes can hold, in mol/m2; None if the case must say."""
+    theirs = parameters[layer]
+    try:
+        per_volume = sum(
+            each["active_fraction"] * each["maximum_concentration"] for each in theirs.get("material", [theirs])
+        )
+        return float(per_volume * theirs["thickness"])
+    except KeyError:
+        return None
+
+
 def tell_lithium_added(cell: Cell, parameters: Tree, report: Report) -> None:
     """Give a notice if the changed electrodes of a `cell`, in the source's own state, hold other lithium than its."""
     now = before = 0.0
     for layer, electrode in zip(ELECTRODES, cell.electrodes, strict=True):
-        theirs = parameters[layer]
         materials = materials_of(electrode)
-        try:
-            sites = sum(
-                each["active_fraction"] * each["maximum_concentration"] for each in theirs.get("material", [theirs])
-            )
-            sites *= theirs["thickness"]
-        except KeyError:  # The source leaves some of them to the case.
+        sites = source_sites(parameters, layer)
+        if sites is None:
             return
         lithium = electrode.thickness * sum(each.sites * each.initial_stoichiometry for each in materials)
         now += lithium

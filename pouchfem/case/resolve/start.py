@@ -128,8 +128,13 @@ def opened(cell: Cell) -> Cell:
 def rebalanced(cell: Cell, report: Report) -> Cell:
     """Return a cell with the limits at which the lithium of its initial state gives its two rest voltages."""
     lithium = sum(each.held(INITIAL) for each in equilibria(cell))
-    empty, full = end_voltages(cell)
-    return replace(_between(cell, lithium, [empty, full], report, INITIAL), rest_voltages=(empty, full))
+    return with_lithium(cell, lithium, end_voltages(cell), report, INITIAL)
+
+
+def with_lithium(cell: Cell, lithium: float, voltages: list[float], report: Report, sound: str | None = None) -> Cell:
+    """Return a cell that holds some lithium, and is empty and full at two rest voltages."""
+    empty, full = voltages
+    return replace(_between(cell, lithium, voltages, report, sound), rest_voltages=(empty, full))
 
 
 def end_voltages(cell: Cell) -> list[float]:
