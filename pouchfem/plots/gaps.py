@@ -38,6 +38,15 @@ def closed_times(series: dict[str, Array]) -> Array:
     return times - np.cumsum(removed)
 
 
+def cycle_of_each_row(result: StoredRun) -> Array:
+    """Return the column `Cycle`. For an older folder without it, the cycles' end times tell, and else it is 0."""
+    series = result.timeseries
+    if "Cycle" in series:
+        return series["Cycle"]
+    ended = np.searchsorted(result.cycles.get("End time [s]", []), series["Time [s]"])
+    return np.append(result.cycles.get("Cycle", []), 0)[ended]
+
+
 def name_cycles(axes: Axes, result: StoredRun) -> None:
     """If the time axis has closed gaps, number the cycle at which each stretch of rows begins."""
     series = result.timeseries

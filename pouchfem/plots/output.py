@@ -30,9 +30,12 @@ def shown(draw: Drawing) -> Figure:
     return figure
 
 
-def saved(draw: Drawing, path: Path) -> Figure:
-    """Draw into a file, in the format that its name ends in. This needs no display, and leaves pyplot alone."""
-    figure = Figure()
+def saved(draw: Drawing, path: Path, figure: Figure | None = None) -> Figure:
+    """Draw into a file, in the format that its name ends in. This needs no display, and leaves pyplot alone.
+
+    The drawing is made on a new figure, unless a `figure` is given.
+    """
+    figure = figure or Figure()
     kind = path.suffix[1:].lower()
     if kind not in figure.canvas.get_supported_filetypes():
         raise InputError(f"{path}: end the name in a picture format, such as .png, .pdf or .svg")

@@ -11,12 +11,13 @@ from pouchfem.names import suggest
 from pouchfem.results.stored import StoredRun
 
 
+def bare(label: str) -> str:
+    """Return a label as a user may type it: without its unit, in lower case and with underscores."""
+    return re.sub(r"[ _,-]+", "_", label.partition("[")[0].strip().lower())
+
+
 def named(name: str, labels: Collection[str], kind: str) -> str:
     """Return the label that a name means. Its unit may be left out, and letter case and underscores do not matter."""
-
-    def bare(text: str) -> str:
-        return re.sub(r"[ _-]+", "_", text.partition("[")[0].strip().lower())
-
     known = {bare(label): label for label in labels}
     label = known.get(bare(str(name)))
     if label:
