@@ -112,6 +112,7 @@ def parser() -> argparse.ArgumentParser:
     text = "of the maps, profiles and 3D views (default: the last time with at least half the largest current)"
     sub.add_argument("--time", type=float, metavar="SECONDS", help=text)
     sub.add_argument("--field", metavar="NAME", help="of the 3D views and the animation (default: temperature)")
+    sub.add_argument("--kelvin", action="store_true", help="show temperatures in K, and not in degC")
     sub.add_argument("--interactive", action="store_true", help="open a 3D view in a window instead; it needs PyVista")
 
     command("doctor", "check the compiler, the libraries and MPI")

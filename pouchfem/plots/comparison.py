@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.tri import Triangulation
@@ -13,6 +14,7 @@ from matplotlib.tri import Triangulation
 from pouchfem.arrays import Array
 from pouchfem.geometry.plane import Region
 from pouchfem.names import MODELS
+from pouchfem.plots import style, titles, units
 from pouchfem.plots.gaps import with_breaks
 from pouchfem.results import folder as files
 from pouchfem.results.differences import QUANTITIES, Difference, Pairing, electrode_nodes, values_of
@@ -28,18 +30,20 @@ _STYLES: dict[str, dict[str, Any]] = {
     "dfncc": {"color": "#0072B2", "linestyle": (0, (3, 4))},
     "dfn": {"color": "#CC79A7", "linestyle": ":"},
 }
-_MARGINS: dict[str, Any] = {"left": 0.08, "right": 0.98, "top": 0.91, "bottom": 0.11, "wspace": 0.3, "hspace": 0.3}
+_MARGINS: dict[str, Any] = {"left": 0.08, "right": 0.98, "top": 0.87, "bottom": 0.11, "wspace": 0.3, "hspace": 0.3}
 _TRIANGLES = np.array([[0, 1, 4], [0, 4, 3]])[None] + np.array([0, 1, 3, 4])[:, None, None]
 """A quadratic quadrilateral is drawn as these triangles of its nine nodes, two in each quarter."""
 
 
-def draw_comparison(folder: str | PathLike[str]) -> list[Path]:
-    """Write figures/QUANTITY.png into a folder that `compare` made, and return their paths, the voltage's first."""
+def draw_comparison(folder: str | PathLike[str], kelvin: bool = False) -> list[Path]:
+    """Write figures/QUANTITY.png into a folder that `compare` made, and return their paths, the voltage's first.
+
+    The full model's temperature is in degrees Celsius unless `kelvin` is true. Differences are always in kelvin.
+    """
     folder = Path(folder)
     stored = files.read_json(folder / COMPARISON)
-    drawing = _Drawing(
-        StoredRun(folder / "full"), {model: StoredRun(folder / model) for model in MODELS if model in stored["errors"]}
-    )
+    others: dict[str, StoredRun] = {model: StoredRun(folder / model) for model in MODELS if model in stored["errors"]}
+    drawing = _Drawing(StoredRun(folder / "full"), others, kelvin)
     (folder / "figures").mkdir(exist_ok=True)
     paths = [folder / "figures" / f"{name}.png" for name in QUANTITIES]
     for name, path in zip(QUANTITIES, paths, strict=True):
@@ -50,7 +54,8 @@ def draw_comparison(folder: str | PathLike[str]) -> list[Path]:
 class _Drawing:
     """The runs of a comparison, paired in time with the full model's, from which each figure is drawn."""
 
-    def __init__(self, full: StoredRun, others: dict[str, StoredRun]) -> None:
+    def __init__(self, full: StoredRun, others: dict[str, StoredRun], kelvin: bool = False) -> None:
+        self._kelvin = kelvin
         self._full = full
         self._others = others
         self._pairings = {model: Pairing(full, other) for model, other in others.items()}
@@ -71,10 +76,11 @@ class _Drawing:
         quantity = QUANTITIES[name]
         unit = quantity.unit.replace("m2", "m²").replace("m3", "m³")
         figure = Figure(figsize=(11.5, 4.6 if name == "voltage" else 8.4))
-        figure.suptitle(f"{quantity.title} [{unit}]")
+        summaries = [run.summary for run in (self._full, *self._others.values())]
+        style.set_title(figure, [*titles.of_runs(summaries), quantity.title])
         differences = {model: pairing.difference(name) for model, pairing in self._pairings.items()}
         if name == "voltage":
-            curves, last = figure.subplots(1, 2, gridspec_kw=_MARGINS | {"top": 0.86, "bottom": 0.2})
+            curves, last = figure.subplots(1, 2, gridspec_kw=_MARGINS | {"top": 0.78, "bottom": 0.2})
             for model, run in ({"full": self._full} | self._others).items():
                 series = with_breaks(run.timeseries, run.timeseries["Time [s]"])
                 curves.plot(series["Time [s]"], series["Voltage [V]"], **_STYLES[model])
@@ -109,15 +115,16 @@ class _Drawing:
     def _history(self, axes: Axes, name: str, unit: str) -> None:
         points, _ = self._line(name)
         rows = slice(None, None, 1 + len(self._times) // 2000)
-        values = values_of(self._full, name, points)[rows]
+        values = units.convert(f"[{unit}]", values_of(self._full, name, points)[rows], self._kelvin)
         drawn = axes.pcolormesh(self._times[rows], 1e3 * points[:, 1], values.T, cmap=_colours(name))
         axes.set(title="(a) Full model", xlabel="Time [s]", ylabel="z [mm]")
-        axes.figure.colorbar(drawn, ax=axes).formatter.set_useOffset(False)  # type: ignore[attr-defined]
+        self._colour_bar(axes, drawn, unit)
 
     def _map(self, axes: Axes, name: str, unit: str) -> None:
         row = self._shown[1]
         parts = np.array_split(self._points, 16)  # A sample holds every time, so parts save memory.
         values = np.concatenate([values_of(self._full, name, part)[row] for part in parts if len(part)])
+        values = units.convert(f"[{unit}]", values, self._kelvin)
         drawn = axes.tripcolor(self._mesh, values, cmap=_colours(name), shading="gouraud")
         for contact in self._plane.contacts:
             y, z = 1e3 * self._plane.nodes[contact.facets].T
@@ -125,7 +132,11 @@ class _Drawing:
             axes.annotate("+" if contact.positive else "\N{MINUS SIGN}", (y.mean(), z.mean()), **_TAB_LABEL)
         axes.plot(*(1e3 * self._line(name)[0].T), color="white", linewidth=0.8, linestyle="--")
         axes.set(title=f"(a) Full model at {self._times[row]:.4g} s", xlabel="y [mm]", ylabel="z [mm]", aspect="equal")
-        axes.figure.colorbar(drawn, ax=axes).formatter.set_useOffset(False)  # type: ignore[attr-defined]
+        self._colour_bar(axes, drawn, unit)
+
+    def _colour_bar(self, axes: Axes, drawn: ScalarMappable, unit: str) -> None:
+        label = units.label_of(f"[{unit}]", self._kelvin).strip("[]")
+        axes.figure.colorbar(drawn, ax=axes, label=label, format=style.plain())
 
     def _profiles(self, axes: Axes, name: str, unit: str) -> None:
         """Draw each model along a line across the electrode, at three times.

@@ -8,9 +8,13 @@ import numpy as np
 
 from pouchfem.errors import InputError
 from pouchfem.plots.animation import animation
+from pouchfem.plots.capacity import draw_capacity
+from pouchfem.plots.checkups import draw_checkups
 from pouchfem.plots.heat import draw_heat
 from pouchfem.plots.life import draw_life
+from pouchfem.plots.losses import draw_losses, has_losses
 from pouchfem.plots.maps import draw_maps
+from pouchfem.plots.options import Options
 from pouchfem.plots.output import png
 from pouchfem.plots.profiles import draw_profiles
 from pouchfem.plots.timeseries import draw_timeseries
@@ -38,6 +42,8 @@ class Gallery:
 
     pictures: list[Picture] = field(default_factory=list)
     missing: dict[str, list[str]] = field(default_factory=dict)
+    inapplicable: list[str] = field(default_factory=list)
+    """The pictures of what this kind of run does not have, such as cycles. They need no note."""
 
     @property
     def notes(self) -> list[str]:
@@ -45,8 +51,11 @@ class Gallery:
         return [f"Left out {', '.join(names)}: {reason}." for reason, names in self.missing.items()]
 
 
-def of_run(result: StoredRun, time: float | None = None, field: str | None = None, mapper: Callable = map) -> Gallery:
+def of_run(
+    result: StoredRun, time: float | None = None, field: str | None = None, mapper: Callable = map, kelvin: bool = False
+) -> Gallery:
     """Draw every picture that a run has the data for. `mapper` may be the `map` of a pool of processes."""
+    options = Options.checked(kelvin)
     choices.check_time(result, time)
     labels = field_names(result) if field else []
     if field and labels:
@@ -55,20 +64,24 @@ def of_run(result: StoredRun, time: float | None = None, field: str | None = Non
     at = _under_load(result) if time is None else time
     marked = time if result._plane.dimension == 1 else at
     jobs = {
-        "life.png": ("From cycle to cycle", partial(_png, draw_life, result)),
-        "timeseries.png": ("Time series", partial(_png, draw_timeseries, result)),
-        "heat.png": ("Heat and sensors", partial(_png, draw_heat, result)),
-        "maps.png": ("In the plane", partial(_png, draw_maps, result, None, marked)),
-        "profiles.png": ("Through the cell", partial(_png, draw_profiles, result, at, None, None)),
-        "cell.png": ("The cell, stretched", partial(_png, draw_view, result, field, at, None, False)),
-        "layers.png": ("The layers, drawn apart", partial(_png, draw_view, result, field, at, None, True)),
-        "animation.gif": ("Over time", partial(animation, result, field, None, False, True)),
+        "life.png": ("From cycle to cycle", partial(_png, draw_life, result, options)),
+        "checkups.png": ("Check-ups", partial(_png, draw_checkups, result, options)),
+        "timeseries.png": ("Time series", partial(_png, draw_timeseries, result, options)),
+        "capacity.png": ("Voltage against capacity", partial(_png, draw_capacity, result, options)),
+        "losses.png": ("The voltage's losses", partial(_png, draw_losses, result, True, options)),
+        "heat.png": ("Heat and sensors", partial(_png, draw_heat, result, options)),
+        "maps.png": ("In the plane", partial(_png, draw_maps, result, None, marked, options)),
+        "profiles.png": ("Through the cell", partial(_png, draw_profiles, result, at, None, None, options)),
+        "cell.png": ("The cell, stretched", partial(_png, draw_view, result, field, at, None, False, options)),
+        "layers.png": ("The layers, drawn apart", partial(_png, draw_view, result, field, at, None, True, options)),
+        "animation.gif": ("Over time", partial(animation, result, field, None, False, True, options)),
     }
-    if not result.cycles:
-        del jobs["life.png"]
+    applies = {"life.png": result.cycles, "checkups.png": result.checkups, "losses.png": has_losses(result)}
+    gallery = Gallery(inapplicable=[name for name in applies if not applies[name]])
+    for name in gallery.inapplicable:
+        del jobs[name]
     order = sorted(jobs, key=lambda name: name not in _SLOWEST)
     outcomes = dict(zip(order, mapper(_attempt, [jobs[name][1] for name in order]), strict=True))
-    gallery = Gallery()
     for name, (title, _) in jobs.items():
         outcome = outcomes[name]
         if isinstance(outcome, bytes):

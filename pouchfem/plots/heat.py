@@ -1,38 +1,46 @@
-"""Draws where a run's heat is made, where it leaves, and what the sensors read."""
+"""Draws where a run's heat is made, where it leaves, and the temperatures of its sensors and coolants."""
 
 import re
 
 from matplotlib.figure import Figure
 
 from pouchfem.errors import InputError
-from pouchfem.plots import gaps, style
+from pouchfem.plots import gaps, style, titles, units
+from pouchfem.plots.options import DEFAULTS, Options
 from pouchfem.results import choices
 from pouchfem.results.stored import StoredRun
 
+_SENSORS = "Sensors [K]"
 _PANELS = {
     "Heat made [W]": r"(.+) heat \[W\]",
     "Heat that leaves [W]": r"Cooling by (.+) \[W\]",
-    "Sensors [K]": r"Temperature at (.+) \[K\]",
+    _SENSORS: r"(?:Temperature at |(?=Coolant outlet at ))(.+) \[K\]",
 }
+"""Each panel's label, and the pattern of its columns. The pattern's group names the curve."""
 
 
-def draw_heat(figure: Figure, result: StoredRun) -> None:
-    """Draw a curve for each kind of heat, each surface and each sensor, except those that are always zero."""
+def draw_heat(figure: Figure, result: StoredRun, options: Options = DEFAULTS) -> None:
+    """Draw a curve for each kind of heat, surface, sensor and coolant outlet, except those that are always zero."""
     series = gaps.with_breaks(result.timeseries, gaps.closed_times(result.timeseries))
     times = series["Time [s]"]
     choices.nearest(result, times, None)  # refuses a run that has no rows
     panels = {}
     for label, pattern in _PANELS.items():
         matches = (re.fullmatch(pattern, name) for name, values in result.timeseries.items() if values.any())
-        curves = {match[1]: series[match[0]] for match in matches if match}
+        curves = {match[1]: units.convert(label, series[match[0]], options.kelvin) for match in matches if match}
         if curves:
             panels[label] = curves
     if not panels:
         raise InputError("the run has recorded no heat by kind or by surface")
-    for axes, (label, curves) in zip(style.grid(figure, len(panels), 3, (4.6, 3.4)), panels.items(), strict=True):
+    panels = options.chosen(panels)
+    grid = options.grid(figure, len(panels), 3, (4.6, 3.4), titles.of_run(result.summary))
+    for axes, (label, curves) in zip(grid, panels.items(), strict=True):
+        lines = {}
         for number, (name, values) in enumerate(curves.items()):
             dashes = ("-", "--", ":")[number // 10 % 3]  # Matplotlib's colours repeat after ten curves.
-            axes.plot(times, values, dashes, label=name)
-        axes.legend(fontsize=8, loc="upper left", ncols=1 + len(curves) // 7)
-        style.finish_curves(axes, "Time [s]", label, curves.values())
+            (lines[name],) = axes.plot(times, values, dashes)
+        style.legend(axes, lines, loc=style.legend_place(len(times)), ncols=1 + len(curves) // 7)
+        if label == _SENSORS and any(name.startswith("Coolant outlet at ") for name in curves):
+            label = "Temperature [K]"
+        style.finish_curves(axes, "Time [s]", units.label_of(label, options.kelvin), curves.values())
         gaps.name_cycles(axes, result)

@@ -53,7 +53,18 @@ def table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
     return f"<table>\n{line(header)}{''.join(line(row[:1], row[1:]) for row in rows)}</table>"
 
 
-def figure(picture: Picture) -> str:
-    """Return a picture under its title, held in the page itself."""
+def image(picture: Picture) -> str:
+    """Return a picture that is held in the page itself."""
     source = f"data:image/{Path(picture.name).suffix[1:]};base64,{base64.b64encode(picture.content).decode()}"
-    return section(picture.title, f'<img alt="{escape(picture.title)}" src="{escape(source)}">')
+    return f'<img alt="{escape(picture.title)}" src="{escape(source)}">'
+
+
+def figure(picture: Picture) -> str:
+    """Return a picture under its title."""
+    return section(picture.title, image(picture))
+
+
+def fragment(parts: Iterable[str]) -> str:
+    """Return parts for a notebook's cell. The classes keep Jupyter from reading dollar signs as formulas."""
+    body = "\n".join(filter(None, parts))
+    return f'<div class="tex2jax_ignore mathjax_ignore">\n{body}\n</div>'.encode(errors="replace").decode()

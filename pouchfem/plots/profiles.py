@@ -11,7 +11,8 @@ from pouchfem.errors import InputError
 from pouchfem.geometry.layers import PAIR
 from pouchfem.geometry.plane import Plane, Region
 from pouchfem.geometry.sampling import interpolation
-from pouchfem.plots import style
+from pouchfem.plots import style, titles, units
+from pouchfem.plots.options import DEFAULTS, Options
 from pouchfem.results import choices
 from pouchfem.results.frames import Frames, Slab
 from pouchfem.results.stored import StoredRun
@@ -31,7 +32,9 @@ _PANELS = {
 }
 
 
-def draw_profiles(figure: Figure, result: StoredRun, time: float | None, y: float | None, z: float | None) -> None:
+def draw_profiles(
+    figure: Figure, result: StoredRun, time: float | None, y: float | None, z: float | None, options: Options = DEFAULTS
+) -> None:
     """Draw every field against x, at a point of the plane."""
     frames = Frames(result)
     number = choices.nearest(result, frames.times, time)
@@ -43,31 +46,39 @@ def draw_profiles(figure: Figure, result: StoredRun, time: float | None, y: floa
         raise InputError(f"the point {place} is outside the cell; y and z are in metres")
     outlines = [np.array([(s.start, 0), (s.end, 0), (s.end, 1), (s.start, 1)]) * (1e6, 1) for s, _ in lines]
     tints = [_TINTS.get(slab.role, _COVER_TINT) for slab, _ in lines]
-    panels = style.grid(figure, 9, 3, (4.4, 2.9), below=0.5, shared=True)
-    for axes, (label, names) in zip(panels, _PANELS.items(), strict=True):
+    wanted = options.chosen(_PANELS)
+    moment = f"t = {frames.times[number]:.6g} s, {place}"
+    title = [*titles.of_run(result.summary), f"{moment}. {titles.lone_pair_note(result.summary)}".rstrip(". ")]
+    layer_names = {slab.role: slab.name for slab in frames.slabs}
+    key_columns = 5 if len(wanted) > 1 else 2
+    key_inches = 0.1 + 0.22 * -(-len(layer_names) // key_columns)
+    panels = options.grid(figure, len(wanted), 3, (4.4, 2.9), title, below=key_inches, shared=True)
+    for axes, (label, names) in zip(panels, wanted.items(), strict=True):
         side = [(slab, line) for slab, line in lines if "side" not in label or slab.name.split()[0] in label]
-        _panel(axes, label, names, side)
+        _panel(axes, label, names, side, options.kelvin)
         bands = PolyCollection(outlines, facecolors=tints, linewidths=0, zorder=0, transform=axes.get_xaxis_transform())
         axes.add_collection(bands, autolim=False)
         axes.set_xlim(frames.slabs[0].start * 1e6, frames.slabs[-1].end * 1e6)
-    layer_names = {slab.role: slab.name for slab in frames.slabs}
+    if options.axes:
+        panels[0].set_title(moment, size=style.TITLE_POINTS)
+        return
     key = [
         Patch(facecolor=_TINTS.get(role, _COVER_TINT), edgecolor="0.5", label=name)
         for role, name in layer_names.items()
     ]
-    figure.legend(handles=key, loc="lower center", ncols=5, frameon=False)
-    figure.suptitle(f"t = {frames.times[number]:.6g} s, {place}")
+    figure.legend(handles=key, loc="lower center", ncols=key_columns, frameon=False)
 
 
-def _panel(axes: Axes, label: str, names: list[str], lines: list[tuple[Slab, dict[str, Array]]]) -> None:
+def _panel(axes: Axes, label: str, names: list[str], lines: list[tuple[Slab, dict[str, Array]]], kelvin: bool) -> None:
     def joined(name: str) -> Array:
-        return np.concatenate([np.empty(0), *(np.append(line[name], np.nan) for _, line in lines)])
+        values = np.concatenate([np.empty(0), *(np.append(line[name], np.nan) for _, line in lines)])
+        return units.convert(name, values, kelvin)
 
     for name, dashes in zip(names, ("-", "--", ":"), strict=False):
         axes.plot(joined("x") * 1e6, joined(name), dashes, label=name.split()[0])
     if len(names) > 1:
         axes.legend(fontsize=8)
-    style.finish_curves(axes, "x [µm]", label, map(joined, names))
+    style.finish_curves(axes, "x [µm]", units.label_of(label, kelvin), map(joined, names))
 
 
 def _point(plane: Plane, y: float | None, z: float | None) -> Array:

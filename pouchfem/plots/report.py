@@ -1,14 +1,18 @@
-"""Builds the HTML report of a run, and that of a comparison."""
+"""Builds the HTML report of a run, that of a comparison, and the display of a run in a notebook."""
 
 import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pouchfem.plots.gallery import Gallery
-from pouchfem.plots.page import bullets, figure, page, paragraph, section, table
+from pouchfem.errors import InputError
+from pouchfem.plots import titles, units
+from pouchfem.plots.gallery import Gallery, Picture
+from pouchfem.plots.output import png
+from pouchfem.plots.page import bullets, figure, fragment, image, page, paragraph, section, table
+from pouchfem.plots.timeseries import draw_timeseries
 from pouchfem.results import folder as files
-from pouchfem.results.cycles import fade_of
+from pouchfem.results.cycles import fade_of, health_of
 from pouchfem.results.folder import COMPARISON
 from pouchfem.results.stored import StoredRun
 
@@ -16,13 +20,13 @@ _LONGEST_VALUE = 2000
 """A value of the case is cut off after this many characters, so that a long table does not swamp the page."""
 
 
-def run_page(result: StoredRun, gallery: Gallery) -> bytes:
+def run_page(result: StoredRun, gallery: Gallery, kelvin: bool = False) -> bytes:
     """Return a run's HTML report: how it ended, its pictures, and the case that it solved."""
     summary = result.summary
     return page(
         f"pouchfem run: {result.folder.name}",
         [
-            table(_facts(result)),
+            table(_facts(result, kelvin)),
             section("Notices", bullets([*summary["notices"], *gallery.notes])),
             *map(figure, gallery.pictures),
             *_provenance(summary),
@@ -30,12 +34,22 @@ def run_page(result: StoredRun, gallery: Gallery) -> bytes:
     )
 
 
+def notebook_html(result: StoredRun) -> str:
+    """Return what a notebook shows for a run: its facts, its notices and its time series."""
+    try:
+        picture = image(Picture("timeseries.png", "Time series", png(lambda blank: draw_timeseries(blank, result))))
+    except InputError as error:
+        picture = paragraph(f"There is no picture: {error}.")
+    facts = [("Folder", str(result.folder)), *_facts(result, kelvin=False)]
+    return fragment([table(facts), bullets(result.summary["notices"]), picture])
+
+
 def comparison_page(folder: Path, gallery: Gallery) -> bytes:
     """Return a comparison's HTML report: the tables of comparison.json, and the figures."""
     from pouchfem.results.differences import QUANTITIES  # it loads SciPy, which a run's page does without
 
     found = files.read_json(folder / COMPARISON)
-    titles = [quantity.title for quantity in QUANTITIES.values()]
+    names = [quantity.title for quantity in QUANTITIES.values()]
     with_units = [f"{quantity.title} [{quantity.unit}]" for quantity in QUANTITIES.values()]
 
     def errors(key: str, header: list[str]) -> str:
@@ -52,12 +66,12 @@ def comparison_page(folder: Path, gallery: Gallery) -> bytes:
             section(
                 "Error against the full model",
                 paragraph("RMS(difference) / RMS(full), over time and the plane."),
-                errors("errors", ["Model", *titles]),
+                errors("errors", ["Model", *names]),
             ),
             section(
                 "Discretisation error of the full model",
                 paragraph("An estimate, in the same measure. A model whose error is smaller is as good on this mesh."),
-                errors("discretisation", ["Part", *titles]),
+                errors("discretisation", ["Part", *names]),
             ),
             section("Largest difference", errors("largest", ["Model", *with_units])),
             section("Runs", table(runs, ["Model", "Unknowns", "Run time", "Ended at", "Why"])),
@@ -68,23 +82,32 @@ def comparison_page(folder: Path, gallery: Gallery) -> bytes:
     )
 
 
-def _facts(result: StoredRun) -> Iterator[tuple[str, str]]:
+def _facts(result: StoredRun, kelvin: bool) -> Iterator[tuple[str, str]]:
     summary = result.summary
     series = result.timeseries
     running = summary["status"] == "running"
     yield "Status", "running, or killed" if running else f"{summary['status']}: {summary['termination']}"
-    yield "Model", f"{summary['model']}, {summary['unknowns']:,} unknowns"
+    yield "Cell", ", ".join(titles.cell_of(summary))
+    yield "Duty", titles.duty_of(summary)
+    yield "Solved with", f"{summary['unknowns']:,} unknowns"
     if len(series["Time [s]"]):
         yield "Last row", f"{series['Time [s]'][-1]:.6g} s, {series['Voltage [V]'][-1]:.4f} V"
         net = " net" if result.cycles else ""
         yield "Discharged", f"{series['Discharge capacity [A.h]'][-1]:.5g} A.h{net}"
-        yield "Hottest", f"{result._extreme('Maximum temperature [K]'):.2f} K"
+        hottest = "Maximum temperature [K]"
+        yield "Hottest", units.in_words(hottest, result._extreme(hottest), ".2f", kelvin)
         yield "Lowest anode potential", f"{result._extreme('Minimum anode potential [V]'):.4f} V"
     cycles = result.cycles
     if cycles:
         yield "Cycles", fade_of(cycles)
         for name in (name for name in cycles if name.startswith("Lithium") or name.endswith("[%]")):
             yield name, f"{cycles[name][-1]:.4g}"
+        resistance = "Resistance [Ohm]"
+        if resistance in cycles:
+            first, last = (units.in_words(resistance, cycles[resistance][row], ".4g") for row in (0, -1))
+            yield "Resistance", f"{first} in the first cycle, and {last} in the last"
+    if result.checkups:
+        yield "Check-ups", health_of(result.checkups)
     if not running:
         yield "Balance errors", ", ".join(f"{name} {value:.1e}" for name, value in summary["balance"].items())
         ranks = "ranks" if summary["ranks"] > 1 else "rank"

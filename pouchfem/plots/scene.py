@@ -11,6 +11,7 @@ from pouchfem.arrays import Array, Indices
 from pouchfem.errors import InputError
 from pouchfem.geometry.fittings import tab_direction, tab_middle
 from pouchfem.geometry.layers import FOILS
+from pouchfem.geometry.plane import Region
 from pouchfem.physics.outputs import TEMPERATURE
 from pouchfem.plots import style
 from pouchfem.plots.raster import Raster
@@ -77,6 +78,18 @@ class Scene:
         ends = [slab.end for slab in self.frames.slabs[:-1]]
         slabs = np.searchsorted(ends, places[..., 0].mean(axis=-1, keepdims=True) if places.ndim > 2 else places[:, 0])
         return np.concatenate([self.height(places[..., 0], slabs)[..., None], places[..., 1:]], axis=-1)
+
+    def footprint(self) -> tuple[Array, Array]:
+        """Return the least and the largest (y, z) of the cell with its leads."""
+        points = np.concatenate([self.frames.plane.nodes, self._leads.reshape(-1, 3)[:, 1:]])
+        return points.min(axis=0), points.max(axis=0)
+
+    def outermost_corners(self) -> tuple[Array, Array]:
+        """Return the (y, z) of the stack's leftmost and rightmost points in the picture, without its tabs."""
+        plane = self.frames.plane
+        nodes = plane.nodes[np.unique(plane.cells[plane.within((Region.BODY, Region.OVERHANG))])]
+        across = nodes @ self._right[1:]
+        return nodes[across.argmin()], nodes[across.argmax()]
 
     def sensors(self) -> list[tuple[str, tuple[float, float]]]:
         """Return each sensor's name, and its place in the picture."""
