@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from pouchfem.errors import InputError
 from pouchfem.plots.animation import animation
 from pouchfem.plots.capacity import draw_capacity
 from pouchfem.plots.checkups import draw_checkups
+from pouchfem.plots.design import draw_design
 from pouchfem.plots.heat import draw_heat
 from pouchfem.plots.life import draw_life
 from pouchfem.plots.losses import draw_losses, has_losses
@@ -64,6 +66,7 @@ def of_run(
     at = _under_load(result) if time is None else time
     marked = time if result._plane.dimension == 1 else at
     jobs = {
+        "design.png": ("Windows and masses", partial(_png, _draw_design, result, options)),
         "life.png": ("From cycle to cycle", partial(_png, draw_life, result, options)),
         "checkups.png": ("Check-ups", partial(_png, draw_checkups, result, options)),
         "timeseries.png": ("Time series", partial(_png, draw_timeseries, result, options)),
@@ -77,6 +80,7 @@ def of_run(
         "animation.gif": ("Over time", partial(animation, result, field, None, False, True, options)),
     }
     applies = {"life.png": result.cycles, "checkups.png": result.checkups, "losses.png": has_losses(result)}
+    applies["design.png"] = result.summary.get("design")
     gallery = Gallery(inapplicable=[name for name in applies if not applies[name]])
     for name in gallery.inapplicable:
         del jobs[name]
@@ -93,6 +97,10 @@ def of_run(
 
 def _png(draw: Callable[..., None], *arguments: object) -> bytes:
     return png(lambda figure: draw(figure, *arguments))
+
+
+def _draw_design(figure: Figure, result: StoredRun, options: Options) -> None:
+    draw_design(figure, result.design, options)
 
 
 def _attempt(make: Callable[[], bytes]) -> bytes | str:

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +42,16 @@ def saved(draw: Drawing, path: Path, figure: Figure | None = None) -> Figure:
         raise InputError(f"{path}: end the name in a picture format, such as .png, .pdf or .svg")
     draw(figure)
     write(path, _encoded(figure, kind))
+    return figure
+
+
+def delivered(draw: Drawing, path: str | PathLike[str] | None, figure: Figure | None) -> Figure:
+    """Draw into a file if there is a `path`, and on the user's own `figure` if there is one, or else for pyplot."""
+    if path is not None:
+        return saved(draw, Path(path), figure)
+    if figure is None:
+        return shown(draw)
+    draw(figure)
     return figure
 
 

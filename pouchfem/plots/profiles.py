@@ -9,12 +9,12 @@ from matplotlib.patches import Patch
 from pouchfem.arrays import Array
 from pouchfem.errors import InputError
 from pouchfem.geometry.layers import PAIR
-from pouchfem.geometry.plane import Plane, Region
 from pouchfem.geometry.sampling import interpolation
 from pouchfem.plots import style, titles, units
 from pouchfem.plots.options import DEFAULTS, Options
 from pouchfem.results import choices
 from pouchfem.results.frames import Frames, Slab
+from pouchfem.results.probing import place_or_centre
 from pouchfem.results.stored import StoredRun
 
 _TINTS = dict(zip(PAIR, ("#e8b98a", "#dbe6f7", "#ffffff", "#f9dedc", "#c4c4c4"), strict=True))
@@ -38,7 +38,7 @@ def draw_profiles(
     """Draw every field against x, at a point of the plane."""
     frames = Frames(result)
     number = choices.nearest(result, frames.times, time)
-    point = _point(frames.plane, y, z)
+    point = place_or_centre(frames.plane, y, z)
     lines = _through(frames, number, point)
     coordinates = list(zip("yz", point, strict=True))[-frames.plane.dimension :]  # A slice has only z.
     place = ", ".join(f"{axis} = {metres * style.MM:.4g} mm" for axis, metres in coordinates)
@@ -79,18 +79,6 @@ def _panel(axes: Axes, label: str, names: list[str], lines: list[tuple[Slab, dic
     if len(names) > 1:
         axes.legend(fontsize=8)
     style.finish_curves(axes, "x [µm]", units.label_of(label, kelvin), map(joined, names))
-
-
-def _point(plane: Plane, y: float | None, z: float | None) -> Array:
-    """Return the (y, z) of the line.
-
-    The default is the electrode's centre, or the nearest place to it outside a hole.
-    """
-    body = plane.within((Region.BODY,))
-    centre = np.average(plane.centres[body], axis=0, weights=plane.weights[body].sum(axis=1))
-    if np.isnan(interpolation(plane, body, centre[None])[1]).any():
-        centre = plane.centres[body][np.linalg.norm(plane.centres[body] - centre, axis=1).argmin()]
-    return np.array([centre[0] if y is None else y, centre[1] if z is None else z], dtype=float)
 
 
 def _through(frames: Frames, number: int, point: Array) -> list[tuple[Slab, dict[str, Array]]]:

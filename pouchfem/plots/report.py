@@ -1,4 +1,4 @@
-"""Builds the HTML report of a run, that of a comparison, and the display of a run in a notebook."""
+"""Builds the HTML report of a run, of a design sheet and of a comparison, and their displays in a notebook."""
 
 import json
 from collections.abc import Iterator
@@ -7,12 +7,14 @@ from typing import Any
 
 from pouchfem.errors import InputError
 from pouchfem.plots import titles, units
+from pouchfem.plots.design import draw_design
 from pouchfem.plots.gallery import Gallery, Picture
-from pouchfem.plots.output import png
+from pouchfem.plots.output import png, write
 from pouchfem.plots.page import bullets, figure, fragment, image, page, paragraph, section, table
 from pouchfem.plots.timeseries import draw_timeseries
 from pouchfem.results import folder as files
 from pouchfem.results.cycles import fade_of, health_of
+from pouchfem.results.design_sheet import DesignSheet
 from pouchfem.results.folder import COMPARISON
 from pouchfem.results.stored import StoredRun
 
@@ -29,9 +31,31 @@ def run_page(result: StoredRun, gallery: Gallery, kelvin: bool = False) -> bytes
             table(_facts(result, kelvin)),
             section("Notices", bullets([*summary["notices"], *gallery.notes])),
             *map(figure, gallery.pictures),
+            section("Design sheet", *sheet_parts(result.design)) if summary.get("design") else "",
             *_provenance(summary),
         ],
     )
+
+
+def sheet_parts(sheet: DesignSheet) -> list[str]:
+    """Return a design sheet's table and its notices."""
+    return [table(sheet.rows()), bullets(sheet.notices)]
+
+
+def design_html(sheet: DesignSheet) -> str:
+    """Return what a notebook shows for a design sheet."""
+    return fragment([*sheet_parts(sheet), image(_design_picture(sheet))])
+
+
+def report_design(folder: Path, sheet: DesignSheet) -> None:
+    """Write a design sheet's picture and its report."""
+    picture = _design_picture(sheet)
+    write(folder / picture.name, picture.content)
+    write(folder / files.REPORT, page(f"pouchfem design: {sheet.title}", [*sheet_parts(sheet), figure(picture)]))
+
+
+def _design_picture(sheet: DesignSheet) -> Picture:
+    return Picture("design.png", "Windows and masses", png(lambda blank: draw_design(blank, sheet)))
 
 
 def notebook_html(result: StoredRun) -> str:

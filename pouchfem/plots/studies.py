@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +16,8 @@ from pouchfem.arrays import Array, Indices
 from pouchfem.errors import InputError
 from pouchfem.plots import page, style, sweep_labels, titles, units
 from pouchfem.plots.gallery import Picture
-from pouchfem.plots.output import png, write
+from pouchfem.plots.options import Options
+from pouchfem.plots.output import delivered, png, write
 from pouchfem.results.folder import REPORT, SUMMARY, read_json
 
 type Columns = Mapping[str, Sequence[Any]]
@@ -74,7 +76,7 @@ class FitPanel(NamedTuple):
     fitted: Array
 
 
-def _report(folder: Path, name: str, subject: str, draw: Callable[[Figure], None], parts: list[str]) -> None:
+def write_report(folder: Path, name: str, subject: str, draw: Callable[[Figure], None], parts: list[str]) -> None:
     """Write a study's picture and its page. A picture without a title of its own is given the study's name."""
 
     def draw_with_title(figure: Figure) -> None:
@@ -87,14 +89,15 @@ def _report(folder: Path, name: str, subject: str, draw: Callable[[Figure], None
     write(folder / REPORT, page.page(f"pouchfem {name}: {subject}", [page.figure(picture), *parts]))
 
 
-def _subject(source: str, resolved: Mapping[str, Any] | None) -> str:
+def subject_of(source: str, resolved: Mapping[str, Any] | None) -> str:
     """Return the name of a case, followed by its cell if that is known."""
     if resolved is None:
         return source
     return f"{source} ({', '.join(titles.cell_of({'case': resolved, 'model': resolved['model']}))})"
 
 
-def _table(columns: Columns) -> str:
+def table_of_columns(columns: Columns) -> str:
+    """Return a study's table as part of a report."""
     rows = list(zip(*columns.values(), strict=True))[:_MAXIMUM_ROWS]
     return page.table(
         [[f"{each:.6g}" if isinstance(each, float) else each for each in row] for row in rows], list(columns)
@@ -113,8 +116,8 @@ def report_sweep(folder: Path, case: str, keys: list[str], table: Columns) -> No
         with suppress(InputError):  # A refused run has no summary.
             summaries.append(read_json(folder / place / SUMMARY))
     title = [f"Sweep: {case}", *(titles.of_runs(summaries) if summaries else ())]
-    parts = [page.section("Runs", _table(table))]
-    _report(folder, "sweep", case, lambda figure: draw_sweep(figure, keys, table, title), parts)
+    parts = [page.section("Runs", table_of_columns(table))]
+    write_report(folder, "sweep", case, lambda figure: draw_sweep(figure, keys, table, title), parts)
 
 
 def draw_sweep(
@@ -304,6 +307,20 @@ def draw_ragone(axes: Axes, keys: list[str], table: Columns, kelvin: bool = Fals
         style.legend(axes, lines, title=heading, loc="best", ncols=1 + len(lines) // 7)
 
 
+def plot_ragone(keys: list[str], table: Columns, ax: Any, path: str | PathLike[str] | None) -> Figure:
+    """Draw a sweep's Ragone plot alone, as `SweepTable.plot_ragone` describes."""
+    options = Options.checked(ax=ax)
+    options.chosen({"Ragone": None})
+    if _POWER not in table or not (_finished(table, _POWER) > 0).any():
+        raise InputError("no run of the sweep has discharged the cell, so there is no Ragone plot")
+
+    def draw(figure: Figure) -> None:
+        (axes,) = options.grid(figure, 1, 1, (6.4, 4.6), ["Ragone plot"])
+        draw_ragone(axes, keys, table)
+
+    return delivered(draw, path, options.figure)
+
+
 def report_fit(
     folder: Path, fit: dict[str, Any], panels: list[FitPanel], resolved: Mapping[str, Any] | None = None
 ) -> None:
@@ -313,10 +330,10 @@ def report_fit(
     }
     parts = [
         page.section(f"Values ({fit['status']})", page.table(fitted_rows(fit), FITTED_HEADER)),
-        page.section("Errors", _table(errors)),
+        page.section("Errors", table_of_columns(errors)),
         page.section("Notices", page.bullets(fit["notices"])),
     ]
-    _report(folder, "fit", _subject(fit["case"], resolved), lambda figure: draw_fit(figure, panels), parts)
+    write_report(folder, "fit", subject_of(fit["case"], resolved), lambda figure: draw_fit(figure, panels), parts)
 
 
 FITTED_HEADER = ("Key", "Value", "Uncertainty", "Remarks")
@@ -361,8 +378,8 @@ def report_impedance(
     folder: Path, case: str, table: Columns, notices: list[str], resolved: Mapping[str, Any] | None = None
 ) -> None:
     """Write the picture and the report of a spectrum, given its impedance.csv. The `resolved` case names the cell."""
-    parts = [page.section("Notices", page.bullets(notices)), page.section("Spectrum", _table(table))]
-    _report(folder, "impedance", _subject(case, resolved), lambda figure: draw_impedance(figure, table), parts)
+    parts = [page.section("Notices", page.bullets(notices)), page.section("Spectrum", table_of_columns(table))]
+    write_report(folder, "impedance", subject_of(case, resolved), lambda figure: draw_impedance(figure, table), parts)
 
 
 def draw_impedance(figure: Figure, table: Columns) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pouchfem.arrays import Array
 from pouchfem.errors import InputError
-from pouchfem.results import exports, probing
+from pouchfem.results import exports, particles, probing
 from pouchfem.results.frames import Frames
 from pouchfem.results.stored import StoredRun
 
@@ -80,6 +80,35 @@ class Result(StoredRun):
             meaning.
         """
         return probing.sample_field(self, name, y, z, x, layer, depth, pair, time)
+
+    def sample_particle(
+        self,
+        layer: str,
+        y: float | None = None,
+        z: float | None = None,
+        *,
+        depth: float = 0.5,
+        pair: int | None = None,
+        material: str | None = None,
+        radii: ArrayLike | None = None,
+        time: float | None = None,
+    ) -> Array:
+        """Return the stoichiometry inside the particle at one place. The case needs `output.particles = true`.
+
+        Args:
+            layer: "negative_electrode" or "positive_electrode".
+            y: The place across the cell, in metres. The default is the centre.
+            z: The place up the cell, in metres. The default is the centre.
+            depth: The place through the electrode, from 0 at its foil to 1 at the separator.
+            pair: Which pair of a resolved stack it is in, from 1.
+            material: Which material of a blend it is made of.
+            radii: Shares of its radius, from 0 at its centre to 1 at its surface. The default is 101 even ones.
+            time: In seconds. If it is given, only the nearest frame is sampled.
+
+        Returns:
+            An array of (`field_times`, radii), or of (radii) if a `time` is given.
+        """
+        return particles.sample_particle(self, particles.Particle(layer, y, z, depth, pair, material), radii, time)
 
     def to_pandas(self, table: str = "timeseries") -> "DataFrame":
         """Return a copy of a table as a data frame. It needs pandas.
@@ -338,6 +367,36 @@ class Result(StoredRun):
 
         return self._plot(path, draw_profiles, time, y, z, panel=panel, ax=ax, kelvin=kelvin)
 
+    def plot_particle(
+        self,
+        layer: str,
+        y: float | None = None,
+        z: float | None = None,
+        *,
+        depth: float = 0.5,
+        pair: int | None = None,
+        material: str | None = None,
+        time: float | None = None,
+        ax: "Axes | None" = None,
+        path: File | None = None,
+    ) -> "Figure":
+        """Draw the stoichiometry inside the particle at one place. The case needs `output.particles = true`.
+
+        Args:
+            layer: "negative_electrode" or "positive_electrode".
+            y: The place across the cell, in metres. The default is the centre.
+            z: The place up the cell, in metres. The default is the centre.
+            depth: The place through the electrode, from 0 at its foil to 1 at the separator.
+            pair: Which pair of a resolved stack it is in, from 1.
+            material: Which material of a blend it is made of.
+            time: In seconds. The nearest stored time is drawn. By default, up to a dozen over the run are.
+            ax: Your own Matplotlib axes to draw in.
+            path: A file to save the picture in. Without it, `pyplot.show()` shows the figure.
+        """
+        from pouchfem.plots.particles import draw_particle
+
+        return self._plot(path, draw_particle, particles.Particle(layer, y, z, depth, pair, material), time, ax=ax)
+
     def plot_3d(
         self,
         field: str = "temperature",
@@ -414,21 +473,13 @@ class Result(StoredRun):
     def _plot(self, path: File | None, draw: Callable[..., None], *arguments: Any, **keywords: Any) -> "Figure":
         """Call `draw(figure, self, *arguments)`. Any `keywords` are checked, and follow as one `Options`."""
         from pouchfem.plots.options import Options
-        from pouchfem.plots.output import saved, shown
+        from pouchfem.plots.output import delivered
 
         options = Options.checked(**keywords)
         if keywords:
             arguments = (*arguments, options)
 
-        def drawing(figure: "Figure") -> None:
-            draw(figure, self, *arguments)
-
-        if path is not None:
-            return saved(drawing, Path(path), options.figure)
-        if options.figure is None:
-            return shown(drawing)
-        drawing(options.figure)
-        return options.figure
+        return delivered(lambda figure: draw(figure, self, *arguments), path, options.figure)
 
 
 def load(folder: File) -> Result:
