@@ -2,7 +2,9 @@
 
 import re
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from pouchfem.errors import InputError
 from pouchfem.plots import gaps, style, titles, units
@@ -39,8 +41,18 @@ def draw_heat(figure: Figure, result: StoredRun, options: Options = DEFAULTS) ->
         for number, (name, values) in enumerate(curves.items()):
             dashes = ("-", "--", ":")[number // 10 % 3]  # Matplotlib's colours repeat after ten curves.
             (lines[name],) = axes.plot(times, values, dashes)
-        style.legend(axes, lines, loc=style.legend_place(len(times)), ncols=1 + len(curves) // 7)
         if label == _SENSORS and any(name.startswith("Coolant outlet at ") for name in curves):
             label = "Temperature [K]"
         style.finish_curves(axes, "Time [s]", units.label_of(label, options.kelvin), curves.values())
+        _legend_above_curves(axes, lines)
         gaps.name_cycles(axes, result)
+
+
+def _legend_above_curves(axes: Axes, lines: dict[str, Line2D]) -> None:
+    """Raise the top of a panel to make room for its legend, since pulsed cooling may leave no corner free."""
+    columns = 2 if max(map(len, lines)) <= 20 else 1
+    rows = -(-len(lines) // columns)
+    legend_share = min(0.065 * rows + 0.03, 0.5)
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, low + (high - low) / (1 - legend_share))
+    style.legend(axes, lines, loc="upper left", ncols=columns)

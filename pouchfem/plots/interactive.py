@@ -87,7 +87,7 @@ def _add_rulers(plotter: Any, frames: Frames, stretch: float) -> None:
         ztitle="z [mm]",
         show_yaxis=frames.plane.dimension == 2,
         n_xlabels=2,
-        fmt="%.4g",
+        fmt="%.3g",
         font_size=12,
         location="outer",
     )
