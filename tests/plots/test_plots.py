@@ -20,63 +20,15 @@ from matplotlib import colormaps, pyplot
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.contour import ContourSet
 from PIL import Image
+from plot_helpers import BASE, curves
 
 import pouchfem
 from pouchfem.cli import main
 from pouchfem.plots.scene import Scene
 from pouchfem.results.frames import Frames, field_names
 
-BASE = {
-    "parameters": "timms2021",
-    "protocol": {"steps": ["Discharge at 3C for 4 s", "Rest for 2 s"]},
-    "mesh": {"resolution": "coarse", "size": 0.1, "corner_size": 0.04, "electrode_cells": 1, "radial_nodes": 3},
-    "output": {"interval": 1.0, "field_interval": 2.0},
-}
-TABS = {"negative_tab.length": 0.02, "positive_tab.length": 0.02}
-VARIANTS = {
-    "cell": TABS,
-    "stack": TABS | {"geometry.dimension": 2, "geometry.overhang": 0.003, "stack.pairs": 3, "stack.resolve": True},
-    "potential-pair": {"model": "potential-pair", "geometry.dimension": 2},
-    "dfncc-thermal": {"model": "dfncc-thermal", "geometry.holes": [{"centre": [0.1035, 0.0685], "radius": 0.02}]},
-    "dfncc": {"model": "dfncc", "geometry.dimension": 2},
-    "dfn": {"model": "dfn", "thermal": "isothermal"},
-    "ageing": {
-        "model": "dfn",
-        "parameters": "okane2022",
-        "geometry.dimension": 2,
-        "ageing": {"sei": "solvent-diffusion limited", "skip_cycles": True},
-        "initial.soc": 0.5,
-        "protocol": {"steps": ["Discharge at 0.1C for 1000 s", "Charge at 0.1C for 1000 s"], "repeat": 30},
-        "output": {"interval": 200.0, "field_interval": 1e4, "fields": False},
-    },
-    "no fields": {"model": "dfn", "geometry.dimension": 2, "output.fields": False},
-}
-FLAT = {"timeseries.png", "heat.png", "maps.png", "profiles.png"}
+FLAT = {"timeseries.png", "capacity.png", "heat.png", "maps.png", "profiles.png"}
 RENDERED = {"cell.png", "layers.png", "animation.gif"}
-
-
-@pytest.fixture(scope="module")
-def run(tmp_path_factory):
-    root = tmp_path_factory.mktemp("plots")
-
-    def result(name):
-        if not (root / name).exists():
-            pouchfem.run(pouchfem.Case(**BASE), root / name, overrides=VARIANTS[name], progress=False)
-        return pouchfem.load(root / name)
-
-    return result
-
-
-@pytest.fixture(autouse=True)
-def no_windows():
-    pyplot.switch_backend("agg")
-    yield
-    pyplot.close("all")
-
-
-def curves(figure, label):
-    (axes,) = [axes for axes in figure.axes if axes.get_ylabel().startswith(label)]
-    return [line.get_xydata().T for line in axes.lines]
 
 
 def painter(figure):
@@ -116,7 +68,7 @@ def test_curves_are_the_time_series_and_pair_currents_sum_to_the_total(run):
     result = run("stack")
     figure, series = result.plot_timeseries(), result.timeseries
     assert np.array_equal(curves(figure, "Voltage [V]")[0], [series["Time [s]"], series["Voltage [V]"]])
-    assert np.array_equal(curves(figure, "Temperature [K]")[1][1], series["Maximum temperature [K]"])
+    assert np.array_equal(curves(figure, "Temperature [°C]")[1][1], series["Maximum temperature [K]"] - 273.15)
     pairs = curves(figure, "Current of each pair [A]")
     assert len(pairs) == 3
     assert sum(current for _, current in pairs) == pytest.approx(series["Current [A]"], abs=1e-3)
@@ -145,7 +97,7 @@ def test_a_slice_is_mapped_over_time_and_height(run):
     figure = result.plot_map("temperature")
     colour, bar = painter(figure), figure.axes[0].child_axes[0]
     for time in (1, 3):
-        expected = result.sample("temperature", z=0.05)[time, 0]
+        expected = result.sample("temperature", z=0.05)[time, 0] - 273.15
         assert read_off(colour(time, 50), "inferno", bar) == pytest.approx(expected, abs=0.04 * np.ptp(bar.get_ylim()))
 
 
@@ -172,11 +124,12 @@ def test_a_profile_through_a_tab_holds_only_its_foil(run):
 def test_reduced_models_are_drawn_too(run, name):
     result = run(name)
     maps = [axes for axes in result.plot_map().axes if axes.child_axes]
-    assert len(maps) == len(result.summary["planar"])
+    assert len(maps) == len(result.summary["planar"]) - 2  # Both faces repeat the temperature.
+    assert "Temperature [°C]\n(the same on both faces)" in [axes.child_axes[0].get_ylabel() for axes in maps]
     for axes in maps:
         assert any(len(path) for each in axes.collections if isinstance(each, ContourSet) for path in each.get_paths())
     _, temperature = curves(result.plot_profiles(), "Temperature")[0]
-    assert np.nanmean(temperature) == pytest.approx(result.timeseries["Mean temperature [K]"][-1], abs=0.02)
+    assert np.nanmean(temperature) == pytest.approx(result.timeseries["Mean temperature [K]"][-1] - 273.15, abs=0.02)
 
 
 def test_a_view_colours_the_top_foil_with_its_value(run):
@@ -195,7 +148,7 @@ def test_a_view_shows_each_place_of_the_top_face_with_its_value(run, apart):
     colour, bar = painter(figure), figure.axes[1]
     top = scene.height(scene.frames.slabs[-1].end, 4)
     for y, z in [(0.02, 0.02), (0.06, 0.125), (0.147, 0.13), (0.147, 0.147), (0.19, 0.07)]:
-        expected = result.sample_field("temperature", y, z, layer="positive_collector", depth=1, time=4)[0]
+        expected = result.sample_field("temperature", y, z, layer="positive_collector", depth=1, time=4)[0] - 273.15
         shown = read_off(colour(*scene.project(top, np.array([y, z]))), "inferno", bar)
         assert shown == pytest.approx(expected, abs=0.04 * np.ptp(bar.get_ylim()))
 
@@ -238,9 +191,12 @@ def test_an_animation_has_a_picture_for_each_frame(run, tmp_path):
 
 def test_the_command_draws_everything_into_one_page(run, capsys):
     folder = run("cell").folder
-    assert main(["plot", str(folder)]) == 0
+    (folder / "pictures").mkdir()
+    (folder / "pictures" / "losses.png").touch()  # An earlier run's must not pass for this one's.
+    assert main(["plot", str(folder), "--kelvin"]) == 0
+    assert re.search(r"Hottest298\.\d\d K", Page(folder / "report.html").text)
     assert {path.name for path in (folder / "pictures").iterdir()} == FLAT | RENDERED
-    assert [picture.format for picture in Page(folder / "report.html").pictures()] == ["PNG"] * 6 + ["GIF"]
+    assert [picture.format for picture in Page(folder / "report.html").pictures()] == ["PNG"] * 7 + ["GIF"]
     assert "Left out" not in capsys.readouterr().err
 
 
@@ -265,7 +221,7 @@ def test_a_report_says_what_is_left_out_and_keeps_text_as_text(run, tmp_path):
     assert page.text.count(text) == 5
     assert "<b>é" in page.text
     assert "Left out profiles.png, cell.png, layers.png, animation.gif: the run has no fields" in page.text
-    assert len(page.pictures()) == 3
+    assert len(page.pictures()) == 4
 
 
 @pytest.mark.parametrize(("rows", "pictures"), [(0, 0), (1, 3)])
