@@ -5,6 +5,7 @@ from argparse import Namespace
 
 from pouchfem.api import run
 from pouchfem.case import parse_overrides
+from pouchfem.case.syntax.units import ZERO_CELSIUS
 from pouchfem.cli.ranks import is_root
 from pouchfem.results.cycles import fade_of
 from pouchfem.results.stored import StoredRun
@@ -42,12 +43,13 @@ def _summary(result: StoredRun) -> str:
     plating = f"Plating:     the anode fell to {anode:.3f} V, so lithium may plate\n" if anode < -1e-6 else ""
     cycles = f"Cycles:      {fade_of(result.cycles)}\n" if result.cycles else ""
     net = " net" if cycles else ""
+    hottest = result._extreme("Maximum temperature [K]")
     steps = summary["solver"].get("steps", 0)
     ranks = "ranks" if summary["ranks"] > 1 else "rank"
     return (
         f"Finished:    {summary['termination']}, at {last['Time [s]']:.1f} s and {last['Voltage [V]']:.4f} V\n"
         f"Discharged:  {last['Discharge capacity [A.h]']:.5g} A.h{net}; "
-        f"hottest {result._extreme('Maximum temperature [K]'):.2f} K\n"
+        f"hottest {hottest:.2f} K ({hottest - ZERO_CELSIUS:.1f} degC)\n"
         f"{cycles}{plating}Balances:    {balance}\n"
         f"Solved:      {summary['model']}, {summary['unknowns']:,} unknowns, {steps} time steps, "
         f"{summary['timings']['total']:.1f} s on {summary['ranks']} {ranks}"

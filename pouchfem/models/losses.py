@@ -56,7 +56,7 @@ class VoltageSplit:
     def complete(self, values: Array, places: Mapping[str, int]) -> None:
         """Fill in its columns among the whole cell's `values`, which stand at some `places` by name."""
         model = self._model
-        known = dict(zip(places, values.tolist(), strict=True))
+        known = {name: values.item(place) for name, place in places.items()}
         contact = model.spec.cell.contact_resistance * known[outputs.CURRENT.name]
         at_terminals = {"negative": 0.0, "positive": known[outputs.VOLTAGE.name] + contact - model.start.voltage}
         found = {losses.loss("Contact"): contact, losses.OPEN_CIRCUIT_VOLTAGE: 0.0}

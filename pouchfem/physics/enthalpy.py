@@ -16,7 +16,7 @@ from pouchfem.physics.point import TRACE, LayerPoint, Particle
 
 STORED_ENTHALPY = Output("Stored enthalpy", "J", "total", listed=False, on_demand=True)
 """The part of the cell's enthalpy that is a function of its chemical state. Only its changes have a meaning."""
-DIFFUSION_LOSS = Output("Particle diffusion loss", "W", "total", listed=False)
+DIFFUSION_LOSS = Output("Power lost to diffusion", "W", "total", listed=False)
 """Without the heat of mixing: the power that is lost because the particles' surfaces differ from their means."""
 GRADIENT_ENTHALPY = Output("Enthalpy of the particles' gradients", "J", "total", listed=False, on_demand=True)
 """Without the heat of mixing: the part of that loss which the particles still hold, and would give off at rest."""

@@ -229,5 +229,5 @@ def _finish(
         for experiment, first, last in zip(experiments, *curves, strict=True)
         for name, measured in experiment.measured.items()
     ]
-    report_fit(folder, document, panels)
+    report_fit(folder, document, panels, spec_of(case).resolved)
     return files.read_json(folder / files.STUDIES["fit"])

@@ -212,4 +212,4 @@ def _store(folder: Path, spec: Spec, hertz: Array, ohms: np.ndarray, notices: li
     }
     table = {name: values.tolist() for name, values in ({"Frequency [Hz]": hertz} | parts).items()}
     write_table(folder / files.STUDIES["spectrum"], table)
-    report_impedance(folder, f"{spec.source}, in {spec.model}", table, notices)
+    report_impedance(folder, spec.source, table, notices, spec.resolved)

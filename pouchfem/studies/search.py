@@ -27,6 +27,8 @@ SMOOTHING = 1e-8
 """It lets the surrogate pass a little beside trials that lie close together, whose difference is mostly noise."""
 NOTABLE_GAIN = 1e-3
 """A round must improve the objective by this share of its spread, or else the region shrinks."""
+NEARBY = 0.1
+"""Once the region is smaller than this, each whole number's two neighbours are tried within this of the best trial."""
 SPACINGS = (0.0, 0.5, 0.25, 0.75)
 """The trials of a round keep these shares of the radius from all others, in turn. The far ones explore."""
 
@@ -83,7 +85,9 @@ def proposals(trials: Trials, radius: float, count: int, nearest: float, steps: 
     reach = np.maximum(radius, steps)
     bounds = np.column_stack([np.maximum(centre - reach, 0), np.minimum(centre + reach, 1)])
     taken = trials.points
-    for number in range(count):
+    if radius < NEARBY:
+        taken = np.vstack([taken, *_untried_neighbours(trials, steps)[:count]])
+    for number in range(count - (len(taken) - len(trials.points))):
         spacing = max(SPACINGS[number % len(SPACINGS)] * radius, nearest)
 
         def cost(columns: Array, taken: Array = taken, spacing: float = spacing) -> Array:
@@ -106,6 +110,16 @@ def proposals(trials: Trials, radius: float, count: int, nearest: float, steps: 
         if cdist(point, taken).min() > 0.99 * spacing:
             taken = np.vstack([taken, point])
     return taken[len(trials.points) :]
+
+
+def _untried_neighbours(trials: Trials, steps: Array) -> list[Array]:
+    """Return the points one whole step from the best that no trial is near. The surrogate may have them wrong."""
+    centre = trials.points[trials.best()]
+    reach = np.where(steps > 0, steps / 2, NEARBY)
+    moves = np.diag(steps)[steps > 0]
+    neighbours = on_steps(centre + np.vstack([moves, -moves]), steps)
+    inside = neighbours[(np.abs(neighbours - 0.5) < 0.5 + 1e-9).all(axis=1)]
+    return [each for each in inside if not (np.abs(trials.points - each) < reach).all(axis=1).any()]
 
 
 def on_steps(points: Array, steps: Array) -> Array:

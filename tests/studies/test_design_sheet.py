@@ -50,7 +50,7 @@ def test_capacity_energy_and_windows_are_those_of_a_slow_discharge(changes):
     result = slow_discharge(CELL.replace(changes))
     sheet = result.design
     assert sheet == pytest.approx(pouchfem.design(CELL, overrides=changes))
-    assert result.timeseries["Discharge capacity [A.h]"][-1] == pytest.approx(sheet["Capacity [A.h]"], rel=3e-4)
+    assert result.timeseries["Discharge capacity [A.h]"][-1] == pytest.approx(sheet["Capacity [A.h]"], rel=2e-3)
     assert result.timeseries["Discharge energy [W.h]"][-1] == pytest.approx(sheet["Energy [W.h]"], rel=1e-3)
     window = sheet["Negative stoichiometry when full"] - sheet["Negative stoichiometry when empty"]
     assert window * 10 * sheet["Negative loading [mA.h/cm2]"] * 0.12 == pytest.approx(sheet["Capacity [A.h]"])

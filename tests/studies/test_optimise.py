@@ -116,7 +116,8 @@ def test_any_limit_is_read_or_refused(text):
     except pouchfem.InputError as error:
         assert str(error).startswith("subject_to: ")
     else:
-        assert np.isfinite(constraint.limit) and constraint.sign == (-1 if ">" in text else 1)
+        is_upper = text.rfind(">") < max(map(text.rfind, "<≤"))
+        assert np.isfinite(constraint.limit) and constraint.sign == (1 if is_upper else -1)
 
 
 def test_a_limit_takes_the_unit_of_its_column():

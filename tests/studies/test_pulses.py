@@ -78,7 +78,7 @@ def test_pybamms_thevenin_model_runs_from_the_tables(folder):
 
 
 def test_a_stored_state_is_tested_as_it_has_aged(tmp_path, folder):
-    ageing = {"ageing.sei": "solvent-diffusion limited", "negative_electrode.solvent_diffusivity": 1e-19}
+    ageing = {"ageing.sei": "solvent-diffusion limited", "negative_electrode.solvent_diffusivity": 1e-20}
     storage = {"protocol.steps": ["Rest for 100 days (100 day period)"], "initial.soc": 0.9}
     aged = pouchfem.run(CASE, tmp_path / "aged", overrides=ageing | storage, progress=False)
     found = pouchfem.pulses(CASE, tmp_path / "map", [0.5], [298.15], state=aged, progress=False)
