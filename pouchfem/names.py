@@ -6,7 +6,9 @@ from collections.abc import Iterable
 from typing import Literal, get_args
 
 type ModelName = Literal["full", "potential-pair", "zones", "dfncc-thermal", "dfncc", "dfn"]
+type ThroughCell = Literal["dfn", "spme", "spm"]
 
+THROUGH_CELL: tuple[ThroughCell, ...] = get_args(ThroughCell.__value__)
 MODELS: tuple[ModelName, ...] = get_args(ModelName.__value__)
 """The models' names, from the most costly to the cheapest."""
 

@@ -8,7 +8,7 @@ from pouchfem.case.origin import Origin
 from pouchfem.case.revisions import Revision
 from pouchfem.case.shape import Cooling, Cover, Geometry, Sensor, Surface, Variation
 from pouchfem.case.steps import Protocol
-from pouchfem.names import ModelName
+from pouchfem.names import ModelName, ThroughCell
 from pouchfem.physics.ageing import Ageing
 from pouchfem.physics.coolant import Coolant
 from pouchfem.physics.materials import Cell
@@ -77,6 +77,7 @@ class Spec:
     source: str
     """What messages call the case: its file's name, or "case" for one built in code."""
     model: ModelName
+    through_cell: ThroughCell
     isothermal: bool
     cell: Cell
     ageing: Ageing
@@ -108,6 +109,11 @@ class Spec:
     """What the case has taken from that folder's run, once the folder has been read."""
     keeps_temperatures: bool = False
     """Whether the run starts with that state's temperatures, and not at one temperature of its own."""
+
+    @property
+    def has_one_particle(self) -> bool:
+        """Whether one particle of each material stands for the whole thickness of its electrode."""
+        return self.through_cell != "dfn"
 
     @property
     def coolants(self) -> list[Coolant]:

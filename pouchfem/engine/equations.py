@@ -7,7 +7,7 @@ the equations on a mesh.
 import functools
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import ufl
@@ -200,7 +200,7 @@ class Equations:
         """Whether any output depends on a rate of change."""
         return not {each.rate for each in self.unknowns.values()}.isdisjoint(symbols_in(self.outputs.values()))
 
-    def close(self) -> "Equations":
+    def close(self) -> Self:
         """End the declarations, replace each total and rate by its expression, and return these equations."""
         self.laws = [replace(use, arguments=tuple(map(self._resolve, use.arguments))) for use in self.laws]
         for variable, balance in self.balances.items():

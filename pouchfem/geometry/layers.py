@@ -157,6 +157,19 @@ class Stack:
         nodes[self.node[~self.in_cover]] = self.node[first_levels[self.nearest_foil]][~self.in_cover]
         return nodes[self.node]
 
+    @cached_property
+    def particle_level(self) -> Indices:
+        """For each level, the middle one of those with its role and its pair. An electrode's one particle is there."""
+        _, first, group, counts = np.unique(
+            self.pair * (self.tag.max() + 1) + self.tag, return_index=True, return_inverse=True, return_counts=True
+        )
+        return (first + counts // 2)[group]
+
+    @cached_property
+    def share(self) -> Array:
+        """Each level's share of the thickness of all those that have its `particle_level`."""
+        return self.weight / np.bincount(self.particle_level, self.weight)[self.particle_level]
+
     def copies_of(self, role: Role) -> int:
         """Return how many of the cell's layers each of a role's stands for."""
         return 1 if role.is_cover else self.copies

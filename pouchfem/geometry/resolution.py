@@ -53,8 +53,16 @@ def resolution_of(spec: Spec) -> Resolution:
         for key, factor in _refinements(demands).items()
     }
     needed["radial_oversampling"] = 3 if demands.has_peaks() else 1
+    needed |= _for_even_reaction(spec, preset)
     stated = {key: value for key, value in vars(spec.mesh).items() if key != "resolution" and value is not None}
     return replace(preset, **needed | stated, tolerance=spec.solver.tolerance or preset.tolerance)
+
+
+def _for_even_reaction(spec: Spec, preset: Resolution) -> dict[str, int]:
+    """Return the elements of single-particle columns. The SPMe's profiles are near parabolas, and the SPM has none."""
+    if spec.through_cell == "spm":
+        return {"electrode_cells": 1, "separator_cells": 1}
+    return {"electrode_cells": preset.electrode_cells // 2} if spec.through_cell == "spme" else {}
 
 
 def unmet_demands(spec: Spec) -> list[str]:
@@ -65,6 +73,7 @@ def unmet_demands(spec: Spec) -> list[str]:
         f"{getattr(preset, key) * MAXIMUM_REFINEMENT}; set it higher to see whether the answer changes"
         for key, factor in _refinements(Demands(spec)).items()
         if factor > 1.5 * MAXIMUM_REFINEMENT and getattr(spec.mesh, key) is None
+        if key not in _for_even_reaction(spec, preset)
     ]
 
 

@@ -30,11 +30,13 @@ from pouchfem.models.limiter import CurrentLimiter
 from pouchfem.models.load import Load, wire_tabs
 from pouchfem.models.meshes import column_meshes
 from pouchfem.models.omissions import Omission
+from pouchfem.models.one_particle import OneParticle
 from pouchfem.models.properties import properties, start_of
 from pouchfem.models.thermal import Thermal
 from pouchfem.models.unknowns import Identifications, Unknowns, estimated_unknowns
 from pouchfem.physics import outputs
 from pouchfem.physics.balances import FIELDS, SOLID_POTENTIAL
+from pouchfem.physics.single_particle import SHARE, parts_of
 from pouchfem.results.zoning import Zoning
 from pouchfem.runtime import MPI
 
@@ -102,6 +104,11 @@ class Model(ABC):
         self._roles = [role for role in stack.roles if not role.is_cover]
         meshes = self._layer_meshes()
         self.layers = {role: self._layer(role, equations[role], meshes[role]) for role in self._roles}
+        self._particles = [
+            OneParticle(self.workspace, particle, role, self.points, self.unknowns, self.properties, resolution)
+            for role in self._roles
+            for particle in parts_of(equations[role])[1:]
+        ]
         self.load = Load(self.workspace, self.unknowns, self.start, spec.cell.contact_resistance)
         self.limiter = CurrentLimiter(self)
         self.expansion: list[Call] = []
@@ -117,6 +124,7 @@ class Model(ABC):
         numbers = np.arange(len(self.points))
         self.domains: list[tuple[Domain, Indices | None]] = [
             *((domain, numbers[self.points.span[role]]) for role, domain in self.layers.items()),
+            *((each.domain, each.points) for each in self._particles),
             *self._planar_domains(),
             *((domain, None) for domain in (self.load.domain, *thermal, *foil_heating)),
         ]
@@ -174,7 +182,8 @@ class Model(ABC):
     @classmethod
     def planar_map_count(cls, equations: Mapping[Role, Equations]) -> int:
         """Return how many of its maps have a value at every planar node."""
-        declared = {output for each in equations.values() for output in each.outputs if output.is_map}
+        parts = [part for each in equations.values() for part in parts_of(each)]
+        declared = {output for part in parts for output in part.outputs if output.is_map}
         return len(declared | set(outputs.MAPS))
 
     # The steps of building it, which a subclass may replace.
@@ -220,6 +229,7 @@ class Model(ABC):
         points = self.points
         span = points.span[role]
         given = {name: values[span] for name, values in self.properties.items()}
+        given[SHARE] = points.stack.share[points.level[span]]
         if self.unknowns.identified.thin_layers and role in FOILS:
             given["solid_conductivity"] = 0 * given["solid_conductivity"]  # With one potential, it adds only round-off.
         if self.unknowns.identified.planar_heat:
@@ -242,7 +252,8 @@ class Model(ABC):
     def initial(self) -> State:
         """Return the state of the cell at rest."""
         y = np.zeros(len(self.layout))
-        program = Program(call for domain in self.layers.values() for call in domain.initial(y))
+        domains = [*self.layers.values(), *(each.domain for each in self._particles)]
+        program = Program(call for domain in domains for call in domain.initial(y))
         link(self.comm, program)
         program()
         return State(y[: self.layout.owned], np.zeros(self.layout.owned))
@@ -285,10 +296,17 @@ class Model(ABC):
         """Return the calls that evaluate some outputs at the workspace's state, and where they leave the values."""
         calls = list(self.expansion)
         found = []
+        particles = {each.domain: each for each in self._particles}
         for domain, points in self.domains:
             own_calls, arrays = domain.outputs(filter(is_wanted, domain.equations.outputs))
             calls += own_calls
-            found += [Reported(output, values, points, domain.places.own) for output, values in arrays.items()]
+            for output, values in arrays.items():
+                if output.is_field and domain in particles:
+                    spreading, spread, through, own = particles[domain].spread(values, output.is_amount)
+                    calls += spreading
+                    found.append(Reported(output, spread, through, own))
+                else:
+                    found.append(Reported(output, values, points, domain.places.own))
         return calls, found
 
     @property

@@ -42,6 +42,8 @@ def of_every_model(spec: Spec, kept: Spec, identified: Identifications) -> Itera
     """
     if spec.geometry.overhang and not kept.geometry.overhang:
         yield Omission("ignores geometry.overhang, which only `full` represents", "geometry.overhang")
+    if spec.has_one_particle and _is_graded(spec):
+        yield Omission("has one particle in each electrode, which takes the mean of any grading", "variation")
     pairs = spec.geometry.pairs
     if spec.isothermal and (any(spec.covers) or spec.sensors):
         yield Omission("is isothermal, so covers have no effect, and every sensor reads the one temperature")
@@ -97,6 +99,14 @@ def of_linear_planar_problems(spec: Spec, identified: Identifications) -> Iterat
     frozen = [f"{layer}.{name}" for layer, name in keys if name in getattr(spec.cell, layer).temperature_factors]
     if frozen and spec.temperature_changes:
         yield Omission(f"takes {', '.join(frozen)} at the initial temperature in the plane", frozen[0])
+
+
+def _is_graded(spec: Spec) -> bool:
+    """Return whether an electrode's particles, or a user's mechanism in it, may change through its thickness."""
+    of_particles = (each for each in spec.variations if each.laws.keys() & {"active_fraction", "particle_radius"})
+    return any(each.is_graded or each.depths != (0, 1) for each in of_particles) or any(
+        each.functions for each in spec.cell.added if each.layer.endswith("electrode")
+    )
 
 
 def _cools_unevenly(spec: Spec) -> bool:

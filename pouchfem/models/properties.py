@@ -34,7 +34,9 @@ def equations_of(spec: Spec, stack: Stack) -> dict[Role, Equations]:
     """Return the equations of each role in a stack."""
     start = start_of(spec)
     return {
-        role: layer_equations(role.name, stack.of(role)[0].material, spec.cell, start, spec.isothermal)
+        role: layer_equations(
+            role.name, stack.of(role)[0].material, spec.cell, start, spec.isothermal, spec.has_one_particle
+        )
         for role in stack.roles
     }
 

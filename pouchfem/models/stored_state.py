@@ -104,7 +104,8 @@ class StoredState:
         first = points.span[NEGATIVE_ELECTRODE].start
         name = next(each for each in self._named if each.startswith("negative") and each.endswith(STOICHIOMETRY.name))
         place = self._named[name][0][0] // self.resolution.radial_nodes
-        levels = int(place - state_places(points)[first] - points.columns[points.column[first]] * self._covers.levels)
+        bare = state_places(self.spec, points, replace(STOICHIOMETRY, name=name))[first]
+        levels = int(place - bare - points.columns[points.column[first]] * self._covers.levels)
         self._before = CoverCount(levels, levels - shared[0])
 
     def _coated_columns(self) -> Indices:
@@ -119,7 +120,7 @@ class StoredState:
     def state(self, variable: Variable, role: Role) -> Array:
         """Return a state at the points of its layers, as (points, radial nodes or 1)."""
         points = self.points
-        column, level = np.divmod(state_places(points)[points.span[role]], len(points.stack.x))
+        column, level = np.divmod(state_places(self.spec, points, variable)[points.span[role]], len(points.stack.x))
         places = column * (len(points.stack.x) + self._covers.levels) + self._before.levels + level
         nodes = self.resolution.radial_nodes if variable.lives == "in a sphere" else 1
         return self._whole(variable, self._lookup(variable.name, nodes * places[:, None] + np.arange(nodes)))
@@ -194,6 +195,7 @@ def _as_stored(spec: Spec, case: dict[str, Any]) -> Spec:
     stored = replace(
         spec,
         model=case["model"],
+        through_cell=case.get("through_cell", "dfn"),
         isothermal=case["thermal"] == "isothermal",
         initial_temperature=case["initial.temperature"],
         geometry=replace(spec.geometry, resolve=case["stack.resolve"]),

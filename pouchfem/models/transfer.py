@@ -28,6 +28,7 @@ from pouchfem.models.unknowns import LEAD_TEMPERATURE
 from pouchfem.physics.balances import CONCENTRATION, ELECTROLYTE_POTENTIAL, SALT, SOLID_POTENTIAL
 from pouchfem.physics.circuit import VOLTAGE
 from pouchfem.physics.point import prefix_of
+from pouchfem.physics.single_particle import MEAN_DIFFERENCE
 
 NOTABLE_TEMPERATURE = 0.5
 """Kelvin. The user is told if the new model cannot hold the stored temperatures this closely."""
@@ -139,8 +140,17 @@ class Transfer:
         self._left.discard(variable.name)
         slots = self._slots(variable)
         old = self._stored.state(variable, role)
-        self._y[slots] = self._moved(role, old, self._y[slots], weights)
+        self._set_means(slots, self._moved(role, old, self._y[slots], weights), weights[1])
         return old, self._y[slots]
+
+    def _set_means(self, slots: Indices, values: Array, weights: Array) -> None:
+        """Put values at some points into their slots. Points that share a single particle give it their mean."""
+        if self._model.spec.has_one_particle:
+            _, particle = np.unique(slots[:, 0], return_inverse=True)
+            totals = np.zeros_like(values)
+            np.add.at(totals, particle, weights[:, None] * values)
+            values = totals[particle] / np.bincount(particle, weights)[particle, None]
+        self._y[slots] = values
 
     def _move_material(self, role: Role, prefix: str) -> None:
         """Move one material's lithium and its losses, and set the states that follow from them."""
@@ -198,9 +208,15 @@ class Transfer:
         changes = []
         means = []
         for role, side in zip(ELECTRODES, ("anode", "cathode"), strict=True):
-            old = stored.field(SOLID_POTENTIAL, role) - stored.field(ELECTROLYTE_POTENTIAL, role)
+            at_particle = replace(MEAN_DIFFERENCE, name=f"{role.name}.{MEAN_DIFFERENCE.name}")
+            if stored.spec.has_one_particle:
+                old = stored.state(at_particle, role)
+            else:
+                old = stored.field(SOLID_POTENTIAL, role) - stored.field(ELECTROLYTE_POTENTIAL, role)
             old += getattr(stored.start, side) - getattr(model.start, side)
             changes.append(self._map(role)(old)[:, 0])
+            if model.spec.has_one_particle:
+                self._set_means(self._slots(at_particle), changes[-1][:, None], self._volumes(role)[1])
             means.append(float(old.mean()))
         voltage = means[1] - means[0]
 

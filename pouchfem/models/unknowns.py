@@ -14,16 +14,17 @@ from pouchfem.case.spec import Spec
 from pouchfem.engine.declarations import Variable
 from pouchfem.engine.equations import Equations
 from pouchfem.engine.layout import HELD, ZERO, Keys, Layout
-from pouchfem.geometry.layers import COATED, FOILS, Role, Stack, pair_of
+from pouchfem.geometry.layers import COATED, FOILS, SEPARATOR, Role, Stack, pair_of
 from pouchfem.geometry.leads import wires_of
 from pouchfem.geometry.plane import Plane
 from pouchfem.geometry.points import Points
 from pouchfem.geometry.resolution import Resolution
 from pouchfem.geometry.surfaces import tabs_of
 from pouchfem.geometry.thin import ionic_levels, thin_cells
-from pouchfem.physics.balances import CONCENTRATION, ELECTROLYTE_POTENTIAL, FIELDS, SOLID_POTENTIAL, TEMPERATURE
+from pouchfem.physics.balances import CONCENTRATION, ELECTROLYTE_POTENTIAL, FIELDS, SALT, SOLID_POTENTIAL, TEMPERATURE
 from pouchfem.physics.circuit import CAPACITY, CURRENT, ENERGY, VOLTAGE
 from pouchfem.physics.coolant import STATIONS, WARMING, WARMING_AT_EXIT
+from pouchfem.physics.single_particle import parts_of
 from pouchfem.runtime import MPI
 
 PLANAR_TEMPERATURE = replace(TEMPERATURE, name="planar_temperature")
@@ -118,6 +119,7 @@ class Unknowns:
         """How many stations each coolant has. Along a cell of one temperature, one is exact."""
         self.wires = wires_of(spec, points.plane, resolution.lead_cells)
         self.states = {v: role for role, each in equations.items() for v in _solved(spec, each) if v not in FIELDS}
+        """The layer of each variable that is not a field."""
         self.keys = Keys([*FIELDS, *self.states, PLANAR_TEMPERATURE, SHAPE, *SCALARS])
         self.sheet_levels = np.array([foil.levels[0] for foil in points.stack.of(*FOILS)])
 
@@ -154,7 +156,7 @@ class Unknowns:
         """Return a state's key at each point. For a sphere, it is the key of the surface."""
         points = self._points
         span = points.span[role]
-        places = state_places(points)[span]
+        places = state_places(self._spec, points, variable)[span]
         if variable.lives == "in a sphere":
             places = (places + 1) * self._radial_nodes - 1
         keys = np.full(len(points), ZERO)
@@ -204,7 +206,7 @@ class Unknowns:
         """Return the own keys that only their column touches, in order; and those that lie on sheets."""
         points = self._points
         spheres_first = sorted(self.states, key=lambda variable: variable.lives != "in a sphere")
-        states = [self._own_keys(variable).ravel() for variable in spheres_first]
+        states = [np.unique(self._own_keys(variable), axis=1).ravel() for variable in spheres_first]
         fields = distinct(np.array([self._keys[field][points.owned] for field in FIELDS]))
         fields = fields[self._in_columns(fields)]
         on_sheets = np.isin(points.level, self.sheet_levels)
@@ -296,25 +298,45 @@ class Unknowns:
 def _solved(spec: Spec, equations: Equations) -> list[Variable]:
     """Return the variables that a layer solves for. It only reads the cell's scalars, and an isothermal temperature."""
     read = (*SCALARS, TEMPERATURE) if spec.isothermal else SCALARS
-    return [variable for variable in equations.unknowns if variable not in read]
+    declared = dict.fromkeys(variable for part in parts_of(equations) for variable in part.unknowns)
+    return [variable for variable in declared if variable not in read]
 
 
 def field_places(spec: Spec, identified: Identifications, points: Points, field: Variable) -> Indices:
     """Return a field's place at each point, before the tabs identify any potentials."""
     stack = points.stack
-    nodes = _nodes(identified, stack, field)[points.level]
+    nodes = _nodes(spec, identified, stack, field)[points.level]
     if field == TEMPERATURE and stack.pairs > 1:
         _weld(spec, points, nodes)
     return points.columns[points.column] * (stack.node[-1] + 1) + nodes
 
 
-def state_places(points: Points) -> Indices:
+def state_places(spec: Spec, points: Points, variable: Variable) -> Indices:
     """Return a state's place at each point. A sphere's places are this times its radial nodes, plus each of those."""
-    return points.columns[points.column] * len(points.stack.x) + points.level
+    stack = points.stack
+    levels = stack.particle_level[points.level] if _is_at_particle(spec, variable) else points.level
+    return points.columns[points.column] * len(stack.x) + levels
 
 
-def _nodes(identified: Identifications, stack: Stack, field: Variable) -> Indices:
+def _is_at_particle(spec: Spec, variable: Variable) -> bool:
+    """Return whether a state has one value for its electrode's whole thickness. The salt in the pores never has."""
+    return spec.has_one_particle and variable.name.partition(".")[2] != SALT.name
+
+
+def _even_nodes(stack: Stack, field: Variable) -> Indices:
+    """Return the nodes of the SPM. An electrode has its foil's potential, and a pair's electrolyte is all alike."""
+    in_separator = stack.tag == SEPARATOR.tag
+    if field != SOLID_POTENTIAL:
+        _, first = np.unique(stack.pair[in_separator], return_index=True)
+        return stack.node[in_separator][first][stack.pair]
+    separators_before = np.cumsum(in_separator & ~np.roll(in_separator, 1))
+    return stack.node[[foil.levels[0] for foil in stack.of(*FOILS)]][separators_before]
+
+
+def _nodes(spec: Spec, identified: Identifications, stack: Stack, field: Variable) -> Indices:
     """Return the through-cell node whose value each level takes."""
+    if spec.through_cell == "spm" and field != TEMPERATURE:
+        return _even_nodes(stack, field)
     nodes = np.arange(stack.node[-1] + 1)
     if identified.thin_layers and field == SOLID_POTENTIAL:
         for foil in stack.of(*FOILS):
@@ -362,9 +384,10 @@ def estimated_unknowns(
     for role in sorted(stack.roles, key=columns.__getitem__, reverse=True):
         levels = np.flatnonzero(stack.tag == role.tag)
         for variable in _solved(spec, equations[role]):
-            count = len(levels) * (resolution.radial_nodes if variable.lives == "in a sphere" else 1)
+            places = stack.pairs if _is_at_particle(spec, variable) else len(levels)
+            count = places * (resolution.radial_nodes if variable.lives == "in a sphere" else 1)
             if variable in FIELDS:
-                new = set(_nodes(identified, stack, variable)[levels].tolist()) - counted[variable]
+                new = set(_nodes(spec, identified, stack, variable)[levels].tolist()) - counted[variable]
                 counted[variable] |= new
                 count = len(new)
             total += count * (few or columns[role])

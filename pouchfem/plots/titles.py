@@ -45,6 +45,7 @@ def cell_of(summary: Summary) -> list[str]:
         _size(geometry),
         f"{pairs} {'pair' if pairs == 1 else 'pairs'}" if pairs else "",
         f"{summary['model']} model",
+        {"spm": "SPM columns", "spme": "SPMe columns"}.get(case.get("through_cell"), ""),
         "x-z slice" if geometry.get("dimension") == 2 else "",
     ]
     return [part for part in parts if part]

@@ -176,7 +176,7 @@ class ProtocolRunner:
         position = self._position
         position.ended = self._with_exhaustion(event.reason)
         steps_left = len(self._protocol.steps) - position.step
-        cause = f"Wear ({event.reason})" if event in self._wear_events else f"The {event.reason}"
+        cause = f"A limit of the cell ({event.reason})" if event in self._wear_events else f"The {event.reason}"
         if self._is_driven:
             self._tell_once(f"{cause} has ended a step early. The `limit` of what a step returns says when that is so.")
         elif steps_left:

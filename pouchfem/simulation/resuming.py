@@ -51,6 +51,8 @@ def identity_of(spec: Spec) -> dict[str, Any]:
     case = _flat({key: value for key, value in spec.resolved.items() if key not in _MAY_CHANGE})
     case = {key: value for key, value in case.items() if not key.startswith("ageing.skip_")}
     case = {key: value for key, value in case.items() if value or key not in _OFF_IF_UNSET}
+    if not spec.has_one_particle:  # Earlier releases stored no value for this key either.
+        del case["through_cell"]
     for number, record in enumerate(case.pop("mechanisms", []), 1):  # A change is then refused by its own key.
         place = {key: value for key, value in record.items() if key != "parameters"}
         case |= _flat(place | record["parameters"], f"mechanisms[{number}].")

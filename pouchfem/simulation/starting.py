@@ -26,7 +26,7 @@ from pouchfem.results.series import read_timeseries
 from pouchfem.simulation.resuming import differences, identity_of
 
 _MAY_DIFFER = (
-    *("model", "thermal", "mesh.", "stack.resolve", "initial.", "ageing.", "design.", "parameters"),
+    *("model", "through_cell", "thermal", "mesh.", "stack.resolve", "initial.", "ageing.", "design.", "parameters"),
     *("cooling.", "negative_cover", "positive_cover", "sensor"),
     *("cell.heat_of_mixing", "cell.contact_resistance", "cell.areal_capacity"),
     *(f"{layer}.{name}" for layer in LAYERS for name in ("density", "specific_heat", "thermal_conductivity")),

@@ -21,7 +21,7 @@ from pouchfem.case.keys.materials import CELL, COLLECTOR, ELECTRODE, ELECTROLYTE
 from pouchfem.case.keys.protocol import PROTOCOL
 from pouchfem.case.kinds import Choice, Either, Flag, Integer, ListOf, Number, Table, Text
 from pouchfem.case.report import Report
-from pouchfem.names import MODELS
+from pouchfem.names import MODELS, THROUGH_CELL
 from pouchfem.physics import ranges
 from pouchfem.readers.pybamm.entries import is_parameter_values
 
@@ -155,6 +155,12 @@ CASE = Table(
             MODELS,
             doc="Which model is solved: the full one, or one of its [reductions](reduced-models.md).",
             default="full",
+        ),
+        "through_cell": Choice(
+            THROUGH_CELL,
+            doc="What is solved through the thickness, in any model but `full`: the Doyle-Fuller-Newman model, or its "
+            "[single-particle reduction](reduced-models.md#single-particle-columns) with or without the electrolyte.",
+            default="dfn",
         ),
         "thermal": Choice(
             ("coupled", "isothermal"),

@@ -77,6 +77,9 @@ def resolve(
         warn_of_one_c(given, parameters["parameters"], parts["cell"], report)
         if "lumped" in parameters and "rest_voltages" not in parameters:  # a BPX file
             warn_of_cut_offs(parts["cell"], values["protocol"]["voltage_limits"], report)
+    if values["model"] == "full" and values["through_cell"] != "dfn":
+        cause = 'the model `full` is unreduced; choose another, such as model = "potential-pair"'
+        report.problem("through_cell", cause)
     mesh = values["mesh"]
     if mesh.get("corner_size", 0) > mesh.get("size", np.inf):
         report.problem("mesh.corner_size", f"must not exceed mesh.size, {mesh['size']:g} m")
@@ -96,6 +99,7 @@ def resolve(
         ageing=options,
         source=source,
         model=values["model"],
+        through_cell=values["through_cell"],
         isothermal=values["thermal"] == "isothermal",
         initial_temperature=values["initial"]["temperature"],
         protocol=protocol,
