@@ -47,8 +47,9 @@ class Outputs(dict[str, float]):
 class Snapshot:
     """A moment that a `Simulation` can be restored to. It lives in memory, and `time` is its time in seconds."""
 
-    def __init__(self, owner: object, time: float, moment: Moment | None) -> None:
+    def __init__(self, owner: object, time: float, limit: str | None, moment: Moment | None) -> None:
         self.time = time
+        self._limit = limit
         self._owner = owner
         self._moment = moment
 
@@ -97,9 +98,11 @@ class Simulation:
 
         given = read_case(case, overrides, needs_steps=False)
         machine.check_launcher()
-        started = as_started(as_begun(given, folder) if folder and resume else given)
+        if folder and resume:
+            given = as_begun(given, folder)  # It takes the defaults of the release that began the run.
+        started = as_started(given)  # It takes what it needs from any `initial.state`.
         as_given = replace(spec_of(started), is_driven=True)
-        self._spec = spec = as_announced(as_given)
+        self._spec = spec = as_announced(as_given)  # It loses what the model cannot represent, with notices.
         with contextlib.ExitStack() as held, np.errstate(all="ignore"):
             position = first_position(spec)
             if folder:
@@ -224,7 +227,7 @@ class Simulation:
     def snapshot(self) -> Snapshot:
         """Return the present moment, for `restore`. It holds the state, the cooling and the results so far."""
         self._require_open()
-        return Snapshot(self._identity, self.time, self._cell.snapshot() if self._cell else None)
+        return Snapshot(self._identity, self.time, self._outputs.limit, self._cell.snapshot() if self._cell else None)
 
     def restore(self, snapshot: Snapshot) -> None:
         """Go back, or forward, to a snapshot of this simulation. The results then hold only the way to that moment.
@@ -240,6 +243,7 @@ class Simulation:
         moment = snapshot._moment
         self._on_cell(lambda cell: cell.restore(moment) if moment else None)
         self._read_outputs()
+        self._outputs.limit = snapshot._limit
 
     def result(self) -> Result:
         """Return the results so far, with the fields of the present moment. The simulation can go on afterwards.

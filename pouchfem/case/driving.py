@@ -109,7 +109,9 @@ def cooling_settings(changes: Any) -> dict[str, float | str]:
                 raise Refusal(f"expected a number, or a text such as '35 degC', not {show(value)}")
             kind = COOLING.keys.get("ambient" if name == "inlet" else name)
             if kind and kind.read(value, key, report).kind.of != PLACE:
-                raise Refusal("it must be steady; to change it in time, set it again after each step")
+                raise Refusal(
+                    "it may vary by place, but not with t or T; to follow those, set it again after each step"
+                )
             found[key] = str(value) if isinstance(value, str) else float(value)
     if report.problems:
         raise InputError(*report.problems)

@@ -30,7 +30,7 @@ def main(options: Namespace) -> None:
     rows = optimum_rows(found)
     width = max(len(name) for name, _, _ in rows)
     for name, value, remark in rows:
-        print(f"{name:{width}}  {value:>11}  {remark}".rstrip())
+        print(f"{name:{width}}  {value:>16}  {remark}".rstrip())
     for notice in found["notices"]:
         print(f"Note: {notice}")
     print(f"{outcome_of(found)} Results: {options.output}, with optimum.json, optimum.toml, trials.csv and report.html")

@@ -237,11 +237,11 @@ class Intercalation(BuiltInMechanism):
     def _report_losses(self, point: LayerPoint, particle: Particle, at_surface: Value) -> None:
         """Report this material's part of the integrals from which the voltage is split."""
         share = self.sites / point.total(sums.SITES) if self.material else 1
-        point.report(losses.SURFACE_POTENTIAL[point.side], share * at_surface)
-        point.report(losses.SHIFT[point.side], share * point.total(sums.OCP_SHIFT))
-        point.report(losses.FILM_DROP[point.side], share * point.total(sums.FILM_DROP))
-        point.report(losses.sites_of(point.side, self.material), self.sites)
-        point.report(losses.lithium_of(point.side), self.sites * particle.mean)
+        point.report_where_facing(losses.SURFACE_POTENTIAL[point.side], share * at_surface)
+        point.report_where_facing(losses.SHIFT[point.side], share * point.total(sums.OCP_SHIFT))
+        point.report_where_facing(losses.FILM_DROP[point.side], share * point.total(sums.FILM_DROP))
+        point.report_where_facing(losses.sites_of(point.side, self.material), self.sites)
+        point.report_where_facing(losses.lithium_of(point.side), self.sites * particle.mean)
 
     def _report(self, point: LayerPoint, particle: Particle, density: Value) -> None:
         """Report the electrode's outputs.

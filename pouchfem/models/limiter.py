@@ -89,7 +89,7 @@ class CurrentLimiter:
         self._answer_of_rates = shift * self._answer.array
         if any(limit.quantity == "temperature" for limit in self._limits):
             for array in (self._y.array, self._answer.array, self._rates.array, self._answer_of_rates):
-                self._model.temperatures(array)
+                self._model.temperatures(array)  # This fills in those that are sums of shapes.
             self._even_out(self._rates.array)
             self._even_out(self._answer_of_rates)
         self._current = float(self._y.array[self.slot])
@@ -133,7 +133,10 @@ class CurrentLimiter:
         return sign * self._current + min(self._model.comm.allgather(room))
 
     def _margins(self, limit: Condition, sign: int, change: float) -> Array:
-        """Return how far each of the rank's places would be from a limit, after some change of the current."""
+        """Return how far each of the rank's places would be from a limit, after some change of the current.
+
+        The limit's `direction` is 1 if it is an upper one, and -1 if it is a lower one.
+        """
         model = self._model
 
         def foreseen(slots: Indices, seconds: float) -> Array:

@@ -92,7 +92,8 @@ class VoltageSplit:
         sites = np.array([known[losses.sites_of(side, each.material).name] for each in of_materials.materials])
         open_circuit = of_materials(known[losses.lithium_of(side).name], sites, temperature)
 
-        # The state holds potentials as changes since the start. A few columns count theirs from their negative foils.
+        # The state holds potentials as changes since the start.
+        # In a model with few columns, each column's are measured from its own negative foil, and not from the tab.
         at_rest = model.start.anode if side == "negative" else model.start.cathode
         liquid = solid - (potential - at_rest)
         in_separator = known[losses.IN_SEPARATOR.name] / known[losses.SEPARATOR_VOLUME.name]

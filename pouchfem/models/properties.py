@@ -74,10 +74,10 @@ def _in_cells(spec: Spec, layer: Layer, depth: float, points: Points) -> dict[st
         values["in_tab"] = (points.plane.regions > Region.OVERHANG)[:, None].astype(float)
     if isinstance(material, Porous):
         values |= varied(spec, points.plane, layer, depth)
+        if spec.cell.has_moving_limits or spec.cell.reports_losses:
+            values["faces_other_electrode"] = (points.plane.regions == Region.BODY)[:, None].astype(float)
     if isinstance(material, Electrode):
         values["solid_conductivity"] = material.solid_conductivity(values["porosity"])
-        if spec.cell.has_moving_limits:
-            values["faces_other_electrode"] = (points.plane.regions == Region.BODY)[:, None].astype(float)
     return values | _of_added_mechanisms(spec, layer, depth, points.plane)
 
 

@@ -49,7 +49,7 @@ class Transfer:
         self.notices: list[str] = []
         self._y = np.append(model.initial().y, np.zeros(len(model.layout) - model.layout.owned))
         self._variables = {variable.name: variable for variable in model.unknowns.states}
-        self._left = {name for name in self._variables if name in stored.names()}
+        self._unmoved = {name for name in self._variables if name in stored.names()}
         """The variables of both runs that have yet to be moved."""
         self._map: Callable[[Role], LayerMap] = cache(lambda role: LayerMap(stored, model, role))
         self._check_particles()
@@ -60,7 +60,7 @@ class Transfer:
                 self._move_material(role, prefix_of(material.material))
         self._move_salt()
         for variable, role in model.unknowns.states.items():
-            if variable.name in self._left and not variable.algebraic:
+            if variable.name in self._unmoved and not variable.algebraic:
                 self._move_state(variable, role, self._volumes(role))
         self._guess_potentials()
         if keeps_temperatures and not stored.spec.isothermal and not model.spec.isothermal:
@@ -107,7 +107,8 @@ class Transfer:
     def _moved(self, role: Role, old: Array, fresh: Array, weights: Weights) -> Array:
         """Return values at the model's points that have the mean of some `old` ones. All are (points, radial nodes).
 
-        `fresh` are the values in a fresh cell, which any overhang keeps if only the model has it.
+        `fresh` are the values in a fresh cell, which any overhang keeps if only the model has it. The mean is then that
+        of the part where the electrodes face.
         """
         old_sphere = new_sphere = np.ones(1)
         radial = np.eye(1)
@@ -120,8 +121,8 @@ class Transfer:
 
         old_weights, new_weights = weights
         mean = np.average(old @ old_sphere, weights=old_weights * old_shared)
-        wanted = self._sum(new_weights * (shared * mean + (1 - shared) * (fresh @ new_sphere)))
-        missing = wanted - self._sum(new_weights * (new @ new_sphere))
+        new_weights = new_weights * shared
+        missing = self._sum(new_weights * (mean - new @ new_sphere))
         # The correction goes where there is room for it within the stored range, so nothing turns negative or overfull.
         room = is_moved * (old.max() - new if missing > 0 else new - old.min())
         total_room = self._sum(new_weights * (room @ new_sphere))
@@ -137,7 +138,7 @@ class Transfer:
 
     def _move_state(self, variable: Variable, role: Role, weights: Weights) -> tuple[Array, Array]:
         """Move one state. Returns its stored and its new values, as (points, radial nodes or 1)."""
-        self._left.discard(variable.name)
+        self._unmoved.discard(variable.name)
         slots = self._slots(variable)
         old = self._stored.state(variable, role)
         self._set_means(slots, self._moved(role, old, self._y[slots], weights), weights[1])
@@ -162,7 +163,7 @@ class Transfer:
         old_left, left = np.ones(len(old_sites)), np.ones(len(sites))
         lost = own(material_loss.LOST)
         lithium_lost = own(material_loss.LITHIUM_LOST)
-        if lost and lithium_lost and lost.name in self._left:
+        if lost and lithium_lost and lost.name in self._unmoved:
             old_left, left = (1 - each[:, 0] for each in self._move_state(lost, role, (old_sites, sites)))
             self._move_state(lithium_lost, role, (old_sites, sites))
 
@@ -174,7 +175,7 @@ class Transfer:
         for variable, values in following.items():
             if state := own(variable):
                 self._y[self._slots(state)[:, 0]] = values
-                self._left.discard(state.name)
+                self._unmoved.discard(state.name)
 
     def _move_salt(self) -> None:
         """Move the salt. Where pores change it is a state of its own, and the concentration follows from it."""
@@ -194,7 +195,7 @@ class Transfer:
             guesses[slots] = self._map(role)(concentrations)[:, 0]
             if name in self._variables:
                 self._y[self._slots(self._variables[name])[:, 0]] = model.properties["porosity"][own] * ratios
-                self._left.discard(name)
+                self._unmoved.discard(name)
             else:  # Layers that touch share a concentration there.
                 np.add.at(amounts, slots, weights[1] * ratios)
                 np.add.at(pores, slots, weights[1])

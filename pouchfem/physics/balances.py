@@ -231,10 +231,10 @@ class _Layer:
         for output in (outputs.ANODE_POTENTIAL, outputs.ANODE_POTENTIAL_MAP, outputs.MINIMUM_ANODE_POTENTIAL):
             point.report(output, difference)
         if point.reports_losses:
-            point.report(losses.VOLUME[point.side], 1)
-            point.report(losses.TEMPERATURE[point.side], point.conditions.temperature)
-            point.report(losses.SOLID_POTENTIAL[point.side], self.equations.unknown(SOLID_POTENTIAL))
-            point.report(losses.POTENTIAL_DIFFERENCE[point.side], difference)
+            point.report_where_facing(losses.VOLUME[point.side], 1)
+            point.report_where_facing(losses.TEMPERATURE[point.side], point.conditions.temperature)
+            point.report_where_facing(losses.SOLID_POTENTIAL[point.side], self.equations.unknown(SOLID_POTENTIAL))
+            point.report_where_facing(losses.POTENTIAL_DIFFERENCE[point.side], difference)
 
     def solid_share(self, electrode: Electrode) -> Value:
         """Return the ratio of the solid's conductivity to its initial value, as the porosity has changed it."""
@@ -308,8 +308,8 @@ class _Layer:
 
         point.report(outputs.LITHIUM, held)
         if point.reports_losses and not isinstance(material, Electrode):
-            point.report(losses.SEPARATOR_VOLUME, 1)
-            point.report(losses.IN_SEPARATOR, potential)
+            point.report_where_facing(losses.SEPARATOR_VOLUME, 1)
+            point.report_where_facing(losses.IN_SEPARATOR, potential)
         point.report(outputs.ELECTROLYTE_POTENTIAL, potential - equations.constant(self._start.anode))
         point.report(outputs.CONCENTRATION, salt.initial_concentration * ratio)
 

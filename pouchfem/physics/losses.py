@@ -9,7 +9,7 @@ from pouchfem.physics.outputs import SIDES
 
 
 def _integrals(name: str) -> dict[str, Output]:
-    """Return an output for each electrode, which is the integral of some quantity over that electrode."""
+    """Return an output for each electrode, which is the integral of some quantity over it, without any overhang."""
     return {side: Output(f"Integral of {side} {name}", "", "total", listed=False) for side in SIDES}
 
 

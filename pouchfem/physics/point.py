@@ -216,6 +216,10 @@ class LayerPoint:
         for output in outputs.heat_of(kind):
             self.report(output, power)
 
+    def report_where_facing(self, output: Output, value: Value) -> None:
+        """Report a value only where the two electrodes face each other, and so not in an overhang."""
+        self.report(output, self.local("faces_other_electrode") * value)
+
     def report(self, output: Output, value: Value) -> None:
         """Add a value to an output, unless that output belongs to another layer."""
         if output.layer in (None, self.layer):

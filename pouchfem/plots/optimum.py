@@ -20,7 +20,7 @@ _OUTCOMES = {
 _KINDS = {"Meets the limits": ("o", style.NEGATIVE), "Misses a limit": ("x", style.OUTLINE)}
 
 
-class Trials(NamedTuple):
+class TrialTable(NamedTuple):
     """An optimisation's trials.csv, with what its picture needs to know of the goal."""
 
     table: Columns
@@ -39,19 +39,19 @@ def outcome_of(optimum: dict[str, Any]) -> str:
 def optimum_rows(optimum: dict[str, Any]) -> list[tuple[str, str, str]]:
     """Return a name, a value and a remark for each varied key, for the objective, and for each constraint."""
     rows = [
-        (key, f"{value:.5g}", "on a bound" if key in optimum["on_bound"] else "")
+        (key, f"{value:.5g} {optimum['units'][key]}".strip(), "on a bound" if key in optimum["on_bound"] else "")
         for key, value in optimum["values"].items()
     ]
     sense, extreme = ("minimise", "least") if "minimise" in optimum else ("maximise", "greatest")
     value = (optimum["values"] | optimum["results"])[optimum[sense]]
-    rows.append((optimum[sense], f"{value:.5g}", f"the {extreme} found"))
+    rows.append((optimum[sense], f"{value:.5g}", "" if optimum["status"] == "infeasible" else f"the {extreme} found"))
     for each in optimum["constraints"]:
         remark = "is not met" if not each["is_met"] else "binds" if each["binds"] else "does not bind"
         rows.append((each["limit"], f"{each['value']:.5g}", remark))
     return rows
 
 
-def report_optimum(folder: Path, subject: str, optimum: dict[str, Any], trials: Trials) -> None:
+def report_optimum(folder: Path, subject: str, optimum: dict[str, Any], trials: TrialTable) -> None:
     """Write the picture and the report of an optimisation, given its optimum.json."""
     best = page.table(optimum_rows(optimum), ("Name", "Value", "Remark"))
     parts = [
@@ -62,7 +62,7 @@ def report_optimum(folder: Path, subject: str, optimum: dict[str, Any], trials: 
     write_report(folder, "optimum", subject, lambda figure: draw_optimum(figure, optimum, trials), parts)
 
 
-def draw_optimum(figure: Figure, optimum: dict[str, Any], trials: Trials) -> None:
+def draw_optimum(figure: Figure, optimum: dict[str, Any], trials: TrialTable) -> None:
     """Draw the objective against the trial's number, against each key, and against each constrained result."""
     table = trials.table
     is_finished = np.array(table["Status"]) == "finished"
@@ -88,7 +88,8 @@ def _shown(name: str, values: Any, optimum: dict[str, Any]) -> tuple[str, Array]
     """Return the label and the values of a varied key or of a result, in the unit that pictures show."""
     if name in optimum["values"]:
         label, values = sweep_labels.in_shown_units(name, values, kelvin=False)
-        return label, np.array(values, dtype=float)
+        unit = optimum["units"][name]
+        return f"{name} [{unit}]" if unit and label == name else label, np.array(values, dtype=float)
     return units.label_of(name), units.convert(name, np.array(values, dtype=float))
 
 

@@ -54,8 +54,8 @@ def drive_lines(errors: list[dict[str, float]]) -> list[str]:
     """Return a sentence on the circuit's error in each drive cycle."""
     return [
         f"In {each['Duration [s]']:.0f} s of a drive cycle from {100 * each[_STATE]:g}% SOC at "
-        f"{each[_TEMPERATURE] - units.ZERO_CELSIUS:.4g} degC, the circuit is {1e3 * each['RMS error [V]']:.2g} mV RMS "
-        f"from the model, and {1e3 * each['Largest error [V]']:.2g} mV at most."
+        f"{each[_TEMPERATURE] - units.ZERO_CELSIUS:.4g} degC, the circuit is {1e3 * each['RMS error [V]']:.1f} mV RMS "
+        f"from the model, and {1e3 * each['Largest error [V]']:.1f} mV at most."
         for each in errors
     ]
 

@@ -63,6 +63,7 @@ def _size(geometry: Mapping[str, Any]) -> str:
 
 
 def _file_name(path: object) -> str:
+    path = path.get("name", "") if isinstance(path, dict) else path  # A file is stored with its digest.
     return shortened(str(path).rpartition("/")[2], _LONGEST_NAME)
 
 

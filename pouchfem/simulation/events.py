@@ -8,6 +8,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from pouchfem.case.steps import Block, Condition, Profile, Protocol, Step
+from pouchfem.case.syntax.units import ZERO_CELSIUS
 from pouchfem.engine.declarations import Output
 from pouchfem.models.evaluator import RangeEnd, ScalarOutputs
 from pouchfem.physics import outputs
@@ -211,8 +212,16 @@ def of_step(
     found = []
     for block, marked in zip(protocol.blocks[number], block_marks, strict=True):
         found += _met(block.until, marked, one_c, tolerance, block)
-    found += _met(step.until, own_marks, one_c, tolerance, None)
+    for condition, event in zip(step.until, _met(step.until, own_marks, one_c, tolerance, None), strict=True):
+        is_taper = condition.quantity in ("current", "c_rate") and step.keeps("temperature")
+        found.append(_unless_held_by_heat(event) if is_taper else event)
     return found + _unmet_limits(step, one_c) + _run_limits(protocol, step, one_c, tolerance)
+
+
+def _unless_held_by_heat(event: Event) -> Event:
+    """Return an end current that does not count while a temperature holds the current back, as the cell is not full."""
+    of_heat = (outputs.LIMIT_CODES["temperature"], outputs.LIMIT_CODES["sensor"])
+    return replace(event, margin=lambda now: 1.0 if now[outputs.BINDING_LIMIT] in of_heat else event.margin(now))
 
 
 def _met(
@@ -256,7 +265,7 @@ def _unmet_limits(step: Step, one_c: float) -> list[Event]:
 
 def limit_in_words(limit: Condition) -> str:
     """Return a limit as messages give it, such as "the voltage below 4.2 V"."""
-    unit = "K" if limit.quantity == "temperature" else "V"
+    unit = f"K ({limit.value - ZERO_CELSIUS:.4g} degC)" if limit.quantity == "temperature" else "V"
     return f"{limit.subject} {'below' if limit.direction > 0 else 'above'} {limit.value:g} {unit}"
 
 

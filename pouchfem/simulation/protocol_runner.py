@@ -18,6 +18,7 @@ from pouchfem.errors import Interrupted, SolverError
 from pouchfem.models.cooling_breakpoints import CoolingBreakpoints
 from pouchfem.models.evaluator import ScalarOutputs
 from pouchfem.models.limiter import SHORTEST_APPROACH
+from pouchfem.physics.outputs import BINDING_LIMIT
 from pouchfem.results.checkpoint import Position
 from pouchfem.runtime import MPI, PETSc, stage
 from pouchfem.simulation import events
@@ -36,6 +37,8 @@ MINIMUM_PROGRESS = 1e-2
 """Seconds. After a stall the integrator starts afresh, as long as each start has gained at least so much."""
 ROUND_OFF = 1e-12
 """Two times are the same if they differ by less than this share of the run's time."""
+RESULTS_ARE_KEPT = ". The results so far are kept"
+"""The message of a failed run ends so."""
 MAXIMUM_NOTICES = 100
 """A run keeps so many notices of single steps, and as many again of how its repeats and the run itself ended."""
 
@@ -214,7 +217,8 @@ class ProtocolRunner:
             self._tell(f"{name} was skipped: its end condition already holds.")
         if position.step_start is not None:
             if not event and not step.duration:
-                self._tell(f"{name} had not met its end after {longest / 3600:.4g} h.")
+                cause = ", as one of its limits held the current back" if self._problem.scalars[BINDING_LIMIT] else ""
+                self._tell(f"{name} had not met its end after {longest / 3600:.4g} h{cause}.")
             self._record_row(position.step)
             has_few_steps = len(self._protocol.steps) <= USUAL_FRAMES and not self._is_driven
             if has_few_steps or self._ageing.ends_kept_part():
@@ -424,4 +428,4 @@ class ProtocolRunner:
         self.save()
         self.record_end()
         where = f"in step {self._position.steps_before + step + 1} ({self._protocol.steps[step].text!r})"
-        return SolverError(f"at {self._problem.time:.6g} s, {where}, {reason}. The results so far are kept")
+        return SolverError(f"at {self._problem.time:.6g} s, {where}, {reason}{RESULTS_ARE_KEPT}")

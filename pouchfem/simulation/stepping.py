@@ -22,7 +22,7 @@ from pouchfem.results.checkpoint import Position
 from pouchfem.simulation import machine
 from pouchfem.simulation.journal import Entry, Journal, JournalFolder
 from pouchfem.simulation.progress import Progress
-from pouchfem.simulation.protocol_runner import ProtocolRunner
+from pouchfem.simulation.protocol_runner import RESULTS_ARE_KEPT, ProtocolRunner
 from pouchfem.simulation.resuming import identity_of
 from pouchfem.simulation.summary import Summary
 from pouchfem.simulation.transient import TransientProblem
@@ -84,10 +84,9 @@ class SteppedCell:
         self._summary = Summary(problem, spec_of(case), position, begun, ranks)
 
         self._cooling: Cooling = (self.spec, None)
-        stored = position.settings
-        position.settings = {}
-        if stored:
-            self.set(stored)
+        position.settings = position.settings or {}
+        if position.settings:  # The run is resumed, and a script had changed its cooling.
+            self.set({})
         of_start = [] if position.generation else position.notices
         for notice in (*self.spec.notices, *problem.model.workspace.assembler.notices, *of_start):
             self._quiet.notice(notice)
@@ -118,7 +117,7 @@ class SteppedCell:
         except SolverError as error:
             self.restore(before_step)
             self._update("running", "running")
-            reason = str(error).removesuffix(". The results so far are kept")
+            reason = str(error).removesuffix(RESULTS_ARE_KEPT)
             raise SolverError(
                 f"{reason}. The cell is back where that step began, at {before_step.time:.6g} s"
             ) from None
@@ -173,7 +172,7 @@ class SteppedCell:
             return
         self._write(self._folder, status, termination)
         if not self._snapshots and not self._is_playing:
-            self._journal.last = self._folder.forget()
+            self._journal.last = self._folder.forget()  # Nothing can return to the rows that are written.
 
     def _write(self, folder: JournalFolder, status: str, termination: str) -> None:
         position = self._position

@@ -12,6 +12,7 @@ from pouchfem.errors import InputError
 from pouchfem.names import suggest
 
 _CONSTRAINT = re.compile(r"(.+?)\s*(<=?|>=?|≤|≥)\s*([^<>]+)")
+_COLDEST = 150.0
 _UNIT = re.compile(r".*\[(.+)\]")
 
 
@@ -69,7 +70,10 @@ def _constraint(text: Any) -> Constraint:
     try:
         limit, _ = units.quantity(amount, unit[1] if unit else "")
     except Refusal as refusal:
-        raise InputError(f"subject_to: {printable(column)}: {refusal}") from None
+        advice = "" if unit else "; a column's name ends in its unit, as in 'End time [s]'"
+        raise InputError(f"subject_to: {printable(column)}: {refusal}{advice}") from None
+    if column.startswith("Maximum temperature") and column.endswith("[K]") and limit < _COLDEST:
+        raise InputError(f"subject_to: {printable(column)}: no cell is at {limit:g} K; did you mean '{limit:g} degC'?")
     if not math.isfinite(limit):
         raise InputError(f"subject_to: {printable(column)}: the limit must be finite")
     return Constraint(" ".join(text.split()), column, 1 if relation[0] in "<≤" else -1, limit)

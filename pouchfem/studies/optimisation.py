@@ -23,7 +23,7 @@ from pouchfem.studies.folders import held, say, write_table
 from pouchfem.studies.goals import Goal
 from pouchfem.studies.ranks import stop_if_asked
 from pouchfem.studies.runs import RUNS, OwnResults, Row, Variant
-from pouchfem.studies.varied_keys import Varied
+from pouchfem.studies.varied_keys import Varied, unit_of
 
 TABLE = "trials.csv"
 BEST_CASE = "optimum.toml"
@@ -174,7 +174,7 @@ class _Study:
         points = search.spread_points(first_points, len(self._varied), seed=round_number)
         if not round_number:
             points[0] = [each.start for each in self._varied]
-        points = search.on_steps(points[done : None if count else size], self._steps)
+        points = search.on_steps(points[done:] if count else points[:size], self._steps)
         known = [tuple(each) for each in self._points]
         new = [each for each in dict.fromkeys(map(tuple, points.tolist())) if each not in known]
         return np.reshape(new, (-1, len(self._varied)))
@@ -189,6 +189,7 @@ class _Study:
             "runs": len(self._rows),
             "failed_runs": sum(row["Status"] != "finished" for row in self._rows),
             **self._best(),
+            "units": {each.key: unit_of(each.key) for each in self._varied},
             "revisions": names_in_force(spec_of(self._case).predates),
             "search": {
                 "identity": self._identity(),
@@ -198,7 +199,7 @@ class _Study:
                 "round_start": self._round_start,
             },
         }
-        if document["status"] == "converged" and not all(each["is_met"] for each in document["constraints"]):
+        if self._status in ("converged", "out of runs") and not all(each["is_met"] for each in document["constraints"]):
             document["status"] = "infeasible"
         files.write_json(self._mark, document)
         if self._rows:
@@ -245,7 +246,7 @@ class _Study:
 
     def finish(self, status: str | None = None) -> dict[str, Any]:
         """Write all the study's files, and return optimum.json without the search's own record."""
-        from pouchfem.plots.optimum import Trials, report_optimum
+        from pouchfem.plots.optimum import TrialTable, report_optimum
         from pouchfem.plots.studies import subject_of
 
         self._status = status or self._status
@@ -264,6 +265,6 @@ class _Study:
             limits = [(each.column, each.limit) for each in self._goal.constraints]
             is_feasible = (self._trials().excesses == 0).tolist()
             spec = spec_of(self._case)
-            trials = Trials(self._table(), self._goal.column, limits, is_feasible)
+            trials = TrialTable(self._table(), self._goal.column, limits, is_feasible)
             report_optimum(self._folder, subject_of(spec.source, spec.resolved), document, trials)
         return {key: value for key, value in document.items() if key not in ("search", "revisions")}

@@ -5,6 +5,7 @@ the fitted circuit is judged.
 """
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -20,7 +21,7 @@ from pouchfem.case import Case, spec_of
 from pouchfem.case.driving import with_steps
 from pouchfem.case.spec import Spec
 from pouchfem.case.steps import Profile
-from pouchfem.errors import Interrupted, SolverError
+from pouchfem.errors import InputError, Interrupted, SolverError
 from pouchfem.inputs import read_on_every_rank
 from pouchfem.mechanisms.hysteresis import Hysteresis
 from pouchfem.mechanisms.intercalation import particles_of
@@ -124,6 +125,9 @@ def _case_at(case: Case, state: float, kelvin: float, pulse: Pulse) -> Case:
 
 def _checked(case: Case, points: list[tuple[float, float]], pulse: Pulse, drive: Path | None) -> Spec:
     """Refuse a case or a drive cycle that the map cannot use, before any work. Returns the case at its first point."""
+    hottest = spec_of(case).protocol.temperature_limit
+    if hottest and points[-1][1] >= hottest:
+        raise InputError(f"temperature: {points[-1][1]:g} K is not below protocol.temperature_limit, {hottest:g} K")
     spec = spec_of(_case_at(case, *points[0], pulse))
     if points[-1][1] != points[0][1]:
         _case_at(case, *points[-1], pulse)
@@ -156,7 +160,10 @@ def _test(
 def _drive_cycle(spec: Spec, drive: Path | None) -> Spec:
     """Return a case that follows a file, or else a made-up cycle of ten minutes between -0.8C and 1.6C."""
     if drive:
-        return with_steps(spec, [{"follow": drive, "period": 1}])
+        try:
+            return with_steps(spec, [{"follow": drive, "period": 1}])
+        except InputError as error:
+            raise InputError(*(re.sub(r"^run: \S+", "drive_cycle:", each) for each in error.problems)) from None
     spec = with_steps(spec, ["Discharge at 1C for 600 s (1 s period)"])
     times = np.arange(0.0, 601, 3)
     waves = sum(np.sin(2 * np.pi * times / period) for period in (17, 47, 190))

@@ -35,6 +35,19 @@ POWER_ACCURACY = 5e-4
 """The power limit is found to this share of itself, which is about what the time steps' own error moves it by."""
 SMALLEST_POWER = 1e-4
 """A cell that cannot pass this share of the power of 1C is at its limit, and gets a power of 0."""
+VOLTS_PER_KELVIN = 0.01
+VOLTS_PER_PULSE = 0.1
+"""These two put all kinds of room on about one scale. That speeds the search, and does not move its answer."""
+
+
+class _Outcome(NamedTuple):
+    """How a pulse of constant power ended."""
+
+    room: float
+    """The volts that were left to the nearest limit. It is negative if the pulse ended early."""
+    amperes: float
+    limit: int
+    """The code of that limit, or 0 if the solver failed."""
 
 
 @dataclass(frozen=True)
@@ -137,13 +150,13 @@ def _power_limit(rig: Rig, verb: str, pulse: Pulse, resistance: float) -> dict[s
     ends = f"or until {limit!r} V" + ("" if anode is None else f" or the anode reaches {anode!r} V")
     hottest = rig.spec.protocol.temperature_limit or math.inf
     at_rest = rig.at_rest[outputs.VOLTAGE]
-    tried: dict[float, tuple[float, float, int]] = {}
+    tried: dict[float, _Outcome] = {}
 
     def room(watts: float) -> float:
         if watts not in tried:
             trial = rig.trial([f"{verb} at {watts!r} W for {pulse.seconds!r} s {ends} ({pulse.seconds!r} s period)"])
             tried[watts] = _outcome(trial, DIRECTIONS[verb], pulse.seconds, limit, anode, hottest)
-        return tried[watts][0]
+        return tried[watts].room
 
     smallest = SMALLEST_POWER * rig.one_c * at_rest
     low = high = max(limit * abs(at_rest - limit) / max(resistance, 1e-9), smallest)
@@ -152,27 +165,23 @@ def _power_limit(rig: Rig, verb: str, pulse: Pulse, resistance: float) -> dict[s
     while room(low) <= 0 and low > smallest:
         low, high = max(low / 2.5, smallest), low
     if room(low) > 0:
-        brentq(room, low, high, xtol=1e-300, rtol=POWER_ACCURACY)
-    watts = max((each for each, (left, _, _) in tried.items() if left > 0), default=0.0)
-    _, _, code = tried[min(each for each in tried if each > watts)]
-    amperes = tried[watts][1] if watts else 0.0
-    if not code and watts:  # The next trial ended at once or failed, so it tells nothing of the cause.
-        code = tried[watts][2]
-    return {f"{verb} power [W]": watts, f"{verb} current [A]": amperes, f"{verb} limit": code or LIMIT_CODES["voltage"]}
+        brentq(room, low, high, xtol=1e-300, rtol=POWER_ACCURACY)  # Its root may lie just past the limit.
+    watts = max((each for each, outcome in tried.items() if outcome.room > 0), default=0.0)
+    beyond = tried[min(each for each in tried if each > watts)]
+    amperes = tried[watts].amperes if watts else 0.0
+    return {f"{verb} power [W]": watts, f"{verb} current [A]": amperes, f"{verb} limit": beyond.limit}
 
 
-def _outcome(
-    trial: Trial, sign: int, seconds: float, voltage: float, anode: float | None, hottest: float
-) -> tuple[float, float, int]:
-    """Return a trial's room, the size of its last current, and the code of the limit that it came nearest to, or 0."""
+def _outcome(trial: Trial, sign: int, seconds: float, voltage: float, anode: float | None, hottest: float) -> _Outcome:
+    """Judge a pulse of constant power against the limits of the voltage, the anode and the hottest point."""
     series = trial.series
-    if trial.has_failed or not len(series[TIME]):
-        return -1.0, 0.0, 0
+    if trial.has_failed:
+        return _Outcome(-1.0, 0.0, 0)
     rooms = {"voltage": sign * (series[VOLTAGE][-1] - voltage)}
-    rooms["temperature"] = (hottest - series[outputs.MAXIMUM_TEMPERATURE.label][-1]) / 100
+    rooms["temperature"] = (hottest - series[outputs.MAXIMUM_TEMPERATURE.label][-1]) * VOLTS_PER_KELVIN
     if anode is not None:
         rooms["anode_potential"] = series[outputs.MINIMUM_ANODE_POTENTIAL.label][-1] - anode
     nearest = "temperature" if trial.limit == TEMPERATURE_LIMIT else min(rooms, key=rooms.__getitem__)
     missed = 1 - series[TIME][-1] / seconds
-    left = -0.1 * missed if missed > 1e-9 else max(rooms[nearest], 1e-12)
-    return float(left), float(abs(series[CURRENT][-1])), LIMIT_CODES[nearest]
+    left = -VOLTS_PER_PULSE * missed if missed > 1e-9 else max(rooms[nearest], 1e-12)
+    return _Outcome(float(left), float(abs(series[CURRENT][-1])), LIMIT_CODES[nearest])

@@ -25,7 +25,7 @@ from pouchfem.physics import outputs
 from pouchfem.results.checkpoint import Position
 from pouchfem.simulation import building
 from pouchfem.simulation.progress import Progress
-from pouchfem.simulation.protocol_runner import ProtocolRunner
+from pouchfem.simulation.protocol_runner import RESULTS_ARE_KEPT, ProtocolRunner
 from pouchfem.simulation.recorder import MemoryRecorder
 from pouchfem.simulation.run import as_announced, problem_of
 from pouchfem.simulation.transient import TransientProblem
@@ -83,7 +83,7 @@ class Rig:
         try:
             runner.play(self._signals)
         except SolverError as error:
-            return Trial(recorder.timeseries, str(error).removesuffix(". The results so far are kept"), has_failed=True)
+            return Trial(recorder.timeseries, str(error).removesuffix(RESULTS_ARE_KEPT), has_failed=True)
         return Trial(recorder.timeseries, position.ended, has_failed=False)
 
     def bring_to(self, state_of_charge: float) -> None:

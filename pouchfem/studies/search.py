@@ -75,8 +75,8 @@ def spread_points(count: int, dimension: int, seed: int) -> Array:
     return qmc.LatinHypercube(dimension, optimization="random-cd", seed=seed).random(count)
 
 
-def proposals(trials: Trials, radius: float, count: int, nearest: float, steps: Array) -> Array:
-    """Return up to `count` new points within a `radius` of the best trial, none of them `nearest` to another.
+def proposals(trials: Trials, radius: float, count: int, least_distance: float, steps: Array) -> Array:
+    """Return up to `count` new points within a `radius` of the best trial, and `least_distance` from all others.
 
     A coordinate whose entry in `steps` is above zero takes only the multiples of that.
     """
@@ -88,7 +88,7 @@ def proposals(trials: Trials, radius: float, count: int, nearest: float, steps: 
     if radius < NEARBY:
         taken = np.vstack([taken, *_untried_neighbours(trials, steps)[:count]])
     for number in range(count - (len(taken) - len(trials.points))):
-        spacing = max(SPACINGS[number % len(SPACINGS)] * radius, nearest)
+        spacing = max(SPACINGS[number % len(SPACINGS)] * radius, least_distance)
 
         def cost(columns: Array, taken: Array = taken, spacing: float = spacing) -> Array:
             points = on_steps(columns.T, steps)

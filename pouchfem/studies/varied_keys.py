@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pouchfem.case import Case, spec_of
+from pouchfem.case.keys import CASE
 from pouchfem.case.report import printable, show
 from pouchfem.errors import InputError
 
@@ -98,6 +99,14 @@ def _takes_whole_numbers(case: Case, key: str, low: float, high: float) -> bool:
     except InputError as error:
         return "whole number" in str(error)
     return False
+
+
+def unit_of(key: str) -> str:
+    """Return the unit in which a dotted key's bare numbers are read, or nothing if it has none or that is not known."""
+    kind: Any = CASE
+    for name in re.findall(r"[A-Za-z_]\w*", key):
+        kind = getattr(getattr(kind, "item", kind), "keys", {}).get(name)
+    return str(getattr(getattr(kind, "value", kind), "unit", ""))
 
 
 def _number_at(case: Case, key: str) -> float | None:

@@ -40,6 +40,16 @@ def test_the_first_instant_has_no_diffusion_loss_and_a_long_rest_has_no_loss_at_
     assert electrodes[-1] == pytest.approx(rested["Voltage [V]"][-1], abs=1e-6)
 
 
+def test_an_overhang_that_stays_full_is_not_counted_as_a_loss(tmp_path):
+    flush, wider = (
+        solve(None, STEPS[:1], LOSSES | {"model": "full", "geometry.overhang": overhang}).timeseries
+        for overhang in (0, 0.01)
+    )
+    assert remainder(wider) < 1e-8
+    for name in (name for name in flush if "loss" in name or "pen-circuit" in name):
+        assert wider[name] == pytest.approx(flush[name], abs=1e-3), name
+
+
 def test_a_film_loses_its_resistance_times_the_current(tmp_path):
     film = {"sei_resistivity": 2e5, "sei_thickness": 5e-8}
     settings = LOSSES | {"parameters": "okane2022", "ageing.sei": "solvent-diffusion limited"}

@@ -129,7 +129,7 @@ def test_the_hottest_point_is_where_the_cell_is_heated(tmp_path, model):
     cooling = {"h": 0, "positive_face": {"h": 1000, "ambient": "320 - 300 * z"}}
     series = solve(tmp_path, ["Rest for 1 s"], {"model": model, "cooling": cooling}).timeseries
     x, _, z = (series[name][-1] for name in PLACE)
-    assert list(series)[-3:] == PLACE
+    assert list(series)[-5:-2] == PLACE
     assert x == pytest.approx(250e-6) if model == "full" else np.isnan(x)
     assert np.isnan(z) if model in ("dfn", "dfncc") else z == 0
 

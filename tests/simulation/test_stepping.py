@@ -215,3 +215,10 @@ def test_every_rank_gets_what_one_rank_does(tmp_path):
         return np.array([json.loads(line) for line in done.stdout.splitlines()])
 
     assert answers(BIN / "mpiexec", "-n", 2) == pytest.approx(answers().repeat(2, axis=1), rel=1e-5)
+
+
+def test_a_snapshot_remembers_the_limit_that_was_met():
+    with pouchfem.Simulation(pouchfem.Case(parameters="timms2021", model="dfn"), progress=False) as cell:
+        cell.step(1e4, c_rate=2)
+        cell.restore(cell.snapshot())
+        assert cell.outputs.limit == "lower voltage limit"

@@ -132,6 +132,7 @@ def test_an_overhang_that_the_stored_run_left_out_starts_fresh(tmp_path):
     inside, outside = ours.sample_field("mean_stoichiometry", z=[0.07, -0.004], layer="negative_electrode", time=0)
     assert outside == pytest.approx(0.8) and inside < 0.75
     assert any("overhang" in notice for notice in ours.summary["notices"])
+    assert ours.timeseries["State of charge"][0] == pytest.approx(stored.timeseries["State of charge"][-1], abs=2e-5)
 
 
 def test_a_temperature_that_is_given_replaces_the_stored_ones(tmp_path):

@@ -57,6 +57,7 @@ def test_the_largest_resistance_that_keeps_a_voltage_is_ohms_law_and_a_resume_re
     assert (first["status"], first["runs"]) == ("out of runs", 3)
     stamp = (tmp_path / "runs" / "2" / "summary.json").stat().st_mtime_ns
     found = pouchfem.optimise(CASE, tmp_path, vary, resume=True, **arguments)
+    assert found["units"] == {RESISTANCE: "Ohm"}
     assert found["status"] == "converged" and found["values"][RESISTANCE] == pytest.approx(0.03, rel=0.01)
     assert [(each["is_met"], each["binds"]) for each in found["constraints"]] == [(True, True), (True, False)]
     assert (tmp_path / "runs" / "2" / "summary.json").stat().st_mtime_ns == stamp
@@ -100,6 +101,7 @@ def test_two_ranks_find_a_whole_number_of_pairs(tmp_path):
         ({"minimise": "End time"}, r"End time \[s\]"),
         ({"minimise": "End time [s]", "subject_to": "End time [s] = 3"}, "expected a limit such as"),
         ({"minimise": "End time [s]", "subject_to": "End time [s] < 3 V"}, "subject_to: End time"),
+        ({"minimise": "End time [s]", "subject_to": "Maximum temperature [K] < 45"}, "did you mean '45 degC'"),
         ({"minimise": "End time [s]", "max_runs": 0}, "max_runs"),
     ],
 )

@@ -120,7 +120,7 @@ def test_two_ranks_share_a_map_of_a_set_that_hardly_feels_the_cold(tmp_path):
         ({"temperature": [25]}, "temperature"),
         ({"temperature": []}, "temperature"),
         ({"duration": "1 V"}, "duration"),
-        ({"drive_cycle": "missing.csv"}, "missing.csv"),
+        ({"drive_cycle": "missing.csv"}, "drive_cycle: .*missing.csv"),
         ({"state": "missing"}, "missing"),
     ],
 )

@@ -189,6 +189,10 @@ def _choose_pairs(values: Tree, given: Tree, parameters: Tree, outline: Outline,
                 "design.capacity", f"it needs {pairs:,} pairs of this size, and the limit is {limits.PAIRS:,}"
             )
         values["stack"]["pairs"] = min(pairs, limits.PAIRS)
+        if "voltage_limits" in given.get("protocol", {}):
+            low, high = values["protocol"]["voltage_limits"]
+            cause = f"it takes {pairs} pairs between {low:g} and {high:g} V; other voltage limits may give another cell"
+            report.notice("design.capacity", cause)
 
 
 def _build_geometry(values: Tree, parameters: Tree, surfaces: Surfaces, report: Report) -> Geometry | None:
