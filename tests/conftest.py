@@ -23,11 +23,14 @@ QUICK = (
     "solver/test_roots.py",
 )
 """The tests whose paths begin so are in the quick subset, with any that are marked by themselves."""
+SLOW = tuple(line for line in Path(__file__).with_name("slow.txt").read_text().splitlines() if line[:1].isalpha())
 
 
 def pytest_itemcollected(item):
     if item.path.relative_to(Path(__file__).parent).as_posix().startswith(QUICK):
         item.add_marker("quick")
+    if item.nodeid.removeprefix("tests/").startswith(SLOW):
+        item.add_marker("slow")
 
 
 @pytest.fixture

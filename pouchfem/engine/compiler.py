@@ -40,7 +40,7 @@ _GCC_FAST_COMPILE = (
 _TUNED_FLAGS = {
     "gcc": {
         Tuning.ROUTINES: "-O3 -fopenmp-simd",
-        Tuning.POINTS: "-O3 -freciprocal-math",
+        Tuning.POINTS: "-O2 -ftree-vectorize -fvect-cost-model=dynamic -freciprocal-math",
         Tuning.CELLS: "-O2",
         Tuning.UNROLLED_CELLS: _GCC_UNROLLING,
         Tuning.UNROLLED_HEXAHEDRA: f"{_GCC_UNROLLING} {_GCC_FAST_COMPILE}",

@@ -91,7 +91,8 @@ class Vector:
     def fill(self, own: Array) -> Array:
         """Set the rank's own values, fetch the ghosts', and return the whole array."""
         self.own[:] = own
-        self.fetch()
+        if self._exchange is not None:
+            self.fetch()
         return self.array
 
     def fetch(self) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 import basix.ufl
 import ufl
 from ufl.algorithms.apply_derivatives import apply_derivatives
-from ufl.classes import Grad, Index, MultiIndex, Zero
+from ufl.classes import Division, Grad, Index, MultiIndex, Product, Sum, Zero
 from ufl.core.expr import Expr
 from ufl.corealg.multifunction import MultiFunction
 
@@ -93,7 +93,25 @@ def substituted(expression: Expr, values: Mapping[Symbol, Expr]) -> Expr:
 
 def partial(expression: Expr, by: Symbol) -> Expr:
     """Return the exact derivative of a scalar in one symbol."""
-    return apply_derivatives(ufl.diff(expression, by)) if by in _leaves(expression) else ufl.zero()
+    return _chain_rule(expression, by) if by in _leaves(expression) else ufl.zero()
+
+
+@functools.lru_cache(maxsize=10_000)
+def _chain_rule(node: Expr, by: Symbol) -> Expr:
+    """Differentiate arithmetic term by term, and leave each function in it to UFL.
+
+    Handed a whole equation, UFL would walk all of it again for each unknown, which takes seconds.
+    """
+    if type(node) not in (Sum, Product, Division) or any(each.ufl_free_indices for each in node.ufl_operands):
+        return apply_derivatives(ufl.diff(node, by))
+    first, second = node.ufl_operands
+    of_first = partial(first, by)
+    of_second = partial(second, by)
+    if type(node) is Sum:
+        return of_first + of_second
+    if type(node) is Product:
+        return of_first * second + first * of_second
+    return (of_first - node * of_second) / second
 
 
 def signature(expressions: list[Expr], symbols: list[Symbol]) -> str:

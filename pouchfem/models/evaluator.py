@@ -50,11 +50,11 @@ class ScalarOutputs:
     def __init__(self, scalars: "ScalarReductions", maps: Maps) -> None:
         self.values: Array = np.concatenate((scalars.values, maps.values))
         """The scalar outputs, followed by this rank's part of the maps, so that both can be interpolated at once."""
-        self._numbers: list[float] = scalars.values.tolist()
+        self.numbers: list[float] = scalars.values.tolist()
         self._places = scalars.places
 
     def __getitem__(self, output: Output) -> float:
-        return self._numbers[self._places[output.name]]
+        return self.numbers[self._places[output.name]]
 
 
 class OutputEvaluator:

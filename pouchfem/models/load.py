@@ -30,12 +30,15 @@ class Load:
         """Hold the current, power, resistance or voltage at a value that is a function of the time."""
         self.control = control
         self._value = value
+        self._time: float | None = None
         for name, switch in self._held.items():
             switch[0] = name == control
 
     def set_time(self, time: float) -> None:
         """Set the imposed value to the one at this time, for the next residual."""
-        self._target[0] = self._value(time)
+        if time != self._time:
+            self._target[0] = self._value(time)
+            self._time = time
 
 
 def wire_tabs(linear: Linear, unknowns: Unknowns) -> None:

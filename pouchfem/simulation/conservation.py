@@ -1,5 +1,6 @@
 """Checks that a run has conserved its lithium, its charge and its energy."""
 
+from operator import itemgetter
 from typing import Any
 
 from pouchfem.engine.terms import State
@@ -27,9 +28,13 @@ class ConservationCheck:
         self._one_c = model.one_c
         self._isothermal = model.spec.isothermal
         self._has_mixing = model.spec.cell.heat_of_mixing
-        self._leaving = outputs.HEAT if self._isothermal else outputs.COOLING
-        """An isothermal cell gives off at once all the heat that its terms make."""
-        self._surfaces = model.thermal.cooling.outputs
+        places = evaluator.scalars.places
+        leaving = outputs.HEAT if self._isothermal else outputs.COOLING  # An isothermal cell keeps none of its heat.
+        integrated = [outputs.POWER_INPUT, leaving, outputs.HEAT, outputs.CURRENT]
+        if not self._has_mixing:
+            integrated.append(DIFFUSION_LOSS)
+        self._integrated = itemgetter(*(places[output.name] for output in integrated))
+        self._surfaces = [places[output.name] for output in model.thermal.cooling.outputs]
         """Heat may come in by one of these and leave by another. Half of the sum of their sizes has then moved."""
         is_resumed = bool(totals)
         for name in _RUNNING_TOTALS:
@@ -48,16 +53,13 @@ class ConservationCheck:
     def add(self, history: History, end: float, scalars: ScalarOutputs) -> None:
         """Enter the last time step of a history, as far as `end`, where the cell gives this `scalars`."""
         totals = self._totals
-        integrated = [outputs.POWER_INPUT, self._leaving, outputs.HEAT, outputs.CURRENT]
-        if not self._has_mixing:
-            integrated.append(DIFFUSION_LOSS)
-        supplied, given_off, made, charge, *lost = history.integrals(end, *integrated)
+        supplied, given_off, made, charge, *lost = history.integrals(end, self._integrated)
 
         # The work dwarfs the heat, so it must count the very charge that the time step took from the particles.
         passed = 3600 * (scalars[outputs.CAPACITY] - history.scalars[-2][outputs.CAPACITY])
         totals["heat_in"] += supplied - scalars[outputs.VOLTAGE] * (passed - charge)
         totals["heat_out"] += given_off
-        through_surfaces = (end - history.times[-2]) * sum(abs(scalars[output]) for output in self._surfaces) / 2
+        through_surfaces = (end - history.times[-2]) * sum([abs(scalars.numbers[at]) for at in self._surfaces]) / 2
         totals["heat_moved"] += max(abs(made), abs(given_off), through_surfaces)
         totals["heat_made"] += abs(made)
         totals["diffusion_loss"] += sum(lost)

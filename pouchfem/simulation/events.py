@@ -95,21 +95,27 @@ EXACT = Nearness(0.0, {})
 class RangeChecks:
     """The ends of the variables' ranges, at which the laws are rounded off."""
 
-    def __init__(self, ends: list[RangeEnd]) -> None:
-        self.events = [self._near(end, -0.05) for end in ends]
+    def __init__(self, ends: list[RangeEnd], places: Mapping[str, int]) -> None:
+        """`places` says where each output stands among a reading's numbers, by its name."""
+        self.events = [self._passing(end) for end in ends]
         """The events of passing an end by so much that the equations no longer hold."""
-        self._close = [self._near(end, 1e-3) for end in ends]
+        self._close = [(end.bound.meaning, places[end.output.name], *self._line(end, 1e-3)) for end in ends]
 
     @staticmethod
-    def _near(end: RangeEnd, distance: float) -> Event:
-        output = end.output
+    def _line(end: RangeEnd, distance: float) -> tuple[int, float]:
+        """Return the direction from an end into its range, and the value that lies some distance that way."""
         inward = 1 if end.output.reduction == "minimum" else -1
-        line = end.bound.value + inward * distance * end.scale
+        return inward, end.bound.value + inward * distance * end.scale
+
+    def _passing(self, end: RangeEnd) -> Event:
+        output = end.output
+        inward, line = self._line(end, -0.05)
         return Event(end.bound.meaning, Scope.MODEL, lambda scalars: inward * (scalars[output] - line))
 
     def exhausted(self, scalars: ScalarOutputs) -> list[str]:
         """Return what has run out somewhere. The equations still hold, as the current goes round that place."""
-        return [each.reason for each in self._close if each.margin(scalars) < 0]
+        numbers = scalars.numbers
+        return [reason for reason, place, inward, line in self._close if inward * (numbers[place] - line) < 0]
 
 
 _OUTPUTS = {

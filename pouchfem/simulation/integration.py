@@ -1,13 +1,13 @@
 """Integrates one segment of a step, a time step at a time, and locates the first event in it."""
 
 import math
+import operator
 from collections import deque
 from collections.abc import Callable
 
 import numpy as np
 
 from pouchfem.arrays import Array
-from pouchfem.engine.declarations import Output
 from pouchfem.engine.terms import State
 from pouchfem.models.evaluator import OutputEvaluator, ScalarOutputs
 from pouchfem.physics.outputs import BINDING_LIMIT
@@ -36,7 +36,9 @@ class SegmentIntegrator:
         watched: list[Event],
         state: State,
         scalars: ScalarOutputs,
+        unseen: float = 0.0,
     ) -> None:
+        """No output is due in the first `unseen` seconds."""
         self._stepper = stepper
         self._evaluator = evaluator
         self._has_kinks = segment.kinks is not None
@@ -49,16 +51,23 @@ class SegmentIntegrator:
         self.before = self.now = 0.0
         self.event: Event | None = None
         self.history = History(0.0, scalars, stepper.order)
-        stepper.start(state.y, self._has_kinks, segment.tolerance_share)
+        self._share = segment.tolerance_share
+        stepper.start(state.y, self._has_kinks, self._share, 0.0 if self._has_kinks else unseen)
+        self._first_margins = [each.margin(scalars) for each in self._watched]
 
     def advance(self, limit: float) -> None:
         """Take a time step that ends no later than `limit`, and cut it short at the first event within it."""
         time = self._stepper.step(limit)
         state = self._stepper.state
         scalars = self._evaluator.read(state, time)
+        met = [event for event in self._watched if event.margin(scalars) <= 0]
+        if met and not self.now and self._stepper.unseen:  # The state is needed after all, so it must be accurate.
+            self._stepper.start(self.state.y, self._has_kinks, self._share)
+            return self.advance(limit)
+        if time < self._stepper.unseen:
+            self._foresee_events(time, scalars)
         self.history.add(time, scalars)
         self.has_switched = scalars[BINDING_LIMIT] != self.scalars[BINDING_LIMIT]
-        met = [event for event in self._watched if event.margin(scalars) <= 0]
         if met:
             self.event, time = self._locate_first(met, time, scalars)
             state = self._state_at(time)
@@ -68,9 +77,16 @@ class SegmentIntegrator:
         self.scalars = scalars
         self.before = self.now
         self.now = time
-        for number, each in list(self._being_left.items()):
+        for number, each in list(self._being_left.items()) if self._being_left else ():
             if each.margin(scalars) > each.band:
                 self._watched[number] = self._being_left.pop(number)
+
+    def _foresee_events(self, time: float, scalars: ScalarOutputs) -> None:
+        """Tell the stepper if an event would come before the first output, at the pace at which it has neared."""
+        for event, first in zip(self._watched, self._first_margins, strict=True):
+            neared = first - event.margin(scalars)
+            if neared * self._stepper.unseen > first * time and neared > 0:
+                self._stepper.unseen = time * first / neared
 
     def _locate_first(self, met: list[Event], end: float, at_end: ScalarOutputs) -> tuple[Event, float]:
         """Return the first of some events that are `met` at the `end` of a time step, and its time."""
@@ -127,12 +143,14 @@ class History:
             return self.scalars[-1].values[None].copy()
         return np.array([self._weights(time) for time in times]) @ np.array([each.values for each in self.scalars])
 
-    def integrals(self, end: float, *outputs: Output) -> list[float]:
-        """Return the integral of each of some outputs, from the start of the last time step to `end`."""
+    def integrals(self, end: float, pick: Callable[[list[float]], tuple[float, ...]]) -> list[float]:
+        """Return the integrals from the start of the last time step to `end`, of what `pick` takes from the outputs."""
         start = self.times[-2]
-        first, second = (self._weights(start + point * (end - start)) for point in _GAUSS_POINTS)
-        weights = [(a + b) * (end - start) / 2 for a, b in zip(first, second, strict=True)]
-        return [math.sumprod(weights, [scalars[output] for scalars in self.scalars]) for output in outputs]
+        length = end - start
+        first = self._weights(start + _GAUSS_POINTS[0] * length)
+        weights = list(map(operator.add, first, self._weights(start + _GAUSS_POINTS[1] * length)))
+        columns = zip(*[pick(scalars.numbers) for scalars in self.scalars], strict=True)
+        return [math.sumprod(weights, column) * length / 2 for column in columns]
 
 
 def first_zero(function: Callable[[float], float], start: float, end: float, at_start: float, at_end: float) -> float:

@@ -315,8 +315,9 @@ class ProtocolRunner:
         They also stop where another limit has begun to bind, unless the segment has kinks of its own anyway.
         """
         problem = self._problem
-        integrator = problem.integrator(segment, watched)
         origin = problem.time
+        due = self._output_times.next_before(origin, origin + segment.duration)
+        integrator = problem.integrator(segment, watched, segment.duration if due is None else due - origin)
         ends_step = segment.end == (step.duration or segment.end)
         with stage("Time steps"):
             while True:

@@ -51,7 +51,7 @@ class TransientProblem:
         self.scalars = self.evaluator.read(self.state)
         """The voltage, the temperatures and the other scalar outputs of the cell's present state."""
         self.conservation = ConservationCheck(model, self.evaluator, {} if totals is None else totals, self.state)
-        self.ranges = RangeChecks(self.evaluator.scalars.range_ends)
+        self.ranges = RangeChecks(self.evaluator.scalars.range_ends, self.evaluator.scalars.places)
 
     def at_rest(self, guess: State) -> State:
         """Take the load off, and return a state with the potentials that fit it. If none do, the problem closes."""
@@ -94,9 +94,12 @@ class TransientProblem:
         self.state = state
         self.scalars = scalars
 
-    def integrator(self, segment: Segment, watched: list[Event]) -> SegmentIntegrator:
-        """Start the time steps of a segment, whose load must be on. Pass the result to `advance`."""
-        return SegmentIntegrator(self.stepper, self.evaluator, segment, watched, self.state, self.scalars)
+    def integrator(self, segment: Segment, watched: list[Event], unseen: float = 0.0) -> SegmentIntegrator:
+        """Start the time steps of a segment, whose load must be on. Pass the result to `advance`.
+
+        No output is due in its first `unseen` seconds.
+        """
+        return SegmentIntegrator(self.stepper, self.evaluator, segment, watched, self.state, self.scalars, unseen)
 
     def advance(self, integrator: SegmentIntegrator, limit: float) -> None:
         """Take one time step, which ends at the first event in it, and no more than `limit` seconds into the segment.

@@ -74,8 +74,8 @@ class Harmonic:
         """Apply the preconditioner. PETSc calls this."""
         first, second = np.split(right.array_r, 2)
         real, total = np.split(out.array_w, 2)
-        self._schur.solve(first + second, total)
-        self._schur.solve(first + self._omega * self._times(self._by_rate, total), real)
+        total[:] = self._schur.solve(first + second)
+        real[:] = self._schur.solve(first + self._omega * self._times(self._by_rate, total))
         total -= real
 
     def close(self) -> None:

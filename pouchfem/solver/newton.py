@@ -1,7 +1,11 @@
-"""Newton's method for one time step, as the callbacks of PETSc's SNES.
+"""Newton's method for one time step, within PETSc's SNES.
 
 Convergence is judged by the size of the updates. The residual cannot serve: the foils conduct so well that it has a
 floor of round-off. The matrix is dF/dy + shift dF/dy', where the shift is about 1 over the time step.
+
+The SNES usually hands each whole solve to `Newton.solve`. If the user has set any of its options, it runs its own loop
+instead, and calls back for each part of an iteration. Both ways make the same updates, but the first is much quicker
+for a small problem.
 
 `Newton` decides when to stop, and `LinearSolver` when to factor anew or use GMRES. `WeightedNorm` measures an update,
 `Contraction` predicts the next one, and `RoundOff` keeps round-off from growing over many steps.
@@ -34,8 +38,10 @@ NEGLECTED = 1.0
 """Past this estimate of what the factors leave out, they serve only as a preconditioner."""
 MANY_ITERATIONS = 40
 """Beyond this many iterations of GMRES, the factors count as a poor preconditioner."""
+GMRES_SHARE = 0.05
+"""GMRES stops at this share of the tolerance."""
 LEFT_OVER = 7
-"""If GMRES leaves more than this many times its tolerance, Newton's method takes another iteration."""
+"""If GMRES leaves more than this many times its own tolerance, Newton's method takes another iteration."""
 ANSWER_SHARE = 0.01
 """The answer to a change of current is solved for at this share of its scale, which GMRES gets right to about 0.1%."""
 EXACT_UNKNOWNS = 300_000
@@ -92,38 +98,48 @@ class Newton:
     def __init__(self, system: System, tolerance: float, method: str, sheets: str, counts: Counter[str]) -> None:
         self._system = system
         self._counts = counts
-        self._linear = LinearSolver(system, method, sheets, tolerance / 20, counts)
+        self._linear = LinearSolver(system, method, sheets, GMRES_SHARE * tolerance, counts)
         self._norm = WeightedNorm(system, tolerance, self._linear.solution.own)
         self._contraction = Contraction()
         self._switch = SwitchGuard(system, tolerance, self._linear.solution.own)
         self.round_off = RoundOff()
         self._snes = PETSc.SNES()
         self._settled = False
+        self._is_asking = False
+        """Whether `solve` is calling the SNES, only to learn the time, the rates and the shift."""
         self._answer: Array | None = None
         """How the state answers to one more ampere, by the present factors. Only the limiter needs it."""
         self.operator = PETSc.Mat().createPython([(len(system.scale), None)] * 2, self, system.comm)
         self.operator.setUp()
+        self._right, self._update = self.operator.createVecs()
 
     def close(self) -> None:
         """Let go of the PETSc objects that call back here: Python's collector cannot see those cycles."""
         self._linear.close()
         self._snes.destroy()
+        self._right.destroy()
+        self._update.destroy()
         self.operator.destroy()
 
     @contextlib.contextmanager
     def configuring(self, snes: PETSc.SNES, iterations: int) -> Iterator[None]:
         """Make a SNES use this method. Call `setFromOptions` inside."""
+        prefix = snes.getOptionsPrefix() or ""
+        is_steered = any(options.given(prefix + name) for name in ("snes_", "ksp_", "pc_"))
         snes.setTolerances(max_it=iterations)
         snes.setMaxKSPFailures(iterations + 1)  # a partial solve is still a step forward
         snes.ksp.setType("preonly")
         snes.ksp.pc.setType("python")
         snes.ksp.pc.setPythonContext(self._linear)
-        prefix = snes.getOptionsPrefix() or ""
-        unread = {} if options.given(f"{prefix}snes_") else {"snes_linesearch_norms": 0}
-        with options.defaults({**options.NEWTON, **unread}, prefix):
+        with options.defaults(options.NEWTON, prefix):
             yield
-        snes.setConvergenceTest(self._test)  # these two work together, so no option may replace either
-        snes.setLineSearchPreCheck(self._judge)
+        if is_steered:
+            snes.setConvergenceTest(self._test)  # these two work together, so no option may replace either
+            snes.setLineSearchPreCheck(self._check_update)
+        else:
+            snes.setType("python")
+            snes.setPythonContext(_WholeSolves(self))
+            snes.ksp.setOperators(self.operator)
 
     def allow(self, share: float, factors: Array | float = 1.0) -> None:
         """Converge to a share of the tolerance, times a factor for each unknown."""
@@ -138,17 +154,56 @@ class Newton:
 
     def residual(self, time: float, y: PETSc.Vec, rates: Array, out: PETSc.Vec) -> None:
         """Evaluate F, except after the update that ended the solve, when only the rates are of use."""
-        if self._settled:
-            self._rates = rates.copy()
-            return
-        with _RESIDUAL:
-            out.array_w[:] = self._system.residual(time, y.array_r, rates)
-        if self._system.limiter.is_on and self._system.comm.rank == 0:
-            out.array_w[self._system.limiter.slot] = 0  # The update keeps the current, and `_limit` then moves it.
-        self._counts["residuals"] += 1
         self._time = time
-        self._rates = self._system.workspace.rates.own
+        if self._settled or self._is_asking:
+            self._rates = rates.copy()
+        else:
+            out.array_w[:] = self._evaluate(y.array_r, rates)
+            self._rates = self._system.workspace.rates.own
+
+    def _evaluate(self, y: Array, rates: Array) -> Array:
+        """Return the right-hand side of an update, in an array that the next residual overwrites."""
+        system = self._system
+        with _RESIDUAL:
+            residual = system.residual(self._time, y, rates)
+        self._counts["residuals"] += 1
         self._base: list[Array] = []
+        if system.limiter.is_on and system.comm.rank == 0:
+            residual = residual.copy()
+            residual[system.limiter.slot] = 0  # The update keeps the current, and `_limit` then moves it.
+        return residual
+
+    def solve(self, snes: PETSc.SNES, state: PETSc.Vec) -> int:
+        """Solve a SNES's equations from the guess in `state`, and return its reason for stopping."""
+        self._is_asking = True
+        try:
+            snes.computeFunction(state, self._right)
+            snes.computeJacobian(state, self.operator)
+        finally:
+            self._is_asking = False
+        y = state.array_w
+        rates = self._rates
+        shift = self._shift
+        self._begin_solve()
+        for _ in range(snes.max_it):
+            residual = self._evaluate(y, rates)
+            self._prepare(shift)
+            if self._linear.iterating:
+                self._right.array_w[:] = residual
+                snes.ksp.solve(self._right, self._update)
+                update = self._update.array_w
+            else:
+                update = self._linear.solve(residual)
+            self._judge(y, update)
+            if self._diverged:
+                break
+            y -= update
+            update *= shift
+            rates -= update
+            if self._converged:
+                return _REASON.CONVERGED_SNORM_RELATIVE
+        self._linear.stale = True
+        return _REASON.DIVERGED_MAX_IT
 
     def last_rates(self) -> Array:
         """Return the rates of change at the last solve's solution, in an array of their own."""
@@ -158,8 +213,12 @@ class Newton:
         """Get ready for a linear solve at the last residual's state."""
         if snes != self._snes:
             self._snes = snes
-            self._takes_whole_steps = snes.getLineSearch().getType() in ("basic", "none")
             self._linear.serve(snes)
+        self._shift = shift
+        if not self._is_asking:
+            self._prepare(shift)
+
+    def _prepare(self, shift: float) -> None:
         if self._linear.prepare(shift, careful=self.round_off.is_large):
             self._contraction.refactored()
             self._switch.refactored()
@@ -177,25 +236,31 @@ class Newton:
         self._counts["gmres_iterations"] += 1
         out.array_w[:] = (moved - value) / step
 
-    def _limit(self, y: PETSc.Vec, update: PETSc.Vec) -> None:
+    def _limit(self, y: Array, update: Array) -> None:
         """Add to an update the change of current that the limiter chooses, with all that follows from that change."""
         limiter = self._system.limiter
         shift = self._linear.shift
         rates = self._base[1] if self._base else self._system.workspace.rates.own.copy()
+        step = update.copy()
         if self._answer is None:
-            self._answer = self._linear.answer_to(limiter.slot, update)
-        step = update.array_r.copy()
-        change = limiter.change_of_current(self._time, y.array_r - step, rates - shift * step, self._answer, shift)
-        update.array_w[:] = step - change * self._answer
+            self._answer = self._linear.answer_to(limiter.slot, self._right)
+        change = limiter.change_of_current(self._time, y - step, rates - shift * step, self._answer, shift)
+        update[:] = step - change * self._answer
 
-    def _judge(self, y: PETSc.Vec, update: PETSc.Vec) -> bool:
+    def _check_update(self, y: PETSc.Vec, update: PETSc.Vec) -> bool:
+        """Judge an update before the SNES's line search takes it. Returns whether it was changed."""
+        is_cut = self._judge(y.array_r, update.array_w)
+        self._settled = self._converged and self._snes.getLineSearch().getType() in ("basic", "none")
+        return is_cut
+
+    def _judge(self, y: Array, update: Array) -> bool:
         """Decide whether an update is the last, and whether the factors still serve. Returns whether it was cut."""
         self._counts["newton_iterations"] += 1
         solved = self._linear.review()
         if self._system.limiter.is_on:
             self._limit(y, update)
         if self._linear.iterating or self._system.limiter.is_on:
-            self._linear.solution.own[:] = update.array_r
+            self._linear.solution.own[:] = update
         size, fraction = self._norm.measure()
         switching = self._switch.judge(self._linear.iterating)
         fraction = min(fraction, switching.fraction)
@@ -206,13 +271,12 @@ class Newton:
         self._converged = solved and not cut and max(error, switching.error) < ACCURACY
         self._diverged = not math.isfinite(size)
         self._linear.stale |= self._diverged or switching.needs_factors
-        self._settled = self._converged and self._takes_whole_steps
         if cut or (slow and not self._converged):
             self._speed_up(nearly_linear=not cut and sum(self._contraction.sizes) < NEARBY)
         else:
             self._contraction.sizes.append(size)
         if cut:
-            update.scale(fraction)
+            update *= fraction
         return cut
 
     def _speed_up(self, nearly_linear: bool) -> None:
@@ -222,13 +286,16 @@ class Newton:
         else:
             self._linear.stale = True
 
+    def _begin_solve(self) -> None:
+        self._linear.age += 1
+        self._switch.begin_solve()
+        self._contraction.sizes = []
+        self.round_off.left_over = 1.0
+
     def _test(self, snes: PETSc.SNES, iteration: int, _norms: tuple[float, float, float]) -> int:
         """Tell the SNES whether to go on, by what `_judge` found of the last update."""
         if iteration == 0:
-            self._linear.age += 1
-            self._switch.begin_solve()
-            self._contraction.sizes = []
-            self.round_off.left_over = 1.0
+            self._begin_solve()
             return _REASON.ITERATING
         self._settled = False
         if self._converged:
@@ -237,6 +304,16 @@ class Newton:
             self._linear.stale = True
             return _REASON.DIVERGED_MAX_IT
         return _REASON.ITERATING
+
+
+class _WholeSolves:
+    """The context of a SNES of the type "python". PETSc calls any method of it that has one of its own names."""
+
+    def __init__(self, newton: Newton) -> None:
+        self._newton = newton
+
+    def solve(self, snes: PETSc.SNES, _right: PETSc.Vec | None, state: PETSc.Vec) -> None:
+        snes.setConvergedReason(self._newton.solve(snes, state))
 
 
 class LinearSolver:
@@ -318,9 +395,13 @@ class LinearSolver:
 
     def apply(self, _pc: PETSc.PC, right: PETSc.Vec, out: PETSc.Vec) -> None:
         """Solve with the factors. PETSc calls this."""
-        with _SOLVE:
-            self._schur.solve(right.array_r, out.array_w)
+        out.array_w[:] = self.solve(right.array_r)
+
+    def solve(self, right: Array) -> Array:
+        """Solve with the factors, and return the own values of `solution`."""
         self._counts["linear_solves"] += 1
+        with _SOLVE:
+            return self._schur.solve(right)
 
     def answer_to(self, slot: int, like: PETSc.Vec) -> Array:
         """Return how the state moves when an unknown of rank 0 rises by 1, if that unknown's equation fixes it."""

@@ -50,8 +50,8 @@ class Schur:
         if self._sheets:
             self._sheets.factor()
 
-    def solve(self, right: Array, out: Array) -> None:
-        """Solve with the last factors."""
+    def solve(self, right: Array) -> Array:
+        """Solve with the last factors. The solution is left in the vector `x`, whose own values are returned."""
         self._x.own[:] = right
         self._forward()
         if self._sheets:
@@ -59,4 +59,4 @@ class Schur:
             self._sheets.solve()
             self._x.fetch()
         self._backward()
-        out[:] = self._x.own
+        return self._x.own

@@ -38,6 +38,17 @@ FINEST = 1e-9
 """None of these shares goes below this tolerance, which may be all that round-off allows."""
 FIRST_STEP = 3e-2
 """The seconds of the first step after a start. The error control shortens it if need be."""
+FADING = 0.5
+LOOSEST_START = 100.0
+"""The errors of the first steps after a jump lie in thin layers of the particles, and fade as those layers thicken.
+
+So a step that ends within `FADING` of the time to the first output may have a larger error, by the square of how much
+sooner it ends, and by `LOOSEST_START` at most. On three cells that left the first output's error below the later ones',
+and saved up to a third of the steps. Twice the `FADING` began to show, and so did ten times the limit.
+"""
+LOOSEST_NEWTON_AT_START = 10.0
+LONGEST_FIRST_STEP = 0.5
+"""In such steps Newton's tolerance grows too, up to this factor, and the first of them may take so many seconds."""
 SHORT_STEP = 1e-6
 MAXIMUM_SHORT_STEPS = 200
 """So many short steps in a row mean that the solution has run into a singularity."""
@@ -47,13 +58,18 @@ class Stalled(Exception):
     """No time step, or no consistent state, could be found."""
 
 
+def _cause_of(error: PETSc.Error) -> BaseException:
+    """Return a callback's own exception, such as that of a user's law, in place of petsc4py's wrappers of it."""
+    cause = error.__cause__
+    return _cause_of(cause) if isinstance(cause, PETSc.Error) else cause or error
+
+
 @contextlib.contextmanager
 def _unwrapped() -> Iterator[None]:
-    """Raise a callback's own exception, such as that of a user's law, in place of petsc4py's wrapper of it."""
     try:
         yield
     except PETSc.Error as error:
-        raise (error.__cause__ or error) from None
+        raise _cause_of(error) from None
 
 
 def error_message(error: PETSc.Error) -> str:
@@ -86,6 +102,7 @@ class Stepper:
         ts.setMaxStepRejections(45 if kinks else 25)
         ts.setErrorIfStepFails(False)
         ts.setTolerances(rtol=0, atol=tolerance)
+        self._may_loosen = not any(option.startswith("-ts_") for option in options.changes())
         halving = kinks and not options.given("ts_adapt")
         self._growth_factor = options.SAFETY / 0.5 if halving else 1
         chosen = {**options.STEPPING, **(options.HALVING if halving else {}), "ts_bdf_order": order}
@@ -140,8 +157,8 @@ class Stepper:
         """Return a share of the tolerance times a factor, but no finer than round-off allows."""
         return min(max(share * factor, FINEST / self._tolerance), share)
 
-    def start(self, y: Array, rough: bool = False, share: float = 1.0) -> None:
-        """Begin anew from a consistent state, with a `share` of the tolerance.
+    def start(self, y: Array, rough: bool = False, share: float = 1.0, unseen: float = 0.0) -> None:
+        """Begin anew from a consistent state, with a `share` of the tolerance. No output is due for `unseen` seconds.
 
         Under `rough` forcing the algebraic unknowns have kinks, so only the others count in a step's error. Their own
         errors do not add up from step to step, so Newton may then leave a whole tolerance of them.
@@ -159,7 +176,10 @@ class Stepper:
         ts.setTimeStep(self._first_step)
         ts.restartStep()
         self._time = 0.0
-        self._wanted = self._first_step
+        self.unseen = unseen if self._may_loosen else 0.0
+        """The time before which nothing needs the state. The caller may bring it forward."""
+        self._looseness = 1.0
+        self._wanted = max(self._first_step, min(FADING * self.unseen / 20, LONGEST_FIRST_STEP))
         self._short = 0
         self._newton.round_off.restart(self.order)
         ts.monitor(ts.step_number, 0, self._y)
@@ -173,32 +193,44 @@ class Stepper:
         count = math.ceil(room / self._wanted - 0.05) if room < 4 * self._wanted else 0
         size = room / count if count > 0 else min(room, self._wanted)
         if not self._rough:
+            self._loosen(self._time + size)
             self._ask_of_newton(size, is_last=size == room)
         ts.setTimeStep(size)
         ts.setConvergedReason(PETSc.TS.ConvergedReason.CONVERGED_ITERATING)
-        with _unwrapped():
+        try:
             ts.step()
+        except PETSc.Error as error:
+            raise _cause_of(error) from None
         if ts.reason < 0:
             raise Stalled("no time step converged")
-        self._short = self._short + 1 if ts.time - self._time < SHORT_STEP else 0
-        if self._short > MAXIMUM_SHORT_STEPS or ts.time == self._time:
+        time = ts.time
+        number = ts.step_number
+        self._short = self._short + 1 if time - self._time < SHORT_STEP else 0
+        if self._short > MAXIMUM_SHORT_STEPS or time == self._time:
             raise Stalled(f"the time step stayed below {SHORT_STEP:g} s")
-        if ts.step_number > ts.max_steps:
+        if number > ts.max_steps:
             raise Stalled(f"it reached the limit of {ts.max_steps} time steps")
-        self._time = limit if math.isclose(ts.time, limit, rel_tol=1e-13) else ts.time
-        self._size = ts.time - ts.getPrevTime()
+        self._time = limit if math.isclose(time, limit, rel_tol=1e-13) else time
+        self._size = time - ts.getPrevTime()
         self._wanted = min(self._growth_factor * ts.time_step, self._newton.round_off.longest_after(self._size))
         self.state = State(self._y.array_r.copy(), self._newton.last_rates())
         """The state at the end of the last step."""
         self.counts["steps"] += 1
         self.counts["rejected_steps"] = ts.getStepRejections()
-        ts.monitor(ts.step_number, ts.time, self._y)
+        ts.monitor(number, time, self._y)
         return self._time
+
+    def _loosen(self, end: float) -> None:
+        """Set the error that is allowed in a step with some end, by how much of it will fade before any output."""
+        looseness = min(max((FADING * self.unseen / end) ** 2, 1.0), LOOSEST_START)
+        if looseness != self._looseness:
+            self._allowed.scale(looseness / self._looseness)
+            self._looseness = looseness
 
     def _ask_of_newton(self, size: float, is_last: bool) -> None:
         """Have Newton's method converge further than usual in a very long step, and in the last one."""
         factor = min(max(LONG_STEP / size, LONGEST_SHARE), LAST_SHARE if is_last else 1)
-        share = self._tightened(self._share, factor)
+        share = self._tightened(self._share, factor) * min(self._looseness, LOOSEST_NEWTON_AT_START)
         if share != self._newton_share:
             self._newton.allow(share)
             self._newton_share = share

@@ -26,6 +26,9 @@ class Verdict(NamedTuple):
     """Whether the next update needs the Jacobian of the new state."""
 
 
+_NOTHING_WRONG = Verdict()
+
+
 class SwitchGuard:
     """Judges the updates of a system's switch. If the system has none, it finds nothing wrong with any.
 
@@ -59,7 +62,7 @@ class SwitchGuard:
         """Judge the update, which `is_exact` if it has the true Jacobian's slope and not that of the factors."""
         switch = self._system.switch
         if not switch:
-            return Verdict()
+            return _NOTHING_WRONG
         before, move = self._position_and_move()
         after = before + move
         is_free = switch.is_free()

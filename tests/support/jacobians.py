@@ -79,9 +79,9 @@ def difference_of_the_assemblers(make_case):
 def error_of_the_factors(case):
     """Newton's method would hide a slip in the elimination of the points' states or the columns, and only be slower."""
     model, y, _, matrix = linearised_at_a_rough_state(case, "power")
-    system, found = system_of(model), np.zeros_like(y)
+    system = system_of(model)
     truth = system.scale * np.random.default_rng(2).uniform(-1, 1, len(y))
     solver = Schur(system, False, "direct", model.layout.vector())
     solver.factor(SHIFT)
-    solver.solve(matrix @ truth, found)
+    found = solver.solve(matrix @ truth)
     return np.abs((found - truth) / system.scale).max()

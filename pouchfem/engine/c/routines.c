@@ -140,11 +140,18 @@ void look_up(word count, word rank, const Table *by_x, const Table *by_y, const 
              double *values, double *x_slopes, double *y_slopes, void complete(void)) {
     static const double one[4] = {0, 0, 0, 1};
     int missing = 0;
-    EACH(i, count) {
+    if (!by_y && !x_slopes) { /* the commonest case, in a loop of its own */
+        const Table table = *by_x;
+        EACH(i, count) {
+            double x = xs[i];
+            const double *a = locate(&table, rank, &x);
+            values[i] = a ? cubic(a, x) : NAN;
+            missing |= values[i] != values[i];
+        }
+    } else EACH(i, count) {
         double x = xs[i], y = by_y ? ys[i] : 0, value = 0, x_slope = 0, y_slope = 0;
         const double *a = locate(by_x, rank, &x), *b = by_y ? locate(by_y, rank, &y) : one;
         if (!a || !b) value = NAN;
-        else if (!by_y && !x_slopes) value = cubic(a, x);
         else for (word r = 0; r < rank; r++, a += 4, b += 4) {
             value += cubic(a, x) * cubic(b, y);
             if (x_slopes) x_slope += cubic_slope(a, x) * cubic(b, y), y_slope += cubic(a, x) * cubic_slope(b, y);
