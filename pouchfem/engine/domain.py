@@ -51,6 +51,7 @@ class Domain:
         self.places = places
         self._mesh = mesh
         self._workspace = workspace
+        workspace.equations.append(equations)
         self._volume = equations.local("volume")
         self._by_value, self._by_rate = map(equations.constant, np.split(workspace.weights, 2))
 

@@ -67,6 +67,14 @@ class LawUse:
     slopes: tuple[Symbol, ...]
 
 
+class Number(NamedTuple):
+    """A constant that is a parameter of some `owner`, or that has only a name if that is None."""
+
+    owner: object
+    name: str
+    value: Array
+
+
 class Equations:
     """Collects declarations in any order. `close` then puts in the totals of the sums and the rates of change."""
 
@@ -82,6 +90,10 @@ class Equations:
         self.laws: list[LawUse] = []
         self.constants: dict[Symbol, Array] = {}
         self.given: dict[str, Symbol] = {}
+        self.numbers: list[Number] = []
+        """The constants that a later case may give other values."""
+        self.derived_from: set[Law] = set()
+        """The laws that enter through others that were worked out from them, and so cannot simply be replaced."""
         self._originals: dict[Law, Law] = {}
         """For each law that `symbolic` has made, the law on numbers that it stands for."""
         self._sums: dict[Sum, list[Expr]] = defaultdict(list)
@@ -104,6 +116,11 @@ class Equations:
         self.constants[made] = value if isinstance(value, np.ndarray) else np.array([value], dtype=float)
         return made
 
+    def changeable(self, name: str, value: float, owner: object = None) -> Symbol:
+        """Return a symbol for a number, and list it among `numbers`."""
+        self.numbers.append(Number(owner, name, np.array([value], dtype=float)))
+        return self.constant(self.numbers[-1].value)
+
     def local(self, name: str) -> Symbol:
         """Return a symbol for values that differ from point to point, and are given later under this name."""
         if name not in self.given:
@@ -118,9 +135,11 @@ class Equations:
             if value is None:
                 continue
             if not parameter.of:
-                symbols[name] = self.local(prefix + name) if parameter.local else self.constant(value)
+                symbols[name] = (
+                    self.local(prefix + name) if parameter.local else self.changeable(name, value, declaring)
+                )
             elif parameter.seldom_varies and value.constant is not None:
-                symbols[name] = Law.of(self.constant(value.constant))
+                symbols[name] = Law.of(self.changeable(name, value.constant, declaring))
             else:
                 symbols[name] = Law(functools.partial(self.law, value, parameter.of))
                 self._originals[symbols[name]] = value
@@ -133,6 +152,7 @@ class Equations:
         """
         factors = separated(law, of) if len(of) == 3 else None
         if factors:
+            self.derived_from.add(law)
             return self.law(factors[0], of[::2], *values[::2]) * self.law(factors[1], of[1:], *values[1:])
         arguments = tuple(map(ufl.as_ufl, values))
         for use in self.laws:
@@ -147,6 +167,7 @@ class Equations:
         The law's `second` argument is a constant. Outside `within`, the law is held at its values there.
         """
         original = self._originals[law]
+        self.derived_from.add(original)
         held = self.constants[second][0]
         table = integral_table(lambda x: original(x, np.full_like(x, held)), *within)
         return self.law(Law(table), (Argument("x", "", within),), end)

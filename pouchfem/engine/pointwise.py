@@ -100,8 +100,10 @@ class Pointwise:
             (use,) = (use for use in self._laws if symbol is use.value or any(symbol is s for s in use.slopes))
             if use.law.constant is None:
                 self._arrays[symbol] = np.zeros(self._shape)
+            elif symbol is use.value:
+                self._arrays[symbol] = self._tables.filled(use.law, self._shape[-1])
             else:
-                self._arrays[symbol] = np.full(self._shape[-1], use.law.constant if symbol is use.value else 0.0)
+                self._arrays[symbol] = np.zeros(self._shape[-1])
         return self._arrays[symbol]
 
     def _look_up(self, laws: list[LawUse], slopes: bool) -> list[Call]:

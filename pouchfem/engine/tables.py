@@ -13,7 +13,7 @@ import numpy as np
 from pouchfem.arrays import Array
 from pouchfem.engine.cubics import Cubics
 from pouchfem.engine.declarations import Argument, Law
-from pouchfem.engine.program import ArgumentPack, Call, Callback, indices, python, routine
+from pouchfem.engine.program import ArgumentPack, Call, Callback, indices, routine
 from pouchfem.engine.separation import scattered
 
 ACCURACY = 1e-9
@@ -42,31 +42,62 @@ def _struct(cubics: Cubics) -> ArgumentPack:
 
 
 class Tables:
-    """Makes each law's table once."""
+    """Makes each law's table once. A law can later be replaced, in all the calls and arrays that were made for it."""
 
     def __init__(self) -> None:
-        self._made: dict[Law, list[Cubics]] = {}
+        self._replacements: dict[Law, Law] = {}
+        self._tables: dict[Law, _Table] = {}
+        self._filled: list[tuple[Law, Array]] = []
+
+    def filled(self, law: Law, count: int) -> Array:
+        """Return an array that holds the value of a constant law."""
+        array = np.full(count, self._replacements.get(law, law).constant, dtype=float)
+        self._filled.append((law, array))
+        return array
 
     def look_up(
         self, law: Law, of: Sequence[Argument], at: Sequence[Array], values: Array, slopes: Sequence[Array]
     ) -> Call:
         """Return a call that writes a law's values, and its slopes if there are arrays for them."""
-        if law not in self._made:
-            self._made[law] = tabulated(law, of)
-        factors = self._made[law]
+        if law not in self._tables:
+            self._tables[law] = _Table(self._replacements.get(law, law), of)
+        table = self._tables[law]
 
         def complete() -> None:
-            missing = np.isnan(values) if factors else ...
+            missing = np.isnan(values) if table.has_factors else ...
             arguments = [array[missing] for array in at]
-            values[missing] = law(*arguments)
+            values[missing] = table.law(*arguments)
             for number, slope in enumerate(slopes):
-                slope[missing] = _difference(law, arguments, number, of[number].span)
+                slope[missing] = _difference(table.law, arguments, number, of[number].span)
 
-        if not factors:
-            return python(complete)
-        tables = _two([_struct(factor) for factor in factors])
-        rank = factors[0].coefficients.shape[1]
-        return routine("look_up", values.size, rank, *tables, *_two(at), values, *_two(slopes), Callback(complete))
+        return routine("look_up", values.size, table.struct, *_two(at), values, *_two(slopes), Callback(complete))
+
+    def replace(self, law: Law, by: Law) -> None:
+        """Let another law take the place of one that the equations hold. Both are constant, or neither is."""
+        self._replacements[law] = by
+        if law in self._tables:
+            self._tables[law].take(by)
+        for own, array in self._filled:
+            if own == law:
+                array[:] = by.constant
+
+
+class _Table:
+    """The `struct` through which compiled code looks a law up. It stays where it is when the law changes."""
+
+    def __init__(self, law: Law, of: Sequence[Argument]) -> None:
+        self._of = of
+        self.struct = ArgumentPack([0, None, None])
+        self.take(law)
+
+    def take(self, law: Law) -> None:
+        """Tabulate a law."""
+        self.law = law
+        factors = tabulated(law, self._of)
+        self.has_factors = bool(factors)
+        rank = factors[0].coefficients.shape[1] if factors else 0
+        self._contents = ArgumentPack([rank, *_two([_struct(factor) for factor in factors])])
+        self.struct.words[:] = self._contents.words
 
 
 def _two[T](items: Sequence[T]) -> list[T | None]:

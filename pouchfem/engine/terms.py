@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pouchfem.arrays import Array, Indices
 from pouchfem.engine.assemblers.interface import Assembler
+from pouchfem.engine.equations import Equations
 from pouchfem.engine.layout import Layout
 from pouchfem.engine.program import Call, Program, accumulate, clear
 from pouchfem.engine.tables import Tables
@@ -28,6 +29,8 @@ class Workspace:
         self.layout = layout
         self.assembler = assembler
         self.tables = Tables()
+        self.equations: list[Equations] = []
+        """The equations of every domain that works on these arrays."""
         self.y, self.rates, self.residual = (layout.vector() for _ in range(3))
         self.weights = np.zeros(2)
         """Derivatives are the first of these times dF/dy, plus the second times dF/dy'."""

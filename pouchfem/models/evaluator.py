@@ -62,13 +62,13 @@ class OutputEvaluator:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        calls, reported = model.reported(lambda output: not output.is_field and not output.on_demand)
+        calls, reported = model.reported("at every step")
         self.scalars = ScalarReductions(model, reported)
         self.maps = Maps(model, reported)
         self._evaluate = Program([*calls, *self.scalars.calls, *self.maps.calls])
         self._needs_rates = any(domain.equations.reports_rates for domain, _ in model.domains)
 
-        calls, self._on_demand = model.reported(lambda output: output.on_demand)
+        calls, self._on_demand = model.reported("on demand")
         self._evaluate_on_demand = Program(calls)
         link(model.comm, self._evaluate, self._evaluate_on_demand)
 

@@ -23,7 +23,7 @@ class Fields:
     def __init__(self, model: Model) -> None:
         self._model = model
         self.points = model.drawn_points()
-        calls, self._reported = model.reported(lambda output: output.is_field)
+        calls, self._reported = model.reported("field")
         self._evaluate = Program(calls)
         link(model.comm, self._evaluate)
         self._sensors = [model.thermal.sensed_by(sensor) for sensor in model.spec.sensors]

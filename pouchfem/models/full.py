@@ -39,6 +39,14 @@ class Full(Model):
     def _layer_meshes(self) -> dict[Role, Mesh]:
         return volume_meshes(self.points, self._roles)
 
+    def can_take(self, spec: Spec) -> bool:
+        """Return whether neither case needs ionic sheets, which depend on the values and order the unknowns."""
+        return not (thin_cells(spec, self.plane) | thin_cells(self.spec, self.plane)).any()
+
+    def take(self, spec: Spec, resolution: Resolution) -> None:
+        super().take(spec, resolution)
+        vars(self).pop("_neglected_parts", None)
+
     def derivative(self, exact: bool) -> Derivative:
         if exact:
             return super().derivative(exact)

@@ -6,9 +6,10 @@ reach the terminals, and what of a case it leaves out. The base class is the com
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import ClassVar, NamedTuple
+from functools import cached_property
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,12 @@ from pouchfem.physics.balances import FIELDS, SOLID_POTENTIAL
 from pouchfem.physics.single_particle import SHARE, parts_of
 from pouchfem.results.zoning import Zoning
 from pouchfem.runtime import MPI
+
+type OutputKind = Literal["at every step", "on demand", "field"]
+
+
+def _kind_of(output: Output) -> OutputKind:
+    return "field" if output.is_field else "on demand" if output.on_demand else "at every step"
 
 
 class Reported(NamedTuple):
@@ -129,6 +136,9 @@ class Model(ABC):
             *((domain, None) for domain in (self.load.domain, *thermal, *foil_heating)),
         ]
         """Every domain of the residual, with the points that it lies on, or None if it lies outside the layers."""
+        self._reported: dict[OutputKind, tuple[list[Call], list[Reported]]] = {}
+        self.factors: dict[Any, Any] = {}
+        """Here the solver keeps what it has built for this model's matrices, for a later run."""
         self._residual = residual_of(self.workspace, self._terms())
         link(comm, self._residual)
 
@@ -225,7 +235,8 @@ class Model(ABC):
     def _column_meshes(self) -> dict[Role, Mesh]:
         return column_meshes(self.points, self._roles, np.array([self.unknowns.slots(field) for field in FIELDS]))
 
-    def _layer(self, role: Role, equations: Equations, mesh: Mesh) -> Domain:
+    def _given(self, role: Role) -> dict[str, Array]:
+        """Return the local properties at a role's points."""
         points = self.points
         span = points.span[role]
         given = {name: values[span] for name, values in self.properties.items()}
@@ -234,29 +245,61 @@ class Model(ABC):
             given["solid_conductivity"] = 0 * given["solid_conductivity"]  # With one potential, it adds only round-off.
         if self.unknowns.identified.planar_heat:
             given["heat_capacity"] = 0 * given["heat_capacity"]  # The plane's temperatures store the heat.
+        return given
+
+    def _layer(self, role: Role, equations: Equations, mesh: Mesh) -> Domain:
+        points = self.points
+        span = points.span[role]
         places = Places(
             slots={variable: self.unknowns.slots(variable)[span] for variable in equations.unknowns},
             interiors={variable: self.unknowns.interior(variable) for variable in equations.profiles},
             oversampling=self.resolution.radial_oversampling,
             own=int(points.owned[span].sum()),
             volume=points.volume[span],
-            given=given,
+            given=self._given(role),
         )
         return Domain(self.workspace, equations, places, mesh)
 
     def _terms(self) -> list[Term]:
         return [*self._outside_layers, *(domain for domain, points in self.domains if points is not None)]
 
+    # Another case on the same mesh.
+
+    def can_take(self, spec: Spec) -> bool:
+        """Return whether it would have made the same choices for another case, whose layers have other values."""
+        return not self.has_zones
+
+    def take(self, spec: Spec, resolution: Resolution) -> None:
+        """Become the model of another case, as far as its properties and its cooling go. `reuse.py` does the rest."""
+        self.spec = spec
+        self.resolution = resolution
+        self.one_c = spec.one_c(self.plane.area)
+        self.start = start_of(spec)
+        self.properties = properties(spec, self.points)
+        given = [(domain, self._given(role)) for role, domain in self.layers.items()]
+        given += [(each.domain, each.means(self.properties)) for each in self._particles]
+        for domain, values in given:
+            for name in domain.equations.given.keys() - {"volume"}:
+                domain.give(name, values[name])
+        self.limiter = CurrentLimiter(self)
+        self.load.impose("current", lambda _time: 0.0)
+        self.adjust_cooling(spec, None)
+
     # What the solver asks of it.
 
     def initial(self) -> State:
         """Return the state of the cell at rest."""
+        program, y = self._initial
+        program()
+        return State(y[: self.layout.owned].copy(), np.zeros(self.layout.owned))
+
+    @cached_property
+    def _initial(self) -> tuple[Program, Array]:
         y = np.zeros(len(self.layout))
         domains = [*self.layers.values(), *(each.domain for each in self._particles)]
         program = Program(call for domain in domains for call in domain.initial(y))
         link(self.comm, program)
-        program()
-        return State(y[: self.layout.owned], np.zeros(self.layout.owned))
+        return program, y
 
     def set_time(self, time: float) -> None:
         """Tell the cooling's laws the model's own time."""
@@ -292,13 +335,16 @@ class Model(ABC):
 
     # Its outputs, and how its values are spread over the whole cell for them.
 
-    def reported(self, is_wanted: Callable[[Output], bool]) -> tuple[list[Call], list[Reported]]:
-        """Return the calls that evaluate some outputs at the workspace's state, and where they leave the values."""
+    def reported(self, kind: OutputKind) -> tuple[list[Call], list[Reported]]:
+        """Return the calls that evaluate one kind of output at the workspace's state, and where they leave it."""
+        if kind in self._reported:
+            return self._reported[kind]
         calls = list(self.expansion)
-        found = []
+        found: list[Reported] = []
+        self._reported[kind] = calls, found
         particles = {each.domain: each for each in self._particles}
         for domain, points in self.domains:
-            own_calls, arrays = domain.outputs(filter(is_wanted, domain.equations.outputs))
+            own_calls, arrays = domain.outputs(each for each in domain.equations.outputs if _kind_of(each) == kind)
             calls += own_calls
             for output, values in arrays.items():
                 if output.is_field and domain in particles:

@@ -33,6 +33,7 @@ class OneParticle:
         middles = points.at[points.column[own], points.stack.particle_level[levels]]
         self.points, self._particle_of = np.unique(middles.astype(np.int64), return_inverse=True)
         self._shares = points.stack.share[levels]
+        self._own = own
         self._in_layer = np.arange(len(points))[points.span[role]]
         places = Places(
             slots={variable: unknowns.slots(variable)[self.points] for variable in equations.unknowns},
@@ -40,9 +41,13 @@ class OneParticle:
             oversampling=resolution.radial_oversampling,
             own=len(self.points),
             volume=self._sums(points.volume[own]),
-            given={name: self._sums(self._shares * values[own]) for name, values in properties.items()},
+            given=self.means(properties),
         )
         self.domain = Domain(workspace, equations, places)
+
+    def means(self, properties: Mapping[str, Array]) -> dict[str, Array]:
+        """Return the properties at the particles, given those at all the model's points."""
+        return {name: self._sums(self._shares * values[self._own]) for name, values in properties.items()}
 
     def _sums(self, values: Array) -> Array:
         return np.bincount(self._particle_of, values, len(self.points)).astype(float)

@@ -60,6 +60,7 @@ def system_of(model: Model) -> System:
         switch=_hysteresis_switch(model),
         limiter=model.limiter,
         neglected=model.neglected,
+        factors=model.factors,
     )
 
 

@@ -187,7 +187,8 @@ class _Layer:
     @cached_property
     def _at_rest(self) -> Value:
         """An electrode's phi_s - phi_e at the start."""
-        return self.equations.constant(self._start.cathode if self.point.side == "positive" else self._start.anode)
+        name = "cathode" if self.point.side == "positive" else "anode"
+        return self.equations.changeable(name, getattr(self._start, name))
 
     @property
     def potential_change(self) -> Value:
@@ -263,7 +264,8 @@ class _Layer:
         """Report the solid's potential, measured from the negative tab."""
         point = self.point
         potential = self.equations.unknown(SOLID_POTENTIAL)
-        absolute = potential + self.equations.constant(self._start.voltage if point.side == "positive" else 0)
+        name, at_start = ("voltage", self._start.voltage) if point.side == "positive" else ("ground", 0.0)
+        absolute = potential + self.equations.changeable(name, at_start)
         point.report(outputs.SOLID_POTENTIAL, absolute)
         point.report(outputs.COLLECTOR_POTENTIAL[point.side], absolute)
 
@@ -310,13 +312,13 @@ class _Layer:
         if point.reports_losses and not isinstance(material, Electrode):
             point.report_where_facing(losses.SEPARATOR_VOLUME, 1)
             point.report_where_facing(losses.IN_SEPARATOR, potential)
-        point.report(outputs.ELECTROLYTE_POTENTIAL, potential - equations.constant(self._start.anode))
+        point.report(outputs.ELECTROLYTE_POTENTIAL, potential - equations.changeable("anode", self._start.anode))
         point.report(outputs.CONCENTRATION, salt.initial_concentration * ratio)
 
     def take_contact_heat(self, resistance: float) -> None:
         """Add this layer's share of the contact resistance's heat I^2 R, which is spread evenly by volume."""
         current = self.point.cell_current()
-        ohms = self.equations.constant(resistance)
+        ohms = self.equations.changeable("contact_resistance", resistance)
         self.point.heat("Contact", ohms * current * current * self.local("inverse_volume"))
 
     def stored_beyond(self, material: Material) -> Value:

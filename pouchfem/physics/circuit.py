@@ -35,8 +35,8 @@ def load_equations(start: Start, contact_resistance: float, held: Mapping[str, A
     """
     equations = Equations()
     current, at_tabs, capacity, energy = map(equations.unknown, (CURRENT, VOLTAGE, CAPACITY, ENERGY))
-    change = at_tabs - equations.constant(contact_resistance) * current
-    voltage = equations.constant(start.voltage) + change
+    change = at_tabs - equations.changeable("contact_resistance", contact_resistance) * current
+    voltage = equations.changeable("voltage", start.voltage) + change
     value = equations.constant(target)
     misses = {
         "current": current - value,

@@ -23,6 +23,7 @@ from pouchfem.geometry.resolution import Resolution
 from pouchfem.models.model import Model
 from pouchfem.models.properties import equations_of
 from pouchfem.models.registry import class_of
+from pouchfem.models.reuse import LastModel
 from pouchfem.models.solver_setup import system_of
 from pouchfem.results.checkpoint import Position, read_state
 from pouchfem.results.series import read_plane
@@ -86,14 +87,19 @@ def model_of(
     resolution: Resolution,
     stored: Path | None,
     output: Path | None = None,
+    last: LastModel | None = None,
 ) -> Model:
-    """Build a case's model, with the zones of any `stored` run.
+    """Build a case's model, with the zones of any `stored` run. A study's `last` model is used again if it can be.
 
     Raises:
         InputError: If the hosts could not hold the model, or the disk of the folder `output` its results.
     """
     model_class = class_of(spec)
     stack = stack_of(spec, resolution)
+    if last and (model := last.as_model_of(spec, plane, stack, resolution)):
+        if output:
+            on_root(team, lambda: check_output(spec, plane, last.planar_maps, output))
+        return model
     equations = equations_of(spec, stack)
     if output:
         on_root(team, lambda: check_output(spec, plane, model_class.planar_map_count(equations), output))
@@ -103,7 +109,10 @@ def model_of(
     on_root(team, lambda: check_memory(spec, unknowns, memory, hosts, team.size))
     with stage("Set-up"):
         zoning = read_zoning(stored) if stored and model_class.has_zones else None
-        return model_class(team, spec, plane, stack, resolution, equations, zoning)
+        model = model_class(team, spec, plane, stack, resolution, equations, zoning)
+    if last:
+        last.keep(model, model_class.planar_map_count(equations))
+    return model
 
 
 def stored_state(model: Model, folder: Path, position: Position) -> State:

@@ -17,6 +17,7 @@ from pouchfem.errors import Interrupted, SolverError
 from pouchfem.geometry.resolution import Resolution, unmet_demands
 from pouchfem.models.model import Model
 from pouchfem.models.registry import as_modelled
+from pouchfem.models.reuse import LastModel
 from pouchfem.results import folder as files
 from pouchfem.results.checkpoint import Position
 from pouchfem.simulation import building, machine
@@ -28,6 +29,9 @@ from pouchfem.simulation.summary import Summary
 from pouchfem.simulation.transient import TransientProblem
 from pouchfem.solver import options
 
+SMALL_TRIAL = 2000
+"""A study's run with fewer unknowns writes no checkpoint and no summary at its start, as it ends before any is read."""
+
 
 def run_into_folder(
     spec: Spec,
@@ -37,10 +41,12 @@ def run_into_folder(
     overwrite: bool = False,
     progress: bool = True,
     comm: MPI.Intracomm = MPI.COMM_WORLD,
+    last: LastModel | None = None,
 ) -> None:
     """Run a case into a results folder. The ranks of `comm` return together, or all raise the same error.
 
-    A resumed run keeps the discretisation that it began with, and takes only the tolerance from `resolution`.
+    A resumed run keeps the discretisation that it began with, and takes only the tolerance from `resolution`. A study
+    passes the `last` model that it has built on this rank.
     """
     begun = time.perf_counter()
     machine.check_launcher()
@@ -50,7 +56,7 @@ def run_into_folder(
     with machine.caught_signals() as signals, contextlib.ExitStack() as held, np.errstate(all="ignore"):
         on_root(comm, lambda: held.enter_context(files.locked(folder)))
         position = on_root(comm, lambda: starting_position(folder, spec, resume, overwrite))
-        if position.ended and on_root(comm, lambda: files.read_json(folder / files.SUMMARY))["status"] == "finished":
+        if position.ended and on_root(comm, lambda: _has_finished(folder)):
             if is_shown:
                 _say_finished(spec)
             return
@@ -59,10 +65,13 @@ def run_into_folder(
         plane = building.plane_of(comm, spec, resolution, stored)
 
         def work(team: MPI.Intracomm) -> None:
-            model = building.model_of(team, spec, plane, resolution, stored, output=folder)
+            model = building.model_of(team, spec, plane, resolution, stored, folder, last)
+            is_small_trial = last is not None and model.unknowns.count < SMALL_TRIAL
             try:
                 with problem_of(model, as_given, position, stored) as problem:
-                    _record_run(problem, as_given, folder, position, signals, is_shown, begun, comm.size)
+                    _record_run(
+                        problem, as_given, folder, position, signals, is_shown, begun, comm.size, is_small_trial
+                    )
             except OSError as error:
                 cause = f"writing failed ({error.strerror}); --resume goes on from the last checkpoint"
                 raise SolverError(f"{folder}: {cause}") from None
@@ -100,6 +109,10 @@ def problem_of(model: Model, as_given: Spec, position: Position, stored: Path | 
         return TransientProblem(model, state, totals=position.totals, is_rough=True)
 
 
+def _has_finished(folder: Path) -> bool:
+    return (folder / files.SUMMARY).exists() and files.read_json(folder / files.SUMMARY)["status"] == "finished"
+
+
 def _say_finished(spec: Spec) -> None:
     print("Note: This run has finished, and no steps were appended: nothing to resume.", file=sys.stderr)
     if any(spec.protocol.repeats):
@@ -115,6 +128,7 @@ def _record_run(
     is_shown: bool,
     begun: float,
     ranks: int,
+    is_small_trial: bool,
 ) -> None:
     """Run the protocol on a problem, and keep summary.json true however it ends.
 
@@ -134,8 +148,9 @@ def _record_run(
                 progress.notice(notice)
         summary = Summary(problem, as_given, position, begun, ranks)
 
-        runner.save()
-        summary.write(folder, "running", "running", recorder.summary)
+        if not is_small_trial:
+            runner.save()
+            summary.write(folder, "running", "running", recorder.summary)
         try:
             runner.run(signals)
         except (SolverError, Interrupted, OSError) as error:
@@ -156,7 +171,7 @@ class RunInMemory:
     has_failed: bool
 
 
-def run_in_memory(spec: Spec, resolution: Resolution) -> RunInMemory:
+def run_in_memory(spec: Spec, resolution: Resolution, last: LastModel | None = None) -> RunInMemory:
     """Run a case on this rank alone, and write no files. A run that fails still gives the rows that it reached.
 
     Raises:
@@ -169,7 +184,7 @@ def run_in_memory(spec: Spec, resolution: Resolution) -> RunInMemory:
     position = Position()
     with machine.caught_signals() as signals, np.errstate(all="ignore"):
         plane = building.plane_of(comm, spec, resolution, None)
-        model = building.model_of(comm, spec, plane, resolution, None)
+        model = building.model_of(comm, spec, plane, resolution, None, last=last)
         with problem_of(model, as_given, position, None) as problem:
             recorder = MemoryRecorder(problem, position)
             try:

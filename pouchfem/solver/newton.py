@@ -328,9 +328,11 @@ class LinearSolver:
         self._counts = counts
         self._exact = method == "exact"
         self._always_gmres = method == "gmres"
-        self.solution = system.workspace.layout.vector()
+        if (self._exact, sheets) not in system.factors:
+            system.factors[self._exact, sheets] = Schur(system, self._exact, sheets, system.workspace.layout.vector())
+        self._schur: Schur = system.factors[self._exact, sheets]
+        self.solution = self._schur.x
         """The result of the last solve with the factors."""
-        self._schur = Schur(system, self._exact, sheets, self.solution)
         unknowns = system.comm.allreduce(len(system.scale))
         self._enough = self._usually_enough = enough * math.sqrt(unknowns)
         self._may_give_up = method == "auto" and unknowns < EXACT_UNKNOWNS

@@ -28,14 +28,14 @@ class Schur:
         columns = Elimination(blocks, len(layout), (layout.zero, layout.held), derivative.parts)
 
         self._weights = system.workspace.weights
-        self._x = x
+        self.x = x
         self._differentiate = Program(derivative.calls)
         self._factor = Program(columns.factor)
-        self._forward = Program([clear(self._x.array[layout.owned :]), *columns.forward(self._x.array)])
-        self._backward = Program(columns.backward(self._x.array))
+        self._forward = Program([clear(self.x.array[layout.owned :]), *columns.forward(self.x.array)])
+        self._backward = Program(columns.backward(self.x.array))
         link(system.comm, self._differentiate, self._factor, self._forward, self._backward)
 
-        on_sheets = self._x.own[len(blocks) :]
+        on_sheets = self.x.own[len(blocks) :]
         has_sheets = system.comm.allreduce(len(on_sheets)) > 0
         self._sheets = (
             sheets_solver(system, columns.remainder, on_sheets, "whole" if exact else method) if has_sheets else None
@@ -52,11 +52,11 @@ class Schur:
 
     def solve(self, right: Array) -> Array:
         """Solve with the last factors. The solution is left in the vector `x`, whose own values are returned."""
-        self._x.own[:] = right
+        self.x.own[:] = right
         self._forward()
         if self._sheets:
-            self._x.total()
+            self.x.total()
             self._sheets.solve()
-            self._x.fetch()
+            self.x.fetch()
         self._backward()
-        return self._x.own
+        return self.x.own

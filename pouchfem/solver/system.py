@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from pouchfem.arrays import Array, Indices, Mask
 from pouchfem.engine.terms import Derivative, Workspace
@@ -69,6 +69,8 @@ class System:
     limiter: Limiter
     neglected: Callable[[float], float]
     """Returns an estimate of what the inexact matrix leaves out at a shift, relative to what it keeps."""
+    factors: dict[Any, Any]
+    """What earlier solvers of the same equations have built, and this one may use again."""
 
     @property
     def comm(self) -> MPI.Intracomm:

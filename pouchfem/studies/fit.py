@@ -15,6 +15,7 @@ from pouchfem.case import Case, spec_of
 from pouchfem.case.api import tables_of
 from pouchfem.case.report import Refusal
 from pouchfem.case.writing import as_toml
+from pouchfem.models.reuse import LastModel
 from pouchfem.readers.logs.measured import VOLTAGE
 from pouchfem.results import folder as files
 from pouchfem.simulation import machine
@@ -46,6 +47,7 @@ class _Problem:
         self.experiments = experiments
         self.varied = varied
         self._received = received
+        self._last = LastModel()
         self.runs = 0
         self.failures = list[str]()
         self.stuck: list[str] = []
@@ -57,7 +59,7 @@ class _Problem:
 
     def _predicted(self, places: Sequence[Array], centre: Array) -> list[list[Prediction]]:
         tasks = [(self.values(at), each) for at in places for each in self.experiments]
-        found = predict(self._case, tasks, self.values(centre), self._received)
+        found = predict(self._case, tasks, self.values(centre), self._received, self._last)
         self.runs += len(found)
         self.failures += [each.failure for each in found if each.failure]
         return [found[first : first + len(self.experiments)] for first in range(0, len(found), len(self.experiments))]

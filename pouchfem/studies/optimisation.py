@@ -15,6 +15,7 @@ from pouchfem.case.report import Refusal
 from pouchfem.case.revisions import names_in_force
 from pouchfem.case.writing import as_toml
 from pouchfem.errors import InputError, SolverError
+from pouchfem.models.reuse import LastModel
 from pouchfem.results import folder as files
 from pouchfem.simulation import machine
 from pouchfem.simulation.resuming import as_begun
@@ -55,6 +56,7 @@ def run_optimisation(
         case = as_begun(case, folder) if resume else case
         study = _Study(case, folder, varied, goal, results)
         on_root(comm, lambda: study.open(resume))
+        last = LastModel()
         while waiting := on_root(comm, lambda: study.next_round(max(comm.size, 2), most_runs)):
 
             def tell(number: int, row: Row, waiting: dict[Path, Variant] = waiting) -> None:
@@ -63,7 +65,7 @@ def run_optimisation(
                 outcome = f"{goal.column} = {row[goal.column]:.6g}" if has_value else row["Reason"]
                 say(f"Trial {place.name}: {runs.in_words(variant)}: {outcome}", progress)
 
-            runs.run_variants(case, waiting, received, tell)
+            runs.run_variants(case, waiting, received, tell, last)
             if comm.allreduce(bool(received), op=MPI.LOR):
                 on_root(comm, lambda: study.finish("stopped"))
                 stop_if_asked(comm, received, "--resume goes on from there")

@@ -7,6 +7,7 @@ the fitted circuit is judged.
 import math
 import re
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ from pouchfem.inputs import read_on_every_rank
 from pouchfem.mechanisms.hysteresis import Hysteresis
 from pouchfem.mechanisms.intercalation import particles_of
 from pouchfem.models.registry import as_modelled
+from pouchfem.models.reuse import LastModel
 from pouchfem.physics import outputs
 from pouchfem.results import folder as files
 from pouchfem.simulation import machine
@@ -78,10 +80,12 @@ def run_pulse_map(
 
     def work() -> dict[tuple[float, float], _Found]:
         own = {}
+        last = LastModel()
         for number in range(comm.rank, len(points), comm.size):
             state, kelvin = point = points[number]
             try:
-                own[point] = _test(_case_at(case, state, kelvin, pulse), point, pulse, state == driven, drive, received)
+                rig = rig_of(_case_at(case, state, kelvin, pulse), received, last)
+                own[point] = _test(rig, point, pulse, state == driven, drive)
             except Interrupted as stop:
                 received.append(stop.signal)
                 break
@@ -135,12 +139,12 @@ def _checked(case: Case, points: list[tuple[float, float]], pulse: Pulse, drive:
 
 
 def _test(
-    case: Case, point: tuple[float, float], pulse: Pulse, drives: bool, drive: Path | None, signals: list[int]
+    setting_up: AbstractContextManager[Rig], point: tuple[float, float], pulse: Pulse, drives: bool, drive: Path | None
 ) -> _Found:
     """Run all the tests of one point on this rank. One that cannot be tested has only a notice."""
     found = _Found()
     try:
-        with rig_of(case, signals) as rig:
+        with setting_up as rig:
             if rig.spec.stored_state:
                 rig.bring_to(point[0])
             reached = rig.at_rest[outputs.STATE_OF_CHARGE]

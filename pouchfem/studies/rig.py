@@ -19,6 +19,7 @@ from pouchfem.case.spec import Spec
 from pouchfem.errors import SolverError
 from pouchfem.geometry.resolution import resolution_of
 from pouchfem.mechanisms.intercalation import materials_of
+from pouchfem.models.reuse import LastModel
 from pouchfem.models.solver_setup import TEMPERATURES
 from pouchfem.models.unknowns import PLANAR_TEMPERATURE, SHAPE
 from pouchfem.physics import outputs
@@ -44,13 +45,13 @@ class Trial(NamedTuple):
 
 
 @contextlib.contextmanager
-def rig_of(case: Case, signals: list[int]) -> Iterator["Rig"]:
+def rig_of(case: Case, signals: list[int], last: LastModel) -> Iterator["Rig"]:
     """Set a case's cell up on this rank. A signal that arrives in `signals` raises `Interrupted` in a trial."""
     as_given = replace(spec_of(case), is_driven=True)
     spec = as_announced(as_given)
     resolution = resolution_of(as_given)
     plane = building.plane_of(MPI.COMM_SELF, spec, resolution, None)
-    model = building.model_of(MPI.COMM_SELF, spec, plane, resolution, None)
+    model = building.model_of(MPI.COMM_SELF, spec, plane, resolution, None, last=last)
     with problem_of(model, as_given, Position(), None) as problem:
         yield Rig(problem, signals)
 

@@ -19,6 +19,7 @@ from pouchfem.case import Case, spec_of
 from pouchfem.case.report import printable, show
 from pouchfem.errors import InputError, Interrupted, SolverError
 from pouchfem.geometry.resolution import resolution_of
+from pouchfem.models.reuse import LastModel
 from pouchfem.results import folder as files
 from pouchfem.results.result import Result
 from pouchfem.simulation.resuming import identity_of
@@ -49,7 +50,7 @@ def identity_of_study(case: Case) -> Any:
 
 
 def run_variants(
-    case: Case, variants: Mapping[Path, Variant], received: list[int], tell: Callable[[int, Row], None]
+    case: Case, variants: Mapping[Path, Variant], received: list[int], tell: Callable[[int, Row], None], last: LastModel
 ) -> None:
     """Run each variant into its folder, unless it has a row there. Every rank calls this.
 
@@ -65,7 +66,7 @@ def run_variants(
         for number, (place, variant) in enumerate(variants.items(), 1):
             if not received and not (place / _ROW).exists() and _claim(claims / place.name):
                 try:
-                    tell(number, _run(case, variant, place))
+                    tell(number, _run(case, variant, place, last))
                 except Interrupted as stop:
                     received.append(stop.signal)
 
@@ -82,19 +83,21 @@ def _claim(claim: Path) -> bool:
     return True
 
 
-def _run(case: Case, variant: Variant, place: Path) -> Row:
+def _run(case: Case, variant: Variant, place: Path, last: LastModel) -> Row:
     """Run one variant on this rank, or go on with it, and store its row."""
     try:
         spec = spec_of(with_origin(case.replace(variant)))
         if not spec.protocol.is_given:
             raise InputError(f"{spec.source}: protocol.steps: is missing")
-        run_into_folder(spec, resolution_of(spec), place, resume=True, progress=False, comm=MPI.COMM_SELF)
-        row = {"Status": "finished", "Reason": files.read_json(place / files.SUMMARY)["termination"]}
+        # A run that was killed before its first checkpoint starts again.
+        run_into_folder(spec, resolution_of(spec), place, True, True, progress=False, comm=MPI.COMM_SELF, last=last)
+        row = {"Status": "finished", "Reason": ""}
     except (InputError, SolverError) as error:
         status = "refused" if isinstance(error, InputError) else "failed"
         row = {"Status": status, "Reason": "; ".join(str(error).splitlines())}
     if (place / files.SUMMARY).exists():
-        row |= _figures(Result(place))
+        result = Result(place)
+        row |= {"Reason": row["Reason"] or result.summary["termination"], **_figures(result)}
     place.mkdir(parents=True, exist_ok=True)
     files.write_json(place / _ROW, {"row": row})
     return row

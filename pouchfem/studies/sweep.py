@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import time
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from pouchfem.runtime import MPI, on_root  # isort: skip
 from pouchfem.case import Case, spec_of
 from pouchfem.case.revisions import names_in_force
 from pouchfem.errors import InputError
+from pouchfem.models.reuse import LastModel
 from pouchfem.results import folder as files
 from pouchfem.simulation import machine
 from pouchfem.simulation.machine import check_launcher
@@ -21,6 +23,8 @@ from pouchfem.studies.ranks import stop_if_asked
 from pouchfem.studies.runs import RUNS, OwnResults, Row, Variant
 
 TABLE = "sweep.csv"
+TABLE_PAUSE = 100
+"""While a sweep runs, its table is rewritten only after so many times as long as that took the last time."""
 
 
 def run_sweep(
@@ -39,13 +43,17 @@ def run_sweep(
         if resume:
             case = as_begun(case, folder)
         places = on_root(comm, lambda: _allot(case, folder, variants, resume))
+        next_table = 0.0
 
         def tell(number: int, row: Row) -> None:
+            nonlocal next_table
             say(f"Run {number} of {len(places)}: {runs.in_words(variants[number - 1])}: {row['Reason']}", progress)
-            if comm.rank == 0 and number % (1 + len(places) // 200) == 0:
+            if comm.rank == 0 and time.monotonic() > next_table:
+                begun = time.monotonic()
                 _write_table(folder, variants, places, None)
+                next_table = time.monotonic() + TABLE_PAUSE * (time.monotonic() - begun)
 
-        runs.run_variants(case, dict(zip(places, variants, strict=True)), received, tell)
+        runs.run_variants(case, dict(zip(places, variants, strict=True)), received, tell, LastModel())
         table = on_root(comm, lambda: _finish(case, folder, variants, places, results))
         stop_if_asked(comm, received, "--resume goes on from there")
         return table

@@ -16,6 +16,7 @@ from pouchfem.case.report import Refusal, Report, printable, show
 from pouchfem.case.steps import Profile, Step
 from pouchfem.errors import InputError, Interrupted, SolverError
 from pouchfem.geometry.resolution import resolution_of
+from pouchfem.models.reuse import LastModel
 from pouchfem.readers.logs.drive_cycles import read_cycle
 from pouchfem.readers.logs.measured import TIME, VOLTAGE, read_measured
 from pouchfem.simulation.run import run_in_memory
@@ -147,6 +148,7 @@ def predict(
     tasks: Sequence[tuple[Mapping[str, float], Experiment]],
     meshed_for: Mapping[str, float],
     received: list[int],
+    last: LastModel,
 ) -> list[Prediction]:
     """Share some runs among the ranks, unless one has `received` a signal. Every rank calls this, and gets them all.
 
@@ -156,7 +158,8 @@ def predict(
 
     def work() -> list[Prediction]:
         try:
-            return [_simulated(case, *task, meshed_for) for task in tasks[comm.rank :: comm.size] if not received]
+            own = tasks[comm.rank :: comm.size]
+            return [_simulated(case, *task, meshed_for, last) for task in own if not received]
         except Interrupted as stop:
             received.append(stop.signal)
             return []
@@ -168,14 +171,14 @@ def predict(
 
 
 def _simulated(
-    case: Case, values: Mapping[str, float], experiment: Experiment, meshed_for: Mapping[str, float]
+    case: Case, values: Mapping[str, float], experiment: Experiment, meshed_for: Mapping[str, float], last: LastModel
 ) -> Prediction:
     """Run one trial, and return what it predicts. A run that fails still gives the rows that it reached."""
     try:
         spec = spec_of(with_origin(case.replace({**experiment.changes, **values})))
         centre = spec if values == meshed_for else spec_of(case.replace({**experiment.changes, **meshed_for}))
         spec = replace(spec, output=replace(spec.output, times=tuple(np.unique(experiment.times).tolist())))
-        run = run_in_memory(spec, resolution_of(centre))
+        run = run_in_memory(spec, resolution_of(centre), last)
     except (InputError, SolverError) as error:
         return Prediction({}, 0.0, "; ".join(str(error).splitlines()))
     series = run.timeseries

@@ -135,12 +135,20 @@ static inline const double *locate(const Table *table, word rank, double *x) {
 static inline double cubic(const double *c, double x) { return ((c[0] * x + c[1]) * x + c[2]) * x + c[3]; }
 static inline double cubic_slope(const double *c, double x) { return (3 * c[0] * x + 2 * c[1]) * x + c[2]; }
 
+typedef struct {
+    word rank;
+    const Table *by_x, *by_y; /* a law may have no table, or depend on x alone */
+} Law;
+
 /* Where a table has no value the result is NaN, and `complete` is called to fill those in. */
-void look_up(word count, word rank, const Table *by_x, const Table *by_y, const double *xs, const double *ys,
-             double *values, double *x_slopes, double *y_slopes, void complete(void)) {
+void look_up(word count, const Law *law, const double *xs, const double *ys, double *values, double *x_slopes,
+             double *y_slopes, void complete(void)) {
     static const double one[4] = {0, 0, 0, 1};
-    int missing = 0;
-    if (!by_y && !x_slopes) { /* the commonest case, in a loop of its own */
+    const Table *by_x = law->by_x, *by_y = law->by_y;
+    word rank = law->rank;
+    int missing = !by_x;
+    if (!by_x) EACH(i, count) values[i] = NAN;
+    else if (!by_y && !x_slopes) { /* the commonest case, in a loop of its own */
         const Table table = *by_x;
         EACH(i, count) {
             double x = xs[i];
