@@ -1,5 +1,6 @@
 """Gathers all that `check` says of a case without solving it: its size, its groups and each model's estimated error."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,8 @@ from pouchfem.analysis.estimate import Estimate
 from pouchfem.analysis.groups import scales
 from pouchfem.analysis.operators import PlanarOperators
 from pouchfem.analysis.path import follow
+from pouchfem.analysis.suite import FULL, WITH_DFN, WITH_ONE_PARTICLE, Combination
+from pouchfem.analysis.thickness import column_defects
 from pouchfem.case.spec import Spec
 from pouchfem.errors import InputError
 from pouchfem.geometry.build import build_plane
@@ -31,13 +34,14 @@ from pouchfem.mechanisms.intercalation import Intercalation, materials_of
 from pouchfem.models.collectors import solve_foil
 from pouchfem.models.properties import equations_of
 from pouchfem.models.registry import as_modelled, class_of
-from pouchfem.names import MODELS, ModelName
+from pouchfem.names import THROUGH_CELL
 from pouchfem.results.differences import QUANTITIES
 from pouchfem.results.folder import FORMAT
 
 JUDGED = tuple(name for name in QUANTITIES if "collector" not in name)
 """The foil potentials are left out: they are measured against their own tiny size, and matter through the others.
 So is the current of a cell that only rests."""
+_NO_PATH = "the protocol seems to end at once, or the cell to run away"
 
 
 def assess(spec: Spec, tolerance: float) -> dict[str, Any]:
@@ -47,8 +51,10 @@ def assess(spec: Spec, tolerance: float) -> dict[str, Any]:
 
 
 def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
-    resolution = resolution_of(spec)
     notices = list(as_modelled(spec).notices)
+    through_cell = spec.through_cell
+    spec = Combination(spec.model).applied_to(spec)  # Errors are against `full`, whatever columns the case has.
+    resolution = resolution_of(spec)
     whole = build_plane(spec, resolution)
     lumped = as_modelled(replace(spec, model="dfncc"))
     plane = build_plane(lumped, resolution) if spec.geometry.overhang else whole
@@ -65,21 +71,27 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
         path = follow(spec, column, operators, contact)
         if len(path.spans):
             notices.append("The foils' drop seems to take `dfncc` to a limit at once, so the estimates are rough.")
-    estimates = {}
+    errors: dict[Combination, dict[str, float]] = {}
     beyond = _beyond_estimates(spec)
     if beyond:
         notices.append(
             f"Errors cannot be estimated with {' or '.join(beyond)}, so no reduced model is recommended; `compare` "
             "measures them. The time scales and groups are those of each electrode's main material."
         )
+        reasons = dict.fromkeys(THROUGH_CELL[1:], f"the case has {' and '.join(beyond)}")
     else:
+        reasons = {}
         if len(path.spans):
-            estimates = Estimate(replace(lumped, geometry=spec.geometry), plane, pair, column, operators, path).errors(
-                resolution.zones
-            )
-        estimates = {model: errors for model, errors in estimates.items() if np.isfinite(list(errors.values())).all()}
-        if len(estimates) < len(MODELS) - 1:
-            notices.append("Errors could not be estimated: the protocol seems to end at once, or the cell to run away.")
+            defects = column_defects(lumped, column, pair, path)
+            reasons = {name: each for name, each in defects.items() if isinstance(each, str)}
+            known = {name: each for name, each in defects.items() if not isinstance(each, str)}
+            estimate = Estimate(replace(lumped, geometry=spec.geometry), plane, pair, column, operators, path)
+            errors = estimate.errors(resolution.zones, known)
+        errors = {each: found for each, found in errors.items() if np.isfinite(list(found.values())).all()}
+        if not errors.keys() >= set(WITH_DFN):
+            notices.append(f"Errors could not be estimated: {_NO_PATH}.")
+        reasons = {each.through_cell: _NO_PATH for each in WITH_ONE_PARTICLE if each not in errors} | reasons
+    estimates = _by_name(errors, WITH_DFN)
     is_stack = spec.geometry.resolve and spec.geometry.pairs > 1
     if estimates and (is_stack or any(each.is_planar for each in spec.variations)):
         notices.append(
@@ -89,13 +101,23 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
         notices.append(
             f"The estimates cover the first {path.steps} of the protocol's {len(spec.protocol.steps)} steps."
         )
-    ignored: dict[str, list[str]] = {model: _ignored(spec, model) for model in MODELS[1:]}
+    ignored = {each: _ignored(each.applied_to(spec)) for each in (*WITH_DFN, *WITH_ONE_PARTICLE)}
+    sizes = _sizes(spec, whole, plane, resolution)
 
-    def cheapest(names: tuple[str, ...]) -> str:
-        able = [m for m, errors in estimates.items() if not ignored[m] and max(errors[n] for n in names) <= tolerance]
-        return able[-1] if able else "full"
+    def enough(candidates: Iterable[Combination], names: tuple[str, ...]) -> list[Combination]:
+        usable = (each for each in candidates if each in errors and not ignored[each])
+        return [each for each in usable if max(errors[each][name] for name in names) <= tolerance]
+
+    def cheapest_model(names: tuple[str, ...]) -> str:
+        return [FULL, *enough(WITH_DFN, names)][-1].model
+
+    def cheapest_combination(names: tuple[str, ...]) -> dict[str, str]:
+        """Return the one with the fewest unknowns, among the cheapest model that is enough with each kind of column."""
+        of_column = {each.through_cell: each for each in enough(ignored, names)}
+        return min(of_column.values(), key=lambda each: sizes[each]["unknowns"], default=FULL)._asdict()
 
     density = float(np.abs(path.states[ColumnState.CURRENT]).max(initial=0))
+    judged = tuple(name for name in JUDGED if density or "current" not in name)
     length = float(np.ptp(plane.nodes[plane.cells[plane.within((Region.BODY,))].ravel(), -plane.dimension :], 0).min())
     times, groups = scales(
         spec, pair, length, density, float(operators.faces.conductance.sum() / 2 / operators.area.sum())
@@ -104,6 +126,7 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
         "format": FORMAT,
         "case": spec.source,
         "model": spec.model,
+        "through_cell": through_cell,
         "one_c": spec.one_c(plane.area),
         "current_density": density,
         "length": length,
@@ -112,12 +135,20 @@ def _report(spec: Spec, tolerance: float) -> dict[str, Any]:
         "positive_collector_resistance": resistances[1],
         "time_scales": times,
         "groups": groups,
-        "sizes": {model: _size(spec, model, whole if model == "full" else plane, resolution) for model in MODELS},
+        "sizes": _by_name(sizes, (FULL, *WITH_DFN)),
         "estimates": estimates,
-        "ignored": ignored,
+        "ignored": _by_name(ignored, WITH_DFN),
+        "single_particle": {
+            "sizes": _by_name(sizes, WITH_ONE_PARTICLE),
+            "estimates": _by_name(errors, WITH_ONE_PARTICLE),
+            "ignored": _by_name(ignored, WITH_ONE_PARTICLE),
+            "no_estimate": reasons,
+        },
         "tolerance": tolerance,
-        "recommended": cheapest(tuple(name for name in JUDGED if density or "current" not in name)),
-        "recommended_for": {name: cheapest((name,)) for name in QUANTITIES},
+        "recommended": cheapest_model(judged),
+        "recommended_for": {name: cheapest_model((name,)) for name in QUANTITIES},
+        "recommended_keys": cheapest_combination(judged),
+        "recommended_keys_for": {name: cheapest_combination((name,)) for name in QUANTITIES},
         "defaults": list(spec.defaults),
         "notices": notices,
     }
@@ -158,20 +189,37 @@ def _graded(spec: Spec, resolution: Resolution) -> Plane | None:
         return None
 
 
-def _ignored(spec: Spec, model: ModelName) -> list[str]:
-    """Return the parts of the case that a reduced model cannot represent, so that no estimate covers them."""
-    spec = replace(spec, model=model)
+def _by_name[T](table: dict[Combination, T], wanted: Iterable[Combination]) -> dict[str, T]:
+    return {each.name: table[each] for each in wanted if each in table}
+
+
+def _ignored(spec: Spec) -> list[str]:
+    """Return the parts of the case that its reduced model cannot represent, so that no estimate covers them."""
     keys = (omission.key for omission in class_of(spec).omissions(spec))
     return list(dict.fromkeys(key for key in keys if key))
 
 
-def _size(spec: Spec, model: ModelName, plane: Plane, resolution: Resolution) -> dict[str, int]:
-    spec = as_modelled(replace(spec, model=model))
-    stack = stack_of(spec, resolution)
-    unknowns = class_of(spec).unknown_count(spec, plane, stack, equations_of(spec, stack), resolution)
-    return {
-        "columns": class_of(spec).column_count(plane, resolution),
-        "layers": len(stack.layers),
-        "unknowns": unknowns,
-        "memory": round(unknowns * class_of(spec).memory_per_unknown(spec, resolution)),
-    }
+def _sizes(spec: Spec, whole: Plane, plane: Plane, resolution: Resolution) -> dict[Combination, dict[str, int]]:
+    """Return the size of every combination. `full` has the `whole` plane, and the others one without an overhang."""
+    resolutions = {"dfn": resolution}
+    resolutions |= {name: resolution_of(Combination("dfn", name).applied_to(spec)) for name in THROUGH_CELL[1:]}
+    equations = {}  # They are slow to state, and the same for all the models that have the same kinds of layer.
+    sizes = {}
+    for each in (FULL, *WITH_DFN, *WITH_ONE_PARTICLE):
+        variant = each.applied_to(spec)
+        model = class_of(variant)
+        variant = model.representable(variant)
+        own_plane = whole if each == FULL else plane
+        own_resolution = resolutions[each.through_cell]
+        stack = stack_of(variant, own_resolution)
+        kind = (frozenset(stack.roles), variant.has_one_particle)
+        if kind not in equations:
+            equations[kind] = equations_of(variant, stack)
+        unknowns = model.unknown_count(variant, own_plane, stack, equations[kind], own_resolution)
+        sizes[each] = {
+            "columns": model.column_count(own_plane, own_resolution),
+            "layers": len(stack.layers),
+            "unknowns": unknowns,
+            "memory": round(unknowns * model.memory_per_unknown(variant, own_resolution)),
+        }
+    return sizes

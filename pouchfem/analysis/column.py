@@ -54,15 +54,15 @@ class Column:
         points = Points(plane, pair, one_column=True)
         values = properties(spec, points)
         self.mean = {role: {name: float(v[points.span[role].start]) for name, v in values.items()} for role in PAIR}
-        self._electrodes = []
-        self._reacting_areas = []
+        self.particles = []
+        self.reacting_areas = []
         self.capacities = []
         for layer in pair.of(*ELECTRODES):
             particles = particles_of(getattr(cell, layer.role.name))
             fraction = f"{prefix_of(particles.material)}active_fraction"
             particles = replace(particles, active_fraction=self.mean[layer.role][fraction])
-            self._electrodes.append(particles)
-            self._reacting_areas.append(particles.surface_area * layer.thickness)
+            self.particles.append(particles)
+            self.reacting_areas.append(particles.surface_area * layer.thickness)
             self.capacities.append(FARADAY * particles.sites * layer.thickness)
         # With a uniform reaction, an electrode resists as a third of its thickness would.
         porous = [(self.mean[a.role], a.thickness, 1 if a.role == SEPARATOR else 3) for a in pair.layers[1:-1]]
@@ -78,14 +78,14 @@ class Column:
         """Return each electrode's mean stoichiometry and its diffusion time R^2 / D."""
         found = []
         at = self._cell.conditions(state[ColumnState.TEMPERATURE])
-        for particles, capacity, sign in zip(self._electrodes, self.capacities, (-1, 1), strict=True):
+        for particles, capacity, sign in zip(self.particles, self.capacities, (-1, 1), strict=True):
             mean = particles.initial_stoichiometry + sign * state[ColumnState.CHARGE] / capacity
             found.append((mean, particles.particle_radius**2 / particles.solid_diffusivity(mean, at)))
         return found
 
     def state_of_charge(self, charge: float) -> float:
         """Return the state of charge after `charge` coulombs per square metre have been discharged."""
-        anode = self._electrodes[0]
+        anode = self.particles[0]
         above_empty = anode.initial_stoichiometry - charge / self.capacities[0] - anode.minimum_stoichiometry
         return above_empty / (anode.maximum_stoichiometry - anode.minimum_stoichiometry)
 
@@ -114,13 +114,13 @@ class Column:
         potentials = []
         heats = []
         for n, (mean, time) in enumerate(self._particles(state)):
-            particles = self._electrodes[n]
+            particles = self.particles[n]
             sign = 2 * n - 1  # -1 in the negative electrode, and 1 in the positive
             effective_current = (current + 6 * state[ColumnState.NEGATIVE_LAG + n]) / 7
             surfaces.append(mean + sign * time / 15 * effective_current / self.capacities[n])
             surface = np.clip(surfaces[n], 1e-4, 1 - 1e-4)
             potential, entropic = particles.equilibrium(surface, at)
-            overpotential = particles.overpotential(current / self._reacting_areas[n], surface, at)
+            overpotential = particles.overpotential(current / self.reacting_areas[n], surface, at)
             potentials.append(potential - sign * overpotential)
             heats.append(current * (overpotential - sign * temperature * entropic))
             if cell.heat_of_mixing:  # exact for the parabolic profile of a steady current

@@ -1,6 +1,7 @@
 """Estimates each reduced model's error before any run, from the cell's linear response to what that model omits."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from pouchfem.analysis.column import Column, ColumnOutput, ColumnState
 from pouchfem.analysis.operators import PlanarOperators
 from pouchfem.analysis.path import Trajectory
 from pouchfem.analysis.response import Departure, Response
+from pouchfem.analysis.suite import Combination
+from pouchfem.analysis.thickness import ColumnDefect
 from pouchfem.arrays import Array
 from pouchfem.case.spec import Spec
 from pouchfem.geometry.layers import ELECTRODES, FOILS, Stack
@@ -15,6 +18,7 @@ from pouchfem.geometry.lengths import in_plane_transport
 from pouchfem.geometry.plane import Plane, Region
 from pouchfem.geometry.surfaces import CoolingIntegrals
 from pouchfem.models.conduction import Conduction
+from pouchfem.names import ModelName, ThroughCell
 from pouchfem.results.differences import QUANTITIES
 
 _CURRENT = "through_cell_current_density"
@@ -50,11 +54,12 @@ class Estimate:
         self._uniform_heat = self._response.heat(operators.area)
         self._joule_heat = self._response.heat(operators.heating) * operators.area.sum()
 
-    def errors(self, zones: int) -> dict[str, dict[str, float]]:
+    def errors(self, zones: int, columns: Mapping[ThroughCell, ColumnDefect]) -> dict[Combination, dict[str, float]]:
         """Return each reduced model's normalised RMS error in each quantity, as `compare` defines it.
 
-        The model `zones` is taken to have the error of one column divided by the number of `zones`, added in quadrature
-        to that of `potential-pair`.
+        Each model is taken with DFN columns, and with each of the single-particle `columns`. The response is linear, so
+        the departure of a combination is that of its model plus that of its column. The model `zones` is taken to have
+        the error of one column divided by the number of `zones`, added in quadrature to that of `potential-pair`.
         """
         operators = self._operators
         response = self._response
@@ -74,25 +79,59 @@ class Estimate:
         unseen = response.conducted(heats) * (1 - self._uniform)  # the ad-hoc model's column sees only the mean
         by_temperature = response.slopes[ColumnOutput.VOLTAGE, ColumnState.TEMPERATURE, :, None] * unseen
         ideal = (-np.outer(operators.resistance * density, self._uniform), np.outer(foils, self._uniform_heat))
-        planar, dfncc, dfn = response.solve(
+        planar, dfncc, dfn, *of_columns = response.solve(
             *_stacked(
-                (volts + by_temperature, others), (volts, heats + others), (volts + ideal[0], heats + others + ideal[1])
-            )
+                (volts + by_temperature, others),
+                (volts, heats + others),
+                (volts + ideal[0], heats + others + ideal[1]),
+                *(defect for column in columns.values() for defect in self._single_particle_defects(column, first)),
+            ),
+            moving_ends=2 * len(columns),
         )
-        every_column = self._relative_errors(thin)
-        one_column = self._relative_errors(planar)
-        errors = {
-            "potential-pair": every_column,
-            "zones": {name: math.hypot(every_column[name], one_column[name] / zones) for name in QUANTITIES},
-            "dfncc-thermal": one_column,
-            "dfncc": self._relative_errors(dfncc),
-            "dfn": self._relative_errors(dfn)
-            | {name: float(density.any()) for name in QUANTITIES if "collector" in name},
-        }
-        for name, leak in self._in_plane_ionic_errors().items():
-            for found in errors.values():
-                found[name] = float(np.hypot(found[name], leak))
-        return errors
+        unresolved = {name: error / zones for name, error in self._relative_errors(planar).items()}
+        leaks = self._in_plane_ionic_errors()
+
+        def of_models(
+            column: ColumnDefect | None, of_one: list[Departure], of_every: list[Departure]
+        ) -> dict[ModelName, dict[str, float]]:
+            """Return the models' errors, with what a kind of column adds if there is one, and if there are many."""
+            every_column = self._relative_errors(_added(thin, *of_every), column)
+            errors: dict[ModelName, dict[str, float]] = {
+                "potential-pair": every_column,
+                "zones": {name: math.hypot(every_column[name], unresolved[name]) for name in QUANTITIES},
+                "dfncc-thermal": self._relative_errors(_added(planar, *of_one), column),
+                "dfncc": self._relative_errors(_added(dfncc, *of_one), column),
+                "dfn": self._relative_errors(_added(dfn, *of_one), column)
+                | {name: float(density.any()) for name in QUANTITIES if "collector" in name},
+            }
+            for name, leak in leaks.items():
+                for each in errors.values():
+                    each[name] = float(np.hypot(each[name], leak))
+            return errors
+
+        found = {Combination(model): errors for model, errors in of_models(None, [], []).items()}
+        for (name, column), even, uneven in zip(columns.items(), of_columns[::2], of_columns[1::2], strict=True):
+            with_column = of_models(column, [even], [even, uneven])
+            found |= {Combination(model, name): errors for model, errors in with_column.items()}
+        return found
+
+    def _single_particle_defects(self, column: ColumnDefect, first: Departure) -> list[tuple[Array, Array]]:
+        """Return a single-particle column's defect where all columns are alike, and then its variation over the plane.
+
+        A place that carries more current, or has passed more charge, has another defect. That moves the current in the
+        models with many columns. The defect's mean slope in the current stands for a resistance, and its change while
+        the current is steady gives its slope in the charge.
+        """
+        density = self._density
+        spans = self._path.spans
+        heats = np.outer(column.heat, self._uniform_heat)
+        resistance = spans @ (column.voltage * density) / (spans @ density**2 or np.inf)
+        is_steady = np.isclose(density, np.append(0, density[:-1]), rtol=0.1, atol=0) & (density != 0)
+        change = np.diff(column.voltage - resistance * density, prepend=0)
+        by_charge = np.divide(change, spans * density, out=np.zeros(len(spans)), where=is_steady)
+        spread = first.states * (1 - self._uniform)
+        uneven = resistance * spread[:, ColumnState.CURRENT] + by_charge[:, None] * spread[:, ColumnState.CHARGE]
+        return [(np.outer(column.voltage, self._uniform), heats), (uneven, 0 * heats)]
 
     def _losses(self, cooling: CoolingIntegrals) -> Array:
         """Return the heat that some surfaces take from the uniform cell, at each point in time."""
@@ -201,8 +240,11 @@ class Estimate:
             found[name] = self._rms(charge / capacity) / self._rms(self._outputs[row])
         return found
 
-    def _relative_errors(self, departure: Departure) -> dict[str, float]:
-        """Return, for each compared quantity, the RMS of a departure over the RMS of the quantity itself."""
+    def _relative_errors(self, departure: Departure, column: ColumnDefect | None = None) -> dict[str, float]:
+        """Return, for each compared quantity, the RMS of a departure over the RMS of the quantity itself.
+
+        A single-particle `column` also has surface concentrations that differ at the same state.
+        """
         currents = departure.states[:, ColumnState.CURRENT]
         density = self._density
         pairs = {
@@ -218,8 +260,11 @@ class Estimate:
             departure.states[:, ColumnState.TEMPERATURE],
             self._path.states[ColumnState.TEMPERATURE],
         )
-        for name, row in _SURFACES.items():
-            pairs[name] = (np.einsum("sk,ksm->km", self._response.slopes[row], departure.states), self._outputs[row])
+        for side, (name, row) in enumerate(_SURFACES.items()):
+            error = np.einsum("sk,ksm->km", self._response.slopes[row], departure.states)
+            if column:
+                error[:, 0] += column.surfaces[side]
+            pairs[name] = (error, self._outputs[row])
         return {name: self._rms(error) / (self._rms(size) or np.inf) for name, (error, size) in pairs.items()}
 
     def _rms(self, values: Array) -> float:
@@ -231,3 +276,9 @@ def _stacked(*defects: tuple[Array, Array]) -> tuple[Array, Array]:
     """Return the voltages and the heats of several defects, each with a last axis over the defects."""
     volts, heats = zip(*defects, strict=True)
     return np.stack(volts, axis=2), np.stack(heats, axis=2)
+
+
+def _added(first: Departure, *others: Departure) -> Departure:
+    """Return the sum of some departures."""
+    states = sum((each.states for each in others), first.states)
+    return Departure(states, sum((each.voltage for each in others), first.voltage))

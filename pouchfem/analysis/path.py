@@ -31,6 +31,8 @@ class Trajectory:
     """A pair (a, b) for each point, whose load keeps a (change in current density) + b (change in voltage) at zero."""
     air: list[float | None]
     """For each point, how far its step puts the air above the initial temperature, if it does."""
+    voltage_ends: dict[int, int]
+    """For the last point of each step that ends on a voltage, the first point of that step."""
     steps: int
     """How many of the protocol's steps were looked at, if the rest were left out for time; otherwise all."""
 
@@ -42,11 +44,17 @@ def follow(spec: Spec, column: Column, operators: PlanarOperators, resistance: f
     count = int(np.clip(MAXIMUM_POINTS // len(steps), 40, 240))
     number = 0
     walked = 0
+    voltage_ends = {}
     while number < len(steps) and max(len(walk.points), walked) < MAXIMUM_POINTS:
+        first = len(walk.points)
+        step = steps[number]
         number = walk.through(number, count)
+        ran_its_time = sum(point[-3] for point in walk.points[first:]) > 0.999 * (step.duration or np.inf)
+        if len(walk.points) > first + 1 and not ran_its_time and any(end.quantity == "voltage" for end in step.until):
+            voltage_ends[len(walk.points) - 1] = first
         walked = walked + 1
     table = np.array(walk.points).reshape(-1, len(ColumnState) + 3).T
-    return Trajectory(table[:-3], table[-3], table[-2:], walk.air, number)
+    return Trajectory(table[:-3], table[-3], table[-2:], walk.air, voltage_ends, number)
 
 
 class _Walk:

@@ -31,6 +31,7 @@ class Response:
 
     def __init__(self, column: Column, operators: PlanarOperators, path: Trajectory, isothermal: bool) -> None:
         self.path = path
+        self._column = column
         self._area = operators.area.sum()
         self.electric, self.thermal = operators.shapes(None if isothermal else path.spans.sum() / 10)
         self.slopes = column.slopes(path.states)
@@ -52,10 +53,11 @@ class Response:
         """Return the heat at the nodes, projected on the thermal shapes and per area of electrode."""
         return self.thermal.T @ watts / self._area
 
-    def solve(self, voltages: Array, heats: Array) -> list[Departure]:
+    def solve(self, voltages: Array, heats: Array, moving_ends: int = 0) -> list[Departure]:
         """Return the departure that each of several defects causes, by backward Euler steps along the path.
 
-        Both arrays are (points, shapes, defects).
+        Both arrays are (points, shapes, defects). The last `moving_ends` defects are large enough to move the end of a
+        step that ends on a voltage, so the next step begins with another charge.
         """
         # The unknowns are the current in m electric shapes, the temperature in n thermal ones, and the voltage.
         m, n = self._overlap.shape
@@ -89,7 +91,19 @@ class Response:
             terminal[:, k] = solution[-1]
             kept[:, k, :-1] = states.transpose(2, 0, 1)
             kept[:, k, -1] = (self._overlap @ temperature).T
+            if moving_ends and k in self.path.voltage_ends:
+                states[ColumnState.CHARGE, 0, -moving_ends:] += self._charge_to_end(k, terminal[-moving_ends:, k])
         return [Departure(*pair) for pair in zip(kept, terminal, strict=True)]
+
+    def _charge_to_end(self, last: int, voltages: Array) -> Array:
+        """Return the further charge that brings some departures of the voltage back to the end of a step."""
+        charges = self.path.states[ColumnState.CHARGE]
+        before, after = self._column.respond(self.path.states[:, last - 1 : last + 1])[ColumnOutput.VOLTAGE]
+        per_volt = (charges[last] - charges[last - 1]) / (after - before or np.inf)
+        passed = charges[last] - charges[self.path.voltage_ends[last]]
+        # The reduced model cannot end the step before it began, nor go on for more than the cell holds.
+        bounds = sorted([passed, -np.sign(passed) * min(self._column.capacities)])
+        return np.clip(-voltages * per_volt, *bounds)
 
     def conducted(self, heats: Array) -> Array:
         """Return the temperature, in the electric shapes, that some heats cause with no feedback from the columns."""

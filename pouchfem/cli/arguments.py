@@ -51,7 +51,7 @@ def parser() -> argparse.ArgumentParser:
         "--packaged", action="store_true", help="a stack in its pouch on a cold plate, with leads and sensors"
     )
 
-    purpose = "validate a case, and estimate which reduced model is enough, without time stepping"
+    purpose = "validate a case, and estimate which model and through_cell are enough, without solving it"
     sub = command("check", purpose, case=True)
     sub.add_argument(
         "--tolerance", type=fraction, default=0.01, help="the relative error that is acceptable (default 0.01)"
@@ -66,9 +66,14 @@ def parser() -> argparse.ArgumentParser:
     group.add_argument("--overwrite", **overwrite)  # type: ignore[arg-type]
     sub.add_argument("-q", "--quiet", action="store_true", help="show no progress, notices or summary")
 
-    purpose = "run the full model and each reduction, and measure their differences"
+    purpose = "run the full model and each reduction, and measure their differences; or estimate the mesh's error"
     sub = command("compare", purpose, case=True, epilog=petsc)
     output(sub, "DIR", "the folder for all the runs, comparison.json and the figures")
+    group = sub.add_mutually_exclusive_group()
+    text = "which models also run with SPMe and SPM columns (default: usual, which is dfncc and the case's own choice)"
+    group.add_argument("--single-particle", choices=("usual", "all", "none"), default="usual", help=text)
+    text = "instead, run the case's own model at other resolutions, and write the estimated errors to mesh_error.json"
+    group.add_argument("--mesh", action="store_true", help=text)
     sub.add_argument("--overwrite", **overwrite)  # type: ignore[arg-type]
 
     def study(name: str, purpose: str, files: str) -> argparse.ArgumentParser:

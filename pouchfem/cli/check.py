@@ -7,6 +7,7 @@ from typing import Any
 
 from pouchfem.analysis.api import check
 from pouchfem.case import parse_overrides
+from pouchfem.cli.compare import rows_by_column
 from pouchfem.cli.printing import HEADER, LEGEND, row
 from pouchfem.cli.ranks import is_root
 from pouchfem.results.differences import QUANTITIES
@@ -27,9 +28,11 @@ def _listed(values: dict[str, float | None]) -> list[str]:
 def _facts(report: dict[str, Any]) -> list[str]:
     lines = [f"{report['case']} and its mesh are valid. 1C is {report['one_c']:.5g} A."]
     lines += ["", "Size", row("", ["columns", "layers", "unknowns", "memory"])]
-    for model, size in report["sizes"].items():
+    sizes = {}
+    for model, size in (report["sizes"] | report["single_particle"]["sizes"]).items():
         counts = [f"{size[key]:,}" for key in ("columns", "layers", "unknowns")]
-        lines.append(row(model, [*counts, f"{size['memory'] / 1e6:,.0f} MB" if size["memory"] > 1e6 else "< 1 MB"]))
+        sizes[model] = [*counts, f"{size['memory'] / 1e6:,.0f} MB" if size["memory"] > 1e6 else "< 1 MB"]
+    lines += rows_by_column(sizes)
     negative, positive = (1e3 * report[f"{side}_collector_resistance"] for side in ("negative", "positive"))
     lines += ["", "Foils", f"  resistance {negative:.4g} mOhm (negative) and {positive:.4g} mOhm (positive)"]
     lines.append(f"  current crowds within {1e3 * report['crowding_length']:.4g} mm of a tab")
@@ -38,14 +41,24 @@ def _facts(report: dict[str, Any]) -> list[str]:
     return [*lines, "", f"Dimensionless groups, with L = {1e3 * report['length']:.4g} mm", *_listed(report["groups"])]
 
 
+def _keys(chosen: dict[str, str]) -> str:
+    return ", ".join(f'{key} = "{value}"' for key, value in chosen.items())
+
+
 def _advice(report: dict[str, Any]) -> list[str]:
+    single = report["single_particle"]
     lines = ["", "Expected error against the full model, RMS(difference) / RMS(full)", HEADER]
-    for model, errors in report["estimates"].items():
-        keys = report["ignored"][model]
+    estimates = {}
+    for model, errors in (report["estimates"] | single["estimates"]).items():
+        keys = (report["ignored"] | single["ignored"])[model]
         ignored = [f"and ignores {', '.join(keys)}"] if keys else []
-        lines.append(row(model, [*(f"{errors[name]:.1e}" for name in QUANTITIES), *ignored]))
+        estimates[model] = [*(f"{errors[name]:.1e}" for name in QUANTITIES), *ignored]
+    lines += rows_by_column(estimates)
+    lines += [f'  No estimate with through_cell = "{name}": {why}.' for name, why in single["no_estimate"].items()]
     lines += [LEGEND, "", f"Cheapest model within {report['tolerance']:g} in V, i, T and c: {report['recommended']}"]
     lines.append(f"For the voltage alone: {report['recommended_for']['voltage']}")
+    lines += ["", f"Cheapest choice of both model and column: {_keys(report['recommended_keys'])}"]
+    lines.append(f"For the voltage alone: {_keys(report['recommended_keys_for']['voltage'])}")
     if not report["estimates"]:
         lines = ["", "No reduced model is recommended, as their errors are not estimated: see the notices."]
     for title, key in (("Defaults used", "defaults"), ("Notices", "notices")):

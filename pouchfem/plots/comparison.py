@@ -1,5 +1,6 @@
 """Draws a figure for each quantity of a comparison, with the four panels that Timms et al. (2021) use."""
 
+import math
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,17 @@ from matplotlib.tri import Triangulation
 
 from pouchfem.arrays import Array
 from pouchfem.geometry.plane import Region
-from pouchfem.names import MODELS
 from pouchfem.plots import style, titles, units
 from pouchfem.plots.gaps import with_breaks
 from pouchfem.results import folder as files
-from pouchfem.results.differences import QUANTITIES, Difference, Pairing, electrode_nodes, values_of
+from pouchfem.results.differences import (
+    QUANTITIES,
+    Difference,
+    Pairing,
+    electrode_nodes,
+    values_of,
+    with_single_particle,
+)
 from pouchfem.results.folder import COMPARISON
 from pouchfem.results.series import read_plane
 from pouchfem.results.stored import StoredRun
@@ -30,6 +37,17 @@ _STYLES: dict[str, dict[str, Any]] = {
     "dfncc": {"color": "#0072B2", "linestyle": (0, (3, 4))},
     "dfn": {"color": "#CC79A7", "linestyle": ":"},
 }
+_MARKERS = {"spme": "o", "spm": "^"}
+_STYLES |= {
+    f"{model}+{column}": {"color": line["color"], "linewidth": 0.8, "marker": marker, "markersize": 4.5}
+    | {"markerfacecolor": "white", "markevery": (0.03 * number, 0.15)}  # staggered, since these curves often coincide
+    for column, marker in _MARKERS.items()
+    for number, (model, line) in enumerate(list(_STYLES.items())[1:])
+}
+"""A model keeps its colour with single-particle columns, and gets a thin line with that column's marker."""
+_LEGEND_COLUMNS = 6
+_LEGEND_ROW = 0.22
+"""Inches."""
 _MARGINS: dict[str, Any] = {"left": 0.08, "right": 0.98, "top": 0.87, "bottom": 0.11, "wspace": 0.3, "hspace": 0.3}
 _TRIANGLES = np.array([[0, 1, 4], [0, 4, 3]])[None] + np.array([0, 1, 3, 4])[:, None, None]
 """A quadratic quadrilateral is drawn as these triangles of its nine nodes, two in each quarter."""
@@ -41,8 +59,8 @@ def draw_comparison(folder: str | PathLike[str], kelvin: bool = False) -> list[P
     The full model's temperature is in degrees Celsius unless `kelvin` is true. Differences are always in kelvin.
     """
     folder = Path(folder)
-    stored = files.read_json(folder / COMPARISON)
-    others: dict[str, StoredRun] = {model: StoredRun(folder / model) for model in MODELS if model in stored["errors"]}
+    stored = with_single_particle(files.read_json(folder / COMPARISON))
+    others = {name: StoredRun(folder / name) for name in _STYLES if name in stored["errors"]}
     drawing = _Drawing(StoredRun(folder / "full"), others, kelvin)
     (folder / "figures").mkdir(exist_ok=True)
     paths = [folder / "figures" / f"{name}.png" for name in QUANTITIES]
@@ -75,19 +93,23 @@ class _Drawing:
         """Return the figure of one quantity. The voltage does not vary over the plane, so it takes only two panels."""
         quantity = QUANTITIES[name]
         unit = quantity.unit.replace("m2", "m²").replace("m3", "m³")
-        figure = Figure(figsize=(11.5, 4.6 if name == "voltage" else 8.4))
+        usual_height = 4.6 if name == "voltage" else 8.4
+        height = usual_height + _LEGEND_ROW * (len(self._others) // _LEGEND_COLUMNS)
+        figure = Figure(figsize=(11.5, height))
+        margins = _MARGINS | ({"top": 0.78, "bottom": 0.2} if name == "voltage" else {})
+        margins |= {side: 1 - (1 - margins[side]) * usual_height / height for side in ("top", "bottom")}
         summaries = [run.summary for run in (self._full, *self._others.values())]
         style.set_title(figure, [*titles.of_runs(summaries), quantity.title])
         differences = {model: pairing.difference(name) for model, pairing in self._pairings.items()}
         if name == "voltage":
-            curves, last = figure.subplots(1, 2, gridspec_kw=_MARGINS | {"top": 0.78, "bottom": 0.2})
+            curves, last = figure.subplots(1, 2, gridspec_kw=margins)
             for model, run in ({"full": self._full} | self._others).items():
                 series = with_breaks(run.timeseries, run.timeseries["Time [s]"])
                 curves.plot(series["Time [s]"], series["Voltage [V]"], **_STYLES[model])
             curves.set(title="(a) Each model", xlabel="Time [s]", ylabel=unit)
             last.set_title("(b) Absolute error")
         else:
-            grid = figure.add_gridspec(2, 2, **_MARGINS)
+            grid = figure.add_gridspec(2, 2, **margins)
             is_slice = self._plane.dimension == 1
             draw_full_model = self._history if is_slice else self._map
             draw_errors = self._errors_along_z if is_slice else self._error_maps
@@ -100,7 +122,13 @@ class _Drawing:
             last.plot(self._pairings[model].times, difference.over_time, **_STYLES[model])
         _logarithmic(last, "Time [s]", unit)
         handles = [Line2D([], [], label=model, **_STYLES[model]) for model in ("full", *self._others)]
-        figure.legend(handles=handles, loc="lower center", ncols=len(handles), frameon=False, handlelength=3.5)
+        figure.legend(
+            handles=handles,
+            loc="lower center",
+            ncols=min(len(handles), _LEGEND_COLUMNS),
+            frameon=False,
+            handlelength=3.5,
+        )
         return figure
 
     def _line(self, name: str) -> tuple[Array, int]:
@@ -173,19 +201,22 @@ class _Drawing:
     def _error_maps(self, panel: Axes, differences: dict[str, Difference], unit: str) -> None:
         panel.set_title(f"(c) Absolute error, averaged over time [{unit}]")
         panel.set_axis_off()
-        pitch = 1.05 / max((len(differences) + 1) // 2, 2)  # The maps stand two in a row, each under its title.
+        across = 2 if len(differences) <= 6 else 3  # The maps stand in rows of so many, each under its title.
+        width = 1.12 / across
+        pitch = 1.05 / max(math.ceil(len(differences) / across), 2)
         height = 0.72 * pitch
         for number, (model, difference) in enumerate(differences.items()):
-            left = 0.56 * (number % 2) - 0.08
-            bottom = 1 - pitch * (number // 2 + 1)
-            axes = panel.inset_axes((left, bottom, 0.4, height))
+            left = width * (number % across) - 0.08
+            bottom = 1 - pitch * (number // across + 1)
+            axes = panel.inset_axes((left, bottom, width - 0.16, height))
             axes.set_axis_off()
             values = np.nan_to_num(difference.over_plane)
             drawn = axes.tripcolor(self._mesh, values, cmap="magma_r", vmin=0, shading="gouraud")
             axes.set_aspect("equal")
-            axes.set_title(model, fontsize="medium")
-            bar = panel.inset_axes((left + 0.41, bottom, 0.02, height))
+            axes.set_title(model, fontsize="medium" if across == 2 else "x-small", pad=6 if across == 2 else 2)
+            bar = panel.inset_axes((left + width - 0.15, bottom, 0.02, height))
             panel.figure.colorbar(drawn, cax=bar, ticks=[0, values.max()], format="{x:.2g}")
+            bar.tick_params(labelsize="medium" if across == 2 else "x-small")
 
 
 _OFFSET: dict[str, Any] = {"textcoords": "offset points", "ha": "center"}

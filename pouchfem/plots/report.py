@@ -70,9 +70,9 @@ def notebook_html(result: StoredRun) -> str:
 
 def comparison_page(folder: Path, gallery: Gallery) -> bytes:
     """Return a comparison's HTML report: the tables of comparison.json, and the figures."""
-    from pouchfem.results.differences import QUANTITIES  # it loads SciPy, which a run's page does without
+    from pouchfem.results.differences import QUANTITIES, with_single_particle  # here, as it loads SciPy
 
-    found = files.read_json(folder / COMPARISON)
+    found = with_single_particle(files.read_json(folder / COMPARISON))
     names = [quantity.title for quantity in QUANTITIES.values()]
     with_units = [f"{quantity.title} [{quantity.unit}]" for quantity in QUANTITIES.values()]
 
@@ -90,6 +90,7 @@ def comparison_page(folder: Path, gallery: Gallery) -> bytes:
             section(
                 "Error against the full model",
                 paragraph("RMS(difference) / RMS(full), over time and the plane."),
+                paragraph("A name such as dfncc+spme is a model with single-particle columns, as `through_cell` sets."),
                 errors("errors", ["Model", *names]),
             ),
             section(

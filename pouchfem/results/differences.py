@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -40,6 +40,11 @@ QUANTITIES = dict(
     ]
 )
 """The quantities that Timms et al. (2021) compare between their models."""
+
+
+def with_single_particle(comparison: dict[str, Any]) -> dict[str, Any]:
+    """Return the content of comparison.json with any single-particle runs added to its main tables, to show them."""
+    return comparison | {key: comparison[key] | more for key, more in comparison.get("single_particle", {}).items()}
 
 
 def values_of(result: StoredRun, name: str, points: Array) -> Array:
@@ -144,6 +149,53 @@ class Pairing:
         error, size = np.sqrt(squares / area)
         relative = error / max(size, QUANTITIES[name].floor)
         return Difference(float(relative), float(largest), over_time / area, np.concatenate(over_plane))
+
+
+class KeyResult(NamedTuple):
+    """A result whose discretisation error is estimated, and the change in it that is round-off."""
+
+    title: str
+    unit: str
+    floor: float
+
+
+KEY_RESULTS = {
+    "voltage": KeyResult("Voltage, RMS", "V", 1e-7),
+    "worst_voltage": KeyResult("Voltage, at worst", "V", 1e-7),
+    "capacity": KeyResult("Discharged capacity", "A.h", 1e-7),  # This floor is a share of the cell's capacity.
+    "anode_potential": KeyResult("Least anode potential", "V", 1e-7),
+    "temperature": KeyResult("Hottest point", "K", 1e-6),
+}
+"""What `compare --mesh` reports on."""
+
+
+def key_values(run: StoredRun) -> dict[str, float | None]:
+    """Return a run's key results. The voltage is a curve, and has no one value."""
+    return dict.fromkeys(KEY_RESULTS) | _single_values(run)
+
+
+def _single_values(run: StoredRun) -> dict[str, float]:
+    """The capacity is all that was discharged, or what the last cycle did. A run that only charges has its net."""
+    net = run.timeseries["Discharge capacity [A.h]"]
+    discharged = run.cycles["Discharged [A.h]"][-1] if run.cycles else np.maximum(np.diff(net), 0).sum()
+    return {
+        "capacity": float(discharged if discharged > 1e-6 * np.abs(net).max() else net[-1]),
+        "anode_potential": run._extreme("Minimum anode potential [V]"),
+        "temperature": run._extreme("Maximum temperature [K]"),
+    }
+
+
+def key_changes(reference: StoredRun, other: StoredRun) -> dict[str, float]:
+    """Return how far apart two runs' key results are, in their own units. Both must have taken some time."""
+    pairing = Pairing(reference, other)
+    gap = pairing.theirs @ other.timeseries["Voltage [V]"] - pairing.ours @ reference.timeseries["Voltage [V]"]
+    weights = pairing.durations if pairing.durations.any() else None
+    changes = {
+        "voltage": float(np.sqrt(np.average(gap**2, weights=weights))),
+        "worst_voltage": float(np.abs(gap).max()),
+    }
+    theirs = _single_values(other)
+    return changes | {name: abs(theirs[name] - value) for name, value in _single_values(reference).items()}
 
 
 def step_rows(result: StoredRun) -> dict[int, slice]:

@@ -72,9 +72,19 @@ def test_estimates_are_within_a_factor_of_three_of_runs(changes, tmp_path):
             assert 1 / 3 < estimate / Pairing(full, other).difference(name).relative < 3, (other, name)
 
 
+def test_an_spme_that_would_run_dry_has_no_estimate_and_is_not_recommended():
+    found = pouchfem.check(BRIEF, overrides={"protocol.steps": ["Discharge at 12C for 40 seconds"]}, tolerance=0.05)
+    single = found["single_particle"]
+    assert "run dry" in single["no_estimate"]["spme"] and "spm" not in single["no_estimate"]
+    assert "dfn+spm" in single["estimates"] and "dfn+spme" not in single["estimates"]
+    assert found["recommended_keys"]["through_cell"] != "spme"
+
+
 def test_a_tighter_tolerance_asks_for_a_dearer_model():
-    chosen = [pouchfem.check(BRIEF, tolerance=tolerance)["recommended"] for tolerance in (0.1, 1e-4, 1e-10)]
-    assert chosen == ["dfn", "potential-pair", "full"]
+    reports = [pouchfem.check(BRIEF, tolerance=tolerance) for tolerance in (0.1, 1e-4, 1e-10)]
+    assert [each["recommended"] for each in reports] == ["dfn", "potential-pair", "full"]
+    chosen = [(each["recommended_keys"]["model"], each["recommended_keys"]["through_cell"]) for each in reports]
+    assert chosen == [("dfn", "spm"), ("potential-pair", "dfn"), ("full", "dfn")]
 
 
 @pytest.mark.parametrize(
@@ -88,6 +98,7 @@ def test_a_tighter_tolerance_asks_for_a_dearer_model():
 def test_a_model_that_ignores_part_of_the_case_is_never_recommended(changes, key, model):
     found = pouchfem.check(BRIEF, overrides=changes, tolerance=0.5)
     assert (found["recommended"], found["ignored"]["dfncc"]) == (model, [key])
+    assert found["recommended_keys"]["model"] in (model, "potential-pair")
 
 
 @pytest.mark.parametrize("step", ["Rest for 1 hour", "Discharge at 1C until 4.5 V"])
@@ -129,6 +140,9 @@ def test_nothing_is_recommended_on_what_cannot_be_estimated(changes, cause):
     report = pouchfem.check(BRIEF.replace(changes))
     assert report["estimates"] == {} and {report["recommended"], *report["recommended_for"].values()} == {"full"}
     assert cause in report["notices"][-1]
+    single = report["single_particle"]
+    assert single["estimates"] == {} and all(cause in single["no_estimate"][column] for column in ("spme", "spm"))
+    assert report["recommended_keys"] == {"model": "full", "through_cell": "dfn"}
 
 
 def test_free_laws_and_a_contact_resistance_are_estimated(tmp_path):
@@ -140,7 +154,7 @@ def test_free_laws_and_a_contact_resistance_are_estimated(tmp_path):
         assert 1 / 3 < estimate / Pairing(full, dfncc).difference(name).relative < 3, name
 
 
-def test_the_sizes_do_not_depend_on_the_cases_own_model():
+def test_the_report_does_not_depend_on_the_cases_own_model_or_columns():
     case = pouchfem.Case(parameters="timms2021", protocol={"steps": ["Discharge at 1C for 10 s"]})
-    full, column = (pouchfem.check(case.replace({"model": model}))["sizes"] for model in ("full", "dfn"))
-    assert column == full
+    full, column = (pouchfem.check(case.replace(own)) for own in ({}, {"model": "dfn", "through_cell": "spm"}))
+    assert all(column[key] == full[key] for key in ("sizes", "estimates", "single_particle", "recommended_keys"))

@@ -11,9 +11,12 @@ import numpy as np
 import pytest
 
 import pouchfem
-from pouchfem.analysis import comparison
+from pouchfem.analysis import runs
 from pouchfem.cli import main
+from pouchfem.names import MODELS
 from pouchfem.plots.comparison import draw_comparison
+from pouchfem.plots.gallery import Gallery
+from pouchfem.plots.report import comparison_page
 from pouchfem.results.differences import QUANTITIES, Pairing
 
 CURRENT = "through_cell_current_density"
@@ -40,7 +43,9 @@ def case(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def folder(case):
-    pouchfem.compare(case, case.parent / "out", progress=False)
+    """The case sets its own columns, which must change nothing but the choice of runs."""
+    own = {"model": "potential-pair", "through_cell": "spme"}
+    pouchfem.compare(case, case.parent / "out", overrides=own, progress=False)
     return case.parent / "out"
 
 
@@ -70,6 +75,51 @@ def test_steps_that_end_at_different_times_are_compared_step_by_step(stored):
     assert ends["dfn"] > ends["full"] + 5
     assert stored["largest"]["dfn"][CURRENT] == pytest.approx(stored["largest"]["dfncc"][CURRENT], rel=0.05)
     assert stored["largest"]["dfn"][CURRENT] < 72 / 2  # on one clock, 72 A/m2 would stand against a rest
+
+
+def test_single_particle_columns_are_measured_beside_the_models(folder, stored):
+    single = stored["single_particle"]
+    assert list(stored["errors"]) == list(MODELS[1:]) and list(stored["runs"]) == list(MODELS)
+    assert list(single["errors"]) == ["potential-pair+spme", "dfncc+spme", "dfncc+spm"]
+    for name in (*stored["runs"], *single["runs"]):
+        model, _, column = name.partition("+")
+        case = pouchfem.load(folder / name).summary["case"]
+        assert (case["model"], case["through_cell"]) == (model, column or "dfn")
+    assert stored["errors"]["potential-pair"]["voltage"] < single["errors"]["potential-pair+spme"]["voltage"] / 100
+    assert single["errors"]["dfncc+spme"]["voltage"] < single["errors"]["dfncc+spm"]["voltage"] / 3
+    assert single["runs"]["dfncc+spm"]["unknowns"] < stored["runs"]["dfncc"]["unknowns"] / 3
+
+
+def test_check_expects_the_errors_of_single_particle_columns(case, stored):
+    expected = pouchfem.check(case)["single_particle"]
+    for combination, errors in stored["single_particle"]["errors"].items():
+        for name, measured in errors.items():
+            factor = 1.25 if name == "voltage" else 3
+            assert 1 / factor < expected["estimates"][combination][name] / measured < factor, (combination, name)
+        unknowns = stored["single_particle"]["runs"][combination]["unknowns"]
+        assert expected["sizes"][combination]["unknowns"] == pytest.approx(unknowns, rel=0.2)
+
+
+def test_the_report_shows_them_and_still_opens_a_folder_without_them(folder, stored, tmp_path):
+    error = f"{stored['single_particle']['errors']['dfncc+spm']['voltage']:.2e}"
+    assert f"<th>dfncc+spm</th><td>{error}" in comparison_page(folder, Gallery()).decode()
+    earlier = shutil.copytree(folder, tmp_path / "earlier", ignore=shutil.ignore_patterns("*+*"))
+    (earlier / "comparison.json").write_text(json.dumps({k: v for k, v in stored.items() if k != "single_particle"}))
+    page = comparison_page(earlier, Gallery()).decode()
+    assert "<th>dfncc</th>" in page and "<th>dfncc+spm</th>" not in page
+
+
+@pytest.mark.slow
+def test_the_whole_suite_is_run_printed_and_drawn(case, tmp_path, capsys):
+    assert main(["compare", str(case), "-o", str(tmp_path), "--single-particle", "all", *SETTINGS]) == 0
+    found = json.loads((tmp_path / "comparison.json").read_text())
+    assert set(found["single_particle"]["errors"]) == {f"{m}+{c}" for m in MODELS[1:] for c in ("spme", "spm")}
+    assert f"{found['single_particle']['errors']['zones+spm']['voltage']:.2e}" in capsys.readouterr().out
+    with_all = (tmp_path / "figures" / "voltage.png").read_bytes()
+    del found["single_particle"]  # as an earlier release wrote it
+    (tmp_path / "comparison.json").write_text(json.dumps(found))
+    assert main(["plot", str(tmp_path)]) == 0
+    assert (tmp_path / "figures" / "voltage.png").read_bytes() != with_all
 
 
 def test_pairing_follows_a_diffusive_transient_between_rows():
@@ -104,20 +154,20 @@ def test_results_are_never_replaced_unasked_nor_by_a_refused_case(case, folder, 
 
 
 def test_a_failed_reduction_is_reported_and_the_rest_stand(case, folder, tmp_path, monkeypatch, capsys):
-    simulate = comparison.run_into_folder
+    simulate = runs.run_into_folder
 
     def failing(spec, *arguments, **flags):
         if spec.model == "dfncc":
             raise pouchfem.SolverError("at 1 s, it broke")
         simulate(spec, *arguments, **flags)
 
-    monkeypatch.setattr(comparison, "run_into_folder", failing)
+    monkeypatch.setattr(runs, "run_into_folder", failing)
     out = shutil.copytree(folder, tmp_path / "out")
-    assert main(["compare", str(case), "-o", str(out), "--overwrite", *SETTINGS]) == 0
+    assert main(["compare", str(case), "-o", str(out), "--overwrite", "--single-particle", "none", *SETTINGS]) == 0
     found, printed = json.loads((out / "comparison.json").read_text()), capsys.readouterr().out
     assert found["failures"] == {"dfncc": "at 1 s, it broke"}
     assert set(found["errors"]) == {"potential-pair", "zones", "dfncc-thermal", "dfn"}
-    assert not (out / "dfncc" / "summary.json").exists()
+    assert not (out / "dfncc" / "summary.json").exists() and not (out / "dfncc+spm" / "summary.json").exists()
     assert "Failed: dfncc: at 1 s, it broke" in printed
     pair, dfn = (
         next(line for line in printed.splitlines() if f" {m} " in line).split() for m in ("potential-pair", "dfn")
@@ -129,7 +179,7 @@ def test_a_failed_reduction_is_reported_and_the_rest_stand(case, folder, tmp_pat
 
 def test_a_reduction_that_ends_at_once_gets_no_error(case, tmp_path):
     poor = {f"{side}_collector.conductivity": 6e4 for side in ("negative", "positive")}
-    found = pouchfem.compare(case, tmp_path, overrides=BRIEF | poor, progress=False)
+    found = pouchfem.compare(case, tmp_path, overrides=BRIEF | poor, single_particle="none", progress=False)
     assert "ended at once" in found["failures"]["dfncc"]
     assert "dfncc" not in found["errors"] and found["errors"]["dfn"][CURRENT] > 0.3
 

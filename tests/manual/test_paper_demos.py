@@ -88,6 +88,14 @@ def test_the_record_of_check(demo):
     assert float(advice["Its worst error"]) < 1e-3 and 0.5 < float(record[-1]["Median ratio"]) < 2
 
 
+def test_the_suites_error_and_cost(demo, tmp_path):
+    by_rate, _, cost = ({row["Model"]: row for row in rows} for rows in demo("suite_error"))
+    dfn, spme, spm = (float(by_rate[name]["3C"]) for name in ("dfncc", "dfncc+spme", "dfncc+spm"))
+    assert dfn < spme < spm
+    assert int(cost["dfncc+spm"]["Unknowns"]) < int(cost["dfncc"]["Unknowns"]) < int(cost["full"]["Unknowns"])
+    assert imread(tmp_path / "suite_error.png").std() > 0.05
+
+
 def test_dfncc_is_second_order_in_voltage_and_first_in_current(demo):
     order = demo("orders_epsilon")[0][-1]
     assert float(order["V"]) == pytest.approx(2, abs=0.25)
