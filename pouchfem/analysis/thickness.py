@@ -27,7 +27,9 @@ _DFN, _SPME, _SPM = range(len(THROUGH_CELL))
 """The rows of every array that holds all three columns."""
 _SETTLED = 1e-3
 """Volts. Newton's method takes one last update once the potentials balance within this, which leaves far less."""
-_MAXIMUM_UPDATES = 12
+_LARGEST_MOVE = 0.04
+"""Volts. An update is shortened to move no interface further. Beyond 2RT/F it would overshoot on the Tafel branch."""
+_MAXIMUM_UPDATES = 30
 _WALL = 100.0
 """Volts for each unit of stoichiometry past empty or full. It turns the reaction away from an exhausted particle."""
 
@@ -114,8 +116,8 @@ class _Columns:
         """From rises across the faces to values in the cells, counted from the first."""
 
         rest = np.zeros((len(THROUGH_CELL), len(widths)))
-        start = rest + np.repeat([self._particles[0].initial_stoichiometry, 0.5, 0.5], CELLS)
-        start[:, _ELECTRODES[1]] = self._particles[1].initial_stoichiometry
+        negative, positive = (each.initial_stoichiometry for each in self._particles)
+        start = rest + np.repeat([negative, 0.5, positive], CELLS)  # The separator's value is never used.
         self._now = _Point(rest[:, 0], rest, rest, start, start, rest + 1)
         self._current = 0.0
         self.unsettled_time = 0.0
@@ -157,7 +159,7 @@ class _Columns:
             salt_slope = salt_gain[_DFN] / floored[_DFN, :, None]
             jacobian = np.diag(by_reaction) - ohmic + (diffusive + np.diag(by_log_salt)) @ salt_slope
             update, shift = self._newton_update(jacobian, imbalance)
-            reaction[_DFN] += update
+            reaction[_DFN] += update / max(1, np.abs(by_reaction * update).max() / _LARGEST_MOVE)
             foils[_DFN] += shift
             if np.abs(imbalance).max() < _SETTLED:
                 break

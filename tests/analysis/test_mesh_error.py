@@ -159,7 +159,7 @@ def test_a_mesh_from_a_file_is_not_trusted(tmp_path):
     case = pouchfem.Case(
         parameters="timms2021",
         model="dfncc",
-        geometry={"file": str(tmp_path / "square.msh")},
+        geometry={"file": str(tmp_path / "square.msh"), "unit": "m"},
         protocol={"steps": ["Discharge at 1C for 10 s"]},
     )
     found = pouchfem.compare(case, tmp_path / "out", mesh=True, progress=False)
