@@ -168,6 +168,18 @@ def test_a_mesh_from_a_file_is_not_trusted(tmp_path):
     assert found["quantities"]["capacity"]["limited_by"] is None  # The protocol fixes it.
 
 
+@pytest.mark.slow
+def test_the_planar_keys_reduce_an_error_that_the_plane_limits(case, tmp_path):
+    changes = {"model": "dfncc", "through_cell": "spm", "geometry.dimension": 3, "positive_collector.thickness": 5e-6}
+    voltage = pouchfem.compare(case, tmp_path, overrides=changes, mesh=True, progress=False)["quantities"]["voltage"]
+    fine_plane = {"mesh.resolution": "fine", "mesh.corner_size": 2e-5, "mesh.size": 0.006, "mesh.growth": 0.15}
+    finest = pouchfem.run(case, overrides=changes | MUCH_FINER | fine_plane, progress=False)
+    refined = pouchfem.run(case, overrides=changes | voltage["keys"], progress=False)
+    before, after = (key_changes(finest, run)["voltage"] for run in (pouchfem.load(tmp_path / "case"), refined))
+    assert voltage["limited_by"] == "plane" and after < 0.7 * before
+    assert 0.7 < voltage["error"] / before < 2, voltage
+
+
 SLICE = {"model": "potential-pair", "positive_collector.conductivity": 2e5, "cooling.bottom_edge": 5000}
 RECORD = {
     "the paper's cell in 3D": (
