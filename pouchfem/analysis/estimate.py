@@ -260,10 +260,10 @@ class Estimate:
             departure.states[:, ColumnState.TEMPERATURE],
             self._path.states[ColumnState.TEMPERATURE],
         )
-        for side, (name, row) in enumerate(_SURFACES.items()):
+        for electrode, (name, row) in enumerate(_SURFACES.items()):
             error = np.einsum("sk,ksm->km", self._response.slopes[row], departure.states)
             if column:
-                error[:, 0] += column.surfaces[side]
+                error[:, 0] += column.surfaces[electrode]
             pairs[name] = (error, self._outputs[row])
         return {name: self._rms(error) / (self._rms(size) or np.inf) for name, (error, size) in pairs.items()}
 

@@ -45,9 +45,8 @@ _STYLES |= {
     for number, (model, line) in enumerate(list(_STYLES.items())[1:])
 }
 """A model keeps its colour with single-particle columns, and gets a thin line with that column's marker."""
-_LEGEND_COLUMNS = 6
 _LEGEND_ROW = 0.22
-"""Inches."""
+"""The height of each further row of the legend, in inches."""
 _MARGINS: dict[str, Any] = {"left": 0.08, "right": 0.98, "top": 0.87, "bottom": 0.11, "wspace": 0.3, "hspace": 0.3}
 _TRIANGLES = np.array([[0, 1, 4], [0, 4, 3]])[None] + np.array([0, 1, 3, 4])[:, None, None]
 """A quadratic quadrilateral is drawn as these triangles of its nine nodes, two in each quarter."""
@@ -94,7 +93,8 @@ class _Drawing:
         quantity = QUANTITIES[name]
         unit = quantity.unit.replace("m2", "m²").replace("m3", "m³")
         usual_height = 4.6 if name == "voltage" else 8.4
-        height = usual_height + _LEGEND_ROW * (len(self._others) // _LEGEND_COLUMNS)
+        legend_columns = 4 if any("+" in each for each in self._others) else 6  # Those names are longer.
+        height = usual_height + _LEGEND_ROW * (len(self._others) // legend_columns)
         figure = Figure(figsize=(11.5, height))
         margins = _MARGINS | ({"top": 0.78, "bottom": 0.2} if name == "voltage" else {})
         margins |= {side: 1 - (1 - margins[side]) * usual_height / height for side in ("top", "bottom")}
@@ -125,7 +125,7 @@ class _Drawing:
         figure.legend(
             handles=handles,
             loc="lower center",
-            ncols=min(len(handles), _LEGEND_COLUMNS),
+            ncols=legend_columns,
             frameon=False,
             handlelength=3.5,
         )
