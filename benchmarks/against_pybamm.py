@@ -46,6 +46,17 @@ def column(options: Namespace) -> None:
     _compare("The 1D discharge", in_turn(options.repeats, runs), ours(COLUMN | CONVERGED))
 
 
+def sweep(options: Namespace) -> None:
+    """Forty of those discharges, which differ in a diffusivity. The stepping and the error are the first one's."""
+    values = [1e-13 * (1 + number / 40) for number in range(40)]
+    runs = {
+        name: partial(theirs, options.peer, "sweep", count, *values)
+        for name, count in (("PyBaMM, defaults", "default"), ("PyBaMM, 20 volumes", 20))
+    }
+    runs["`dfn`"] = partial(ours, COLUMN, vary=f"positive_electrode.diffusivity={','.join(map(repr, values))}")
+    _compare("A sweep of 40 discharges", in_turn(options.repeats, runs), ours(COLUMN | CONVERGED))
+
+
 def unstructured(options: Namespace) -> None:
     """Isothermal 3D with foils so good that, as in PyBaMM's model, they take no voltage."""
     foils = {f"{side}_collector.conductivity": 1e11 for side in ("negative", "positive")}

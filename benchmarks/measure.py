@@ -56,13 +56,14 @@ def ours(
     case: Path = HERE / "pouch.toml",
     petsc: Sequence[str] = (),
     cold: bool = False,
+    vary: str = "",
 ) -> Run:
-    """One `pouchfem run`; with an empty cache of forms if `cold`."""
+    """One `pouchfem run`; with an empty cache of forms if `cold`. With `vary`, a sweep's first run is read."""
     with tempfile.TemporaryDirectory() as folder:
         words = [
             *([BIN / "mpiexec", "-n", ranks] if ranks > 1 else []),
             BIN / "pouchfem",
-            "run",
+            *(["sweep", "--vary", vary] if vary else ["run"]),
             case,
             "-o",
             f"{folder}/out",
@@ -72,7 +73,7 @@ def ours(
         seconds, _, printed = _timed(
             [*words, "--", *petsc], folder, {"POUCHFEM_CACHE": f"{folder}/cache"} if cold else {}
         )
-        result = pouchfem.load(f"{folder}/out")
+        result = pouchfem.load(f"{folder}/out/runs/1" if vary else f"{folder}/out")
     series = result.timeseries
     summary = result.summary | {"lli": series.get("LLI [%]", [0])[-1]}
     timing, memory = summary["timings"]["integration"], summary["memory"]["largest_rank"]

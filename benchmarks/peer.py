@@ -72,6 +72,19 @@ def column(count: str) -> Any:
     return discharge(simulation_of(pybamm.lithium_ion.DFN(), paper_cell(), count))
 
 
+def sweep(count: str, *diffusivities: str) -> Any:
+    """The 1D model for each of some diffusivities, which are an input, so that it is built once. Returns the first."""
+    name = "Positive particle diffusivity [m2.s-1]"
+    values = paper_cell()
+    values[name] = "[input]"
+    simulation = simulation_of(pybamm.lithium_ion.DFN(), values, count)
+    times = np.arange(0, 1201, 10.0)
+    solutions = [simulation.solve([0, 1200], t_interp=times, inputs={name: float(each)}) for each in diffusivities]
+    for solution in solutions:
+        solution[VOLTAGE].entries  # noqa: B018
+    return solutions[0]
+
+
 def unstructured() -> Any:
     """The isothermal 3D model without foils, on its default mesh."""
     model = pybamm.lithium_ion.BasicDFNUnstructured({"dimensionality": 2})
@@ -118,5 +131,6 @@ def report_of(solution: Any) -> dict[str, Any]:
 if __name__ == "__main__":
     name, output, *arguments = sys.argv[1:]
     runs = {"pouch": pouch, "slice": slice_, "column": column, "unstructured": unstructured, "cycle": cycle}
+    runs["sweep"] = sweep
     report = life(*arguments) if name == "life" else report_of(runs[name](*arguments))
     Path(output).write_text(json.dumps(report | {"version": pybamm.__version__}))

@@ -16,6 +16,7 @@ WITH_PYBAMM = {
     "cycle": against_pybamm.cycle,
     "slice": against_pybamm.slice_,
     "column": against_pybamm.column,
+    "sweep": against_pybamm.sweep,
     "life": against_pybamm.life,
     "unstructured": against_pybamm.unstructured,
 }

@@ -15,7 +15,6 @@ import numpy as np
 from pouchfem.analysis.convergence import extrapolate
 from pouchfem.analysis.refinements import PARTS, Ladder, NoLadder, ladders
 from pouchfem.analysis.runs import (
-    MESH_ERROR,
     Runs,
     changed,
     modification_times,
@@ -50,7 +49,7 @@ def run_mesh_study(spec: Spec, folder: Path, overwrite: bool, progress: bool) ->
     own = resolution_of(spec)
     with contextlib.ExitStack() as held:
         on_root(comm, lambda: held.enter_context(files.locked(folder)))
-        on_root(comm, lambda: refuse_to_overwrite(folder, MESH_ERROR, (_OWN, *_OTHER_RUNS), overwrite))
+        on_root(comm, lambda: refuse_to_overwrite(folder, files.MESH_ERROR, (_OWN, *_OTHER_RUNS), overwrite))
         parts = on_root(comm, lambda: ladders(as_modelled(spec), own))
         names = _run_names(own, parts)
         runs = Runs(folder, list(names.values()), overwrite, progress)
@@ -59,7 +58,7 @@ def run_mesh_study(spec: Spec, folder: Path, overwrite: bool, progress: bool) ->
             runs.attempt(_OWN, spec, own)
         finally:  # an old study stands until its reference is replaced, so that a refused case destroys nothing
             if on_root(comm, lambda: modification_times(folder / _OWN)) != before:
-                on_root(comm, lambda: remove_results(folder, (MESH_ERROR, PICTURE, files.REPORT), _OTHER_RUNS))
+                on_root(comm, lambda: remove_results(folder, (files.MESH_ERROR, PICTURE, files.REPORT), _OTHER_RUNS))
         if not on_root(comm, lambda: StoredRun(folder / _OWN).timeseries["Time [s]"][-1]):
             raise InputError(f"{spec.source}: protocol.steps: no step took any time, so there is no error to estimate")
         plain = changed(spec, "output", fields=False)
@@ -116,7 +115,7 @@ def _store(
         "failures": failures,
         "notices": [*own.summary["notices"], *_left_out(spec, own)],
     }
-    document = stored(folder / MESH_ERROR, document)
+    document = stored(folder / files.MESH_ERROR, document)
     report_mesh_error(folder, PICTURE, document, own.summary)
     return document
 

@@ -14,8 +14,6 @@ from pouchfem.geometry.resolution import Resolution
 from pouchfem.results import folder as files
 from pouchfem.simulation.run import run_into_folder
 
-MESH_ERROR = "mesh_error.json"
-
 
 class Runs:
     """Runs variants of a case into the subfolders `names` of a folder. Every rank calls each method.
@@ -61,7 +59,7 @@ def refuse_to_overwrite(folder: Path, mark: str, names: Iterable[str], overwrite
     """Raise InputError unless a folder is free for the JSON file `mark` and the runs `names`."""
     if files.written(folder):
         raise InputError(f"{folder}: it holds the results of a single run; a comparison needs a folder of its own")
-    for study, other in (files.STUDIES | {"mesh study": MESH_ERROR}).items():
+    for study, other in files.STUDIES.items():
         if other != mark and (folder / other).exists():
             raise InputError(f"{folder}: it holds the results of a {study}; choose another folder")
     if not overwrite and ((folder / mark).exists() or any(files.written(folder / name) for name in names)):

@@ -27,8 +27,10 @@ VIEW = "open_in_paraview.py"
 REPORT = "report.html"
 PICTURES = "pictures"
 COMPARISON = "comparison.json"
+MESH_ERROR = "mesh_error.json"
 STUDIES = {
     "comparison": COMPARISON,
+    "mesh study": MESH_ERROR,
     "sweep": "sweep.json",
     "fit": "fit.json",
     "spectrum": "impedance.csv",
