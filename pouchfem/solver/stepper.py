@@ -46,6 +46,8 @@ So a step that ends within `FADING` of the time to the first output may have a l
 sooner it ends, and by `LOOSEST_START` at most. On three cells that left the first output's error below the later ones',
 and saved up to a third of the steps. Twice the `FADING` began to show, and so did ten times the limit.
 """
+SHORTEST_UNSEEN = 50.0
+"""With an output due in fewer seconds, that would save a twentieth of the steps at most, and is not done."""
 LOOSEST_NEWTON_AT_START = 10.0
 LONGEST_FIRST_STEP = 0.5
 """In such steps Newton's tolerance grows too, up to this factor, and the first of them may take so many seconds."""
@@ -176,7 +178,7 @@ class Stepper:
         ts.setTimeStep(self._first_step)
         ts.restartStep()
         self._time = 0.0
-        self.unseen = unseen if self._may_loosen else 0.0
+        self.unseen = unseen if self._may_loosen and unseen >= SHORTEST_UNSEEN else 0.0
         """The time before which nothing needs the state. The caller may bring it forward."""
         self._looseness = 1.0
         self._wanted = max(self._first_step, min(FADING * self.unseen / 20, LONGEST_FIRST_STEP))

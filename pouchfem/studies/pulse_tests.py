@@ -174,7 +174,7 @@ def _power_limit(rig: Rig, verb: str, pulse: Pulse, resistance: float) -> dict[s
 
 def _outcome(trial: Trial, sign: int, seconds: float, voltage: float, anode: float | None, hottest: float) -> _Outcome:
     """Judge a pulse of constant power against the limits of the voltage, the anode and the hottest point."""
-    series = trial.series
+    series = trial.series if len(trial.series[TIME]) else trial.at_once
     if trial.has_failed:
         return _Outcome(-1.0, 0.0, 0)
     rooms = {"voltage": sign * (series[VOLTAGE][-1] - voltage)}

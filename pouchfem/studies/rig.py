@@ -42,6 +42,8 @@ class Trial(NamedTuple):
     series: dict[str, Array]
     limit: str | None
     has_failed: bool
+    at_once: dict[str, Array]
+    """If every step was skipped, as its end held at once, this is the row that the last one's load gives."""
 
 
 @contextlib.contextmanager
@@ -84,8 +86,13 @@ class Rig:
         try:
             runner.play(self._signals)
         except SolverError as error:
-            return Trial(recorder.timeseries, str(error).removesuffix(RESULTS_ARE_KEPT), has_failed=True)
-        return Trial(recorder.timeseries, position.ended, has_failed=False)
+            return Trial(recorder.timeseries, str(error).removesuffix(RESULTS_ARE_KEPT), True, {})
+        at_once = {}
+        if position.last_row is None:  # The last step's load is still on.
+            state = problem.stepper.consistent(0, self._state.y)
+            row = recorder.row(0.0, 0, problem.evaluator.read(state).values)
+            at_once = {name: np.array([value]) for name, value in row.items()}
+        return Trial(recorder.timeseries, position.ended, False, at_once)
 
     def bring_to(self, state_of_charge: float) -> None:
         """Take the cell slowly to a state of charge, let it settle, and give it the case's initial temperature again.

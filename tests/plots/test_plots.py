@@ -27,7 +27,7 @@ from pouchfem.cli import main
 from pouchfem.plots.scene import Scene
 from pouchfem.results.frames import Frames, field_names
 
-FLAT = {"timeseries.png", "capacity.png", "heat.png", "maps.png", "profiles.png"}
+FLAT = {"design.png", "timeseries.png", "capacity.png", "heat.png", "maps.png", "profiles.png"}
 RENDERED = {"cell.png", "layers.png", "animation.gif"}
 
 
@@ -221,10 +221,10 @@ def test_a_report_says_what_is_left_out_and_keeps_text_as_text(run, tmp_path):
     assert page.text.count(text) == 5
     assert "<b>é" in page.text
     assert "Left out profiles.png, cell.png, layers.png, animation.gif: the run has no fields" in page.text
-    assert len(page.pictures()) == 4
+    assert len(page.pictures()) == 5
 
 
-@pytest.mark.parametrize(("rows", "pictures"), [(0, 0), (1, 3)])
+@pytest.mark.parametrize(("rows", "pictures"), [(0, 1), (1, 4)])
 def test_a_run_that_was_killed_at_once_has_a_report(run, tmp_path, rows, pictures):
     series = shutil.copytree(run("no fields").folder, tmp_path / "killed") / "timeseries.csv"
     series.write_text("".join(series.read_text().splitlines(keepends=True)[: 1 + rows]) + "1,0,2.0")

@@ -120,7 +120,8 @@ def test_a_block_in_a_repeat_says_once_that_it_never_met_its_end(tmp_path):
 )
 def test_a_steps_ambient_that_reaches_no_surface_gets_a_notice(tmp_path, cooling, is_reached):
     hot, cold = (solve(tmp_path / at, [f"Rest for 10 s at {at} degC"], {"cooling": cooling}) for at in ("50", "5"))
-    assert (hot.timeseries["Mean temperature [K]"][-1] > cold.timeseries["Mean temperature [K]"][-1]) == is_reached
+    warmer = hot.timeseries["Mean temperature [K]"][-1] - cold.timeseries["Mean temperature [K]"][-1]
+    assert warmer > 2e-3 if is_reached else abs(warmer) < 3e-4  # The colder run has a finer mesh.
     assert ("reaches no surface" in notices(hot)) != is_reached
 
 

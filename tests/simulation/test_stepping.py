@@ -171,7 +171,7 @@ def test_bad_input_is_one_message_and_changes_nothing():
             "did you mean 'Rest'": lambda: cell.run(["Rest for 1 s", "Rets for 1 s"]),
             "the case has none": cell.run,
             "only an h, an ambient": lambda: cell.set({"separator.porosity": 0.3}),
-            "it must be steady": lambda: cell.set({"cooling.h": "10 + t"}),
+            "it may vary by place, but not with t or T": lambda: cell.set({"cooling.h": "10 + t"}),
             "cooling.h: must be": lambda: cell.set({"cooling.ambient": 350, "cooling.h": -1}),
             "coolant.inlet: is missing": lambda: cell.set({"cooling.top_edge.coolant.flow": 1}),
             "a snapshot of this Simulation": lambda: cell.restore(foreign),

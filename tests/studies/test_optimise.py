@@ -54,7 +54,7 @@ def test_the_largest_resistance_that_keeps_a_voltage_is_ohms_law_and_a_resume_re
     arguments = {"maximise": RESISTANCE, "subject_to": limits, "progress": False}
     vary = {RESISTANCE: (0, "100 mOhm")}
     first = pouchfem.optimise(CASE, tmp_path, vary, max_runs=3, **arguments)
-    assert (first["status"], first["runs"]) == ("out of runs", 3)
+    assert (first["status"], first["runs"]) == ("infeasible", 3)  # The first few runs are all too far out.
     stamp = (tmp_path / "runs" / "2" / "summary.json").stat().st_mtime_ns
     found = pouchfem.optimise(CASE, tmp_path, vary, resume=True, **arguments)
     assert found["units"] == {RESISTANCE: "Ohm"}
