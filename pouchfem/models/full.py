@@ -5,7 +5,7 @@ from functools import cached_property
 from pouchfem.case.spec import Spec
 from pouchfem.engine.forms import Mesh
 from pouchfem.engine.terms import Derivative
-from pouchfem.geometry.layers import Role
+from pouchfem.geometry.layers import Role, Stack
 from pouchfem.geometry.lengths import in_plane_heat, in_plane_transport
 from pouchfem.geometry.resolution import Resolution
 from pouchfem.geometry.thin import stiffnesses, thin_cells
@@ -43,8 +43,8 @@ class Full(Model):
         """Return whether neither case needs ionic sheets, which depend on the values and order the unknowns."""
         return not (thin_cells(spec, self.plane) | thin_cells(self.spec, self.plane)).any()
 
-    def take(self, spec: Spec, resolution: Resolution) -> None:
-        super().take(spec, resolution)
+    def take(self, spec: Spec, stack: Stack, resolution: Resolution) -> None:
+        super().take(spec, stack, resolution)
         vars(self).pop("_neglected_parts", None)
 
     def derivative(self, exact: bool) -> Derivative:

@@ -269,9 +269,10 @@ class Model(ABC):
         """Return whether it would have made the same choices for another case, whose layers have other values."""
         return not self.has_zones
 
-    def take(self, spec: Spec, resolution: Resolution) -> None:
+    def take(self, spec: Spec, stack: Stack, resolution: Resolution) -> None:
         """Become the model of another case, as far as its properties and its cooling go. `reuse.py` does the rest."""
         self.spec = spec
+        self.stack = self.points.stack = stack  # Its levels are the same, but its layers hold the materials.
         self.resolution = resolution
         self.one_c = spec.one_c(self.plane.area)
         self.start = start_of(spec)

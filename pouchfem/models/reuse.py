@@ -1,8 +1,8 @@
 """Lets a study build its model once, and give it each trial's numbers and tables.
 
 Building a small model takes longer than running it. Its kernels take all numbers as inputs, so a case that differs only
-in its materials' values, its start, its protocol or its steady cooling needs no new ones. The answer is exactly that of
-a new model. Anything else, such as another thickness or temperature, builds a new one.
+in its materials' values, its start, its protocol or its steady cooling needs no new ones. The answer is that of a new
+model, to round-off. Anything else, such as another thickness or temperature, builds a new one.
 """
 
 import re
@@ -56,7 +56,7 @@ class LastModel:
         if laws is None:
             return None
 
-        model.take(spec, resolution)
+        model.take(spec, stack, resolution)
         for law, by in laws.items():
             model.workspace.tables.replace(law, by)
         self._give_numbers(model)

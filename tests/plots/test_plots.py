@@ -196,7 +196,7 @@ def test_the_command_draws_everything_into_one_page(run, capsys):
     assert main(["plot", str(folder), "--kelvin"]) == 0
     assert re.search(r"Hottest298\.\d\d K", Page(folder / "report.html").text)
     assert {path.name for path in (folder / "pictures").iterdir()} == FLAT | RENDERED
-    assert [picture.format for picture in Page(folder / "report.html").pictures()] == ["PNG"] * 7 + ["GIF"]
+    assert [picture.format for picture in Page(folder / "report.html").pictures()] == ["PNG"] * 8 + ["GIF"]
     assert "Left out" not in capsys.readouterr().err
 
 

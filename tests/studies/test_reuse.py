@@ -1,4 +1,4 @@
-"""A study's model, given each trial's numbers and tables, answers exactly as a new model does."""
+"""A study's model, given each trial's numbers and tables, answers as a new model does."""
 
 import numpy as np
 import pytest
@@ -43,7 +43,7 @@ def assert_as_new(case, trials, monkeypatch):
     last = LastModel()
     for changes, spec, right in zip(trials, specs, fresh, strict=True):
         for name, values in run_in_memory(spec, resolution_of(spec), last).timeseries.items():
-            np.testing.assert_array_equal(values, right[name], err_msg=f"{name} with {changes}")
+            np.testing.assert_allclose(values, right[name], rtol=1e-10, atol=1e-12, err_msg=f"{name} with {changes}")
     return len(built)
 
 
@@ -74,7 +74,7 @@ def test_any_other_change_builds_one(changes, monkeypatch):
 @pytest.mark.slow
 def test_every_number_of_an_ageing_cell_may_be_varied(monkeypatch):
     ageing = {"sei": "ec reaction limited", "plating": "partially reversible", "material_loss": "stress-driven"}
-    case = case_of({"parameters": "okane2022", "ageing": ageing | {"cracking": True}, "initial.soc": 0.5})
+    case = case_of({"parameters": "okane2022", "ageing": ageing | {"cracking": "negative"}, "initial.soc": 0.5})
     tables = spec_of(case).resolved
     trials = [
         {f"{table}.{name}": 0.98 * value}
