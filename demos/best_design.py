@@ -22,7 +22,7 @@ options = parser.parse_args()
 
 case = pouchfem.Case(
     parameters="chen2020",
-    model="dfn" if options.small else "zones",
+    model="dfncc" if options.small else "zones",
     geometry={"width": "300 mm", "height": "100 mm"},
     stack={"pairs": 40},
     design={"loading": "3 mA.h/cm2", "np_ratio": 1.15},
@@ -40,7 +40,7 @@ if not options.small:
 limit = f"{TIME} <= {MINUTES} min"
 best = pouchfem.optimise(case, options.output, vary, maximise=ENERGY, subject_to=limit, overwrite=True)
 
-confirming = best["values"] | {"model": "dfncc" if options.small else "full"}
+confirming = best["values"] | {"model": "dfncc-thermal" if options.small else "full"}
 confirmed = pouchfem.run(case, options.output / "confirmed", overrides=confirming, overwrite=True, progress=False)
 minutes = confirmed.timeseries["Time [s]"][-1] / 60
 sheet = confirmed.design

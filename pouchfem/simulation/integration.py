@@ -36,9 +36,7 @@ class SegmentIntegrator:
         watched: list[Event],
         state: State,
         scalars: ScalarOutputs,
-        unseen: float = 0.0,
     ) -> None:
-        """No output is due in the first `unseen` seconds."""
         self._stepper = stepper
         self._evaluator = evaluator
         self._has_kinks = segment.kinks is not None
@@ -51,9 +49,7 @@ class SegmentIntegrator:
         self.before = self.now = 0.0
         self.event: Event | None = None
         self.history = History(0.0, scalars, stepper.order)
-        self._share = segment.tolerance_share
-        stepper.start(state.y, self._has_kinks, self._share, 0.0 if self._has_kinks else unseen)
-        self._first_margins = [each.margin(scalars) for each in self._watched]
+        stepper.start(state.y, self._has_kinks, segment.tolerance_share)
 
     def advance(self, limit: float) -> None:
         """Take a time step that ends no later than `limit`, and cut it short at the first event within it."""
@@ -61,11 +57,6 @@ class SegmentIntegrator:
         state = self._stepper.state
         scalars = self._evaluator.read(state, time)
         met = [event for event in self._watched if event.margin(scalars) <= 0]
-        if met and not self.now and self._stepper.unseen:  # The state is needed after all, so it must be accurate.
-            self._stepper.start(self.state.y, self._has_kinks, self._share)
-            return self.advance(limit)
-        if time < self._stepper.unseen:
-            self._foresee_events(time, scalars)
         self.history.add(time, scalars)
         self.has_switched = scalars[BINDING_LIMIT] != self.scalars[BINDING_LIMIT]
         if met:
@@ -80,13 +71,6 @@ class SegmentIntegrator:
         for number, each in list(self._being_left.items()) if self._being_left else ():
             if each.margin(scalars) > each.band:
                 self._watched[number] = self._being_left.pop(number)
-
-    def _foresee_events(self, time: float, scalars: ScalarOutputs) -> None:
-        """Tell the stepper if an event would come before the first output, at the pace at which it has neared."""
-        for event, first in zip(self._watched, self._first_margins, strict=True):
-            neared = first - event.margin(scalars)
-            if neared * self._stepper.unseen > first * time and neared > 0:
-                self._stepper.unseen = time * first / neared
 
     def _locate_first(self, met: list[Event], end: float, at_end: ScalarOutputs) -> tuple[Event, float]:
         """Return the first of some events that are `met` at the `end` of a time step, and its time."""

@@ -316,8 +316,7 @@ class ProtocolRunner:
         """
         problem = self._problem
         origin = problem.time
-        due = self._output_times.next_before(origin, origin + segment.duration)
-        integrator = problem.integrator(segment, watched, segment.duration if due is None else due - origin)
+        integrator = problem.integrator(segment, watched)
         ends_step = segment.end == (step.duration or segment.end)
         with stage("Time steps"):
             while True:

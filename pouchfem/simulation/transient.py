@@ -94,12 +94,9 @@ class TransientProblem:
         self.state = state
         self.scalars = scalars
 
-    def integrator(self, segment: Segment, watched: list[Event], unseen: float = 0.0) -> SegmentIntegrator:
-        """Start the time steps of a segment, whose load must be on. Pass the result to `advance`.
-
-        No output is due in its first `unseen` seconds.
-        """
-        return SegmentIntegrator(self.stepper, self.evaluator, segment, watched, self.state, self.scalars, unseen)
+    def integrator(self, segment: Segment, watched: list[Event]) -> SegmentIntegrator:
+        """Start the time steps of a segment, whose load must be on. Pass the result to `advance`."""
+        return SegmentIntegrator(self.stepper, self.evaluator, segment, watched, self.state, self.scalars)
 
     def advance(self, integrator: SegmentIntegrator, limit: float) -> None:
         """Take one time step, which ends at the first event in it, and no more than `limit` seconds into the segment.

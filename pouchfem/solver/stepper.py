@@ -38,19 +38,6 @@ FINEST = 1e-9
 """None of these shares goes below this tolerance, which may be all that round-off allows."""
 FIRST_STEP = 3e-2
 """The seconds of the first step after a start. The error control shortens it if need be."""
-FADING = 0.5
-LOOSEST_START = 100.0
-"""The errors of the first steps after a jump lie in thin layers of the particles, and fade as those layers thicken.
-
-So a step that ends within `FADING` of the time to the first output may have a larger error, by the square of how much
-sooner it ends, and by `LOOSEST_START` at most. On three cells that left the first output's error below the later ones',
-and saved up to a third of the steps. Twice the `FADING` began to show, and so did ten times the limit.
-"""
-SHORTEST_UNSEEN = 50.0
-"""With an output due in fewer seconds, that would save a twentieth of the steps at most, and is not done."""
-LOOSEST_NEWTON_AT_START = 10.0
-LONGEST_FIRST_STEP = 0.5
-"""In such steps Newton's tolerance grows too, up to this factor, and the first of them may take so many seconds."""
 SHORT_STEP = 1e-6
 MAXIMUM_SHORT_STEPS = 200
 """So many short steps in a row mean that the solution has run into a singularity."""
@@ -104,7 +91,6 @@ class Stepper:
         ts.setMaxStepRejections(45 if kinks else 25)
         ts.setErrorIfStepFails(False)
         ts.setTolerances(rtol=0, atol=tolerance)
-        self._may_loosen = not any(option.startswith("-ts_") for option in options.changes())
         halving = kinks and not options.given("ts_adapt")
         self._growth_factor = options.SAFETY / 0.5 if halving else 1
         chosen = {**options.STEPPING, **(options.HALVING if halving else {}), "ts_bdf_order": order}
@@ -159,8 +145,8 @@ class Stepper:
         """Return a share of the tolerance times a factor, but no finer than round-off allows."""
         return min(max(share * factor, FINEST / self._tolerance), share)
 
-    def start(self, y: Array, rough: bool = False, share: float = 1.0, unseen: float = 0.0) -> None:
-        """Begin anew from a consistent state, with a `share` of the tolerance. No output is due for `unseen` seconds.
+    def start(self, y: Array, rough: bool = False, share: float = 1.0) -> None:
+        """Begin anew from a consistent state, with a `share` of the tolerance.
 
         Under `rough` forcing the algebraic unknowns have kinks, so only the others count in a step's error. Their own
         errors do not add up from step to step, so Newton may then leave a whole tolerance of them.
@@ -178,10 +164,7 @@ class Stepper:
         ts.setTimeStep(self._first_step)
         ts.restartStep()
         self._time = 0.0
-        self.unseen = unseen if self._may_loosen and unseen >= SHORTEST_UNSEEN else 0.0
-        """The time before which nothing needs the state. The caller may bring it forward."""
-        self._looseness = 1.0
-        self._wanted = max(self._first_step, min(FADING * self.unseen / 20, LONGEST_FIRST_STEP))
+        self._wanted = self._first_step
         self._short = 0
         self._newton.round_off.restart(self.order)
         ts.monitor(ts.step_number, 0, self._y)
@@ -195,7 +178,6 @@ class Stepper:
         count = math.ceil(room / self._wanted - 0.05) if room < 4 * self._wanted else 0
         size = room / count if count > 0 else min(room, self._wanted)
         if not self._rough:
-            self._loosen(self._time + size)
             self._ask_of_newton(size, is_last=size == room)
         ts.setTimeStep(size)
         ts.setConvergedReason(PETSc.TS.ConvergedReason.CONVERGED_ITERATING)
@@ -222,17 +204,10 @@ class Stepper:
         ts.monitor(number, time, self._y)
         return self._time
 
-    def _loosen(self, end: float) -> None:
-        """Set the error that is allowed in a step with some end, by how much of it will fade before any output."""
-        looseness = min(max((FADING * self.unseen / end) ** 2, 1.0), LOOSEST_START)
-        if looseness != self._looseness:
-            self._allowed.scale(looseness / self._looseness)
-            self._looseness = looseness
-
     def _ask_of_newton(self, size: float, is_last: bool) -> None:
         """Have Newton's method converge further than usual in a very long step, and in the last one."""
         factor = min(max(LONG_STEP / size, LONGEST_SHARE), LAST_SHARE if is_last else 1)
-        share = self._tightened(self._share, factor) * min(self._looseness, LOOSEST_NEWTON_AT_START)
+        share = self._tightened(self._share, factor)
         if share != self._newton_share:
             self._newton.allow(share)
             self._newton_share = share

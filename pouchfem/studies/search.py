@@ -88,11 +88,11 @@ def proposals(trials: Trials, radius: float, count: int, least_distance: float, 
     if radius < NEARBY:
         taken = np.vstack([taken, *_untried_neighbours(trials, steps)[:count]])
     for number in range(count - (len(taken) - len(trials.points))):
-        spacing = max(SPACINGS[number % len(SPACINGS)] * radius, least_distance)
+        spacing = SPACINGS[number % len(SPACINGS)] * radius
 
         def cost(columns: Array, taken: Array = taken, spacing: float = spacing) -> Array:
             points = on_steps(columns.T, steps)
-            crowding = np.maximum(1 - cdist(points, taken).min(axis=1) / spacing, 0)
+            crowding = np.maximum(1 - cdist(points, taken).min(axis=1) / spacing, 0) if spacing else 0
             return surrogate(points) + PENALTY**2 * crowding
 
         found = differential_evolution(
@@ -107,7 +107,7 @@ def proposals(trials: Trials, radius: float, count: int, least_distance: float, 
             seed=len(taken),
         )
         point = on_steps(found.x[None], steps)
-        if cdist(point, taken).min() > 0.99 * spacing:
+        if cdist(point, taken).min() > max(0.99 * spacing, least_distance):
             taken = np.vstack([taken, point])
     return taken[len(trials.points) :]
 
