@@ -138,5 +138,5 @@ def _structure(spec: Spec) -> list[Any]:
     found += [(type(owner), [kind(owner, field.name) for field in fields(owner)]) for _, owner in _owners(cell)]
     for surface in spec.surfaces():  # One whose cooling follows a law has equations of its own, and is not replaced.
         is_plain = surface.changing is None and surface.h.constant is not None
-        found.append(surface.h.constant > 0 if is_plain else spec.resolved["cooling"])
+        found.append(surface.h.constant == 0 if is_plain else spec.resolved["cooling"])
     return found

@@ -91,7 +91,7 @@ def _run(case: Case, variant: Variant, place: Path, last: LastModel) -> Row:
             raise InputError(f"{spec.source}: protocol.steps: is missing")
         # A run that was killed before its first checkpoint starts again.
         run_into_folder(spec, resolution_of(spec), place, True, True, progress=False, comm=MPI.COMM_SELF, last=last)
-        row = {"Status": "finished", "Reason": ""}
+        row: Row = {"Status": "finished", "Reason": ""}
     except (InputError, SolverError) as error:
         status = "refused" if isinstance(error, InputError) else "failed"
         row = {"Status": status, "Reason": "; ".join(str(error).splitlines())}
